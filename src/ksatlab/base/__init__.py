@@ -1,0 +1,1 @@
+"""What every other package needs: errors, files, compilation and random numbers."""

@@ -1,0 +1,52 @@
+"""Writing files so that a kill or a full disk never leaves half of one, and finding shipped files."""
+
+import contextlib
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from ksatlab.base.errors import KsatlabError
+
+PACKAGE = Path(__file__).resolve().parents[1]
+TEMPORARY_SUFFIX = ".ksatlab-tmp"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class WriteError(KsatlabError):
+    """A file could not be written. Whatever stood under its name is untouched."""
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` in one step if the block succeeds."""
+    temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        if sync:
+            with temporary.open("rb") as stream:
+                os.fsync(stream.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise WriteError(
+                f"cannot write {path}: the disk is full or a quota is reached ({os.strerror(error.errno)}). "
+                "Nothing stored was damaged: free some space and run the same command again"
+            ) from error
+        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: Path, text: str, *, sync: bool = True) -> None:
+    with replacing(path, sync=sync) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def shipped(name: str) -> Path:
+    """A file that stands at the top of a checkout, and inside the package in a wheel."""
+    installed = PACKAGE / "shipped" / name
+    return installed if installed.exists() else PACKAGE.parents[1] / name

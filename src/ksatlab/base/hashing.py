@@ -1,0 +1,23 @@
+"""Stable digests of plain values. Run keys and seeds rest on them, so they must never change."""
+
+import hashlib
+import json
+from pathlib import Path
+
+canonical = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
+
+
+def digest(value: object) -> str:
+    """The first 96 bits of the SHA-256 of a value's canonical JSON, in hex."""
+    return hashlib.sha256(canonical(value).encode()).hexdigest()[:24]
+
+
+def derive_seed(*parts: object) -> int:
+    """A 63-bit seed that depends on nothing but `parts`."""
+    return int(digest(parts)[:16], 16) >> 1
+
+
+def file_sha256(path: Path, *, skip: int = 0) -> str:
+    with path.open("rb") as stream:
+        stream.seek(skip)
+        return hashlib.file_digest(stream, "sha256").hexdigest()

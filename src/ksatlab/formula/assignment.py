@@ -1,0 +1,98 @@
+"""Assignments: boolean arrays inside the project, signed literals outside."""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.types import Array
+from ksatlab.formula.formula import Formula
+from ksatlab.formula.textfile import read_blocks
+
+_LITERAL = re.compile(rb"[+-]?\d{1,18}")
+_VERDICTS = (b"sat", b"satisfiable")
+
+
+def to_literals(values: Array) -> list[int]:
+    variables = np.arange(1, len(values) + 1)
+    return np.where(values, variables, -variables).tolist()
+
+
+def as_values(assignment: Iterable[int] | Array, formula: Formula) -> Array:
+    """From one boolean per variable, or from signed literals. A variable in no clause may be left out."""
+    given = np.asarray(assignment if isinstance(assignment, np.ndarray) else list(assignment))
+    n = formula.n
+    if given.ndim != 1 or (len(given) and given.dtype.kind not in "biu"):
+        raise InputError("an assignment is a list of signed literals, or one boolean for each variable")
+    if given.dtype == bool or (len(given) == n and np.isin(given, (0, 1)).all()):
+        if len(given) != n:
+            raise InputError(f"the assignment has {len(given)} values, but the formula has {n} variables")
+        return given.astype(bool)
+    literals = given[given != 0].astype(np.int64)
+    variables = np.abs(literals) - 1
+    if len(literals) and variables.max() >= n:
+        raise InputError(f"variable {variables.max() + 1} is beyond the formula's {n} variables")
+    values, missing = np.zeros(n, bool), np.ones(n, bool)
+    values[variables], missing[variables] = literals > 0, False
+    if (clash := values[variables] != (literals > 0)).any():
+        raise InputError(f"variable {variables[clash][0] + 1} is given both signs")
+    if missing.any() and (needed := missing[np.abs(formula.literals) - 1]).any():
+        raise InputError(f"variable {np.abs(formula.literals[needed]).min()} has no value")
+    return values
+
+
+def read_assignment(path: Path, formula: Formula) -> Array:
+    """Reads `v` lines, bare literals, the MaxSAT Evaluation's string of bits, or `ksatlab solve --json`."""
+    text = b"".join(read_blocks(path))
+    is_json = text.lstrip()[:1] in (b"{", b"[")
+    words = [] if is_json else _value_words(path, text)
+    try:
+        return as_values(_from_json(text), formula) if is_json else values_from_words(words, formula)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def values_from_words(words: list[bytes], formula: Formula) -> Array:
+    """`words` are what follows the `v` on a solver's lines."""
+    joined = b"".join(words)
+    if not joined.strip(b"01") and words[:2] not in ([b"1", b"0"], [b"0"]):
+        bits = np.frombuffer(joined, np.uint8) == ord("1")
+        if len(bits) < formula.n:  # 2022 WCNF knows no unused last variables
+            return as_values(to_literals(bits), formula)
+        return as_values(bits, formula)
+    for word in words:
+        if not _LITERAL.fullmatch(word):
+            raise InputError(f"expected a literal, but found {word[:40].decode(errors='replace')!r}")
+    return as_values([literal for word in words if (literal := int(word))], formula)
+
+
+def _value_words(path: Path, text: bytes) -> list[bytes]:
+    found: list[bytes] = []
+    for number, line in enumerate(text.split(b"\n"), 1):
+        words = line.replace(b"\x1a", b"").split()
+        if not words or words[0][:1] in b"cC#" or words[0].lower() in (b"s", b"o", *_VERDICTS):
+            continue
+        for word in words[words[0].lower() == b"v" :]:
+            if word == b"c":
+                break
+            if not _LITERAL.fullmatch(word) and word.strip(b"01"):
+                shown = word[:40].decode(errors="replace")
+                raise InputError(f"{path}, line {number}: expected a literal, but found {shown!r}")
+            found.append(word)
+    if not found:
+        raise InputError(f"{path}: no assignment: the file has no 'v' line and no literals")
+    return found
+
+
+def _from_json(text: bytes) -> list[int]:
+    try:
+        content = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    literals = content.get("assignment") if isinstance(content, dict) else content
+    if not isinstance(literals, list) or not all(isinstance(literal, int) for literal in literals):
+        raise InputError("the JSON holds no 'assignment' list of literals")
+    return literals

@@ -1,0 +1,46 @@
+"""For each literal, the clauses that hold it."""
+
+import numpy as np
+
+from ksatlab.base.intrinsics import prefetch
+from ksatlab.base.jit import inline, kernel
+from ksatlab.base.types import Array
+from ksatlab.formula.formula import Formula
+
+_AHEAD = 16
+
+
+def occurrence_lists(formula: Formula) -> tuple[Array, Array]:
+    """Returns `starts` and `clauses`: the literal with code c is in `clauses[starts[c]:starts[c + 1]]`."""
+    starts = np.zeros(2 * formula.n + 1, np.uint32)
+    clauses = np.empty(len(formula.literals), np.uint32)
+    _sort_by_literal(formula.literals, formula.starts, starts, clauses)
+    return starts, clauses
+
+
+@inline
+def variable_of(literal: int) -> int:
+    """Counted from 0. Unsigned, which spares every use as an index a test for a negative one."""
+    return np.uint32(abs(literal) - 1)  # type: ignore[return-value]
+
+
+@inline
+def code_of(literal: int) -> int:
+    """2v for the negation of variable v, 2v + 1 for v: a variable's two lists lie side by side."""
+    return 2 * variable_of(literal) + (literal > 0)
+
+
+@kernel
+def _sort_by_literal(literals: Array, clause_starts: Array, starts: Array, clauses: Array) -> None:
+    for literal in literals:
+        starts[code_of(literal)] += 1
+    for code in range(1, len(starts)):
+        starts[code] += starts[code - 1]
+    # Filling each list from its end leaves `starts` at the beginnings, and the lists in rising order.
+    for clause in range(len(clause_starts) - 2, -1, -1):
+        for position in range(clause_starts[clause], clause_starts[clause + 1]):
+            prefetch(starts, code_of(literals[max(position - 2 * _AHEAD, 0)]))
+            prefetch(clauses, starts[code_of(literals[max(position - _AHEAD, 0)])] - 1)
+            code = code_of(literals[position])
+            starts[code] -= 1
+            clauses[starts[code]] = clause

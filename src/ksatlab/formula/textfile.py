@@ -1,0 +1,95 @@
+"""Reading text files however they were saved: compressed or not, in any Unicode form, with any line ends."""
+
+import bz2
+import codecs
+import contextlib
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import InputError
+
+BLOCK = 1 << 22
+MAX_LINE = 1 << 30
+
+OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_MAGIC = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ": ".xz", b"]\x00\x00": ".xz"}
+_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What editors and web pages leave behind, and what it stands for.
+_LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
+
+
+def read_blocks(path: Path) -> Iterator[bytes]:
+    """The file as blocks of whole lines, each line ended by a newline. Comments may be in any code page."""
+    pending: list[bytes] = []
+    for block in _ascii_compatible(_decompressed(path)):
+        # A final \r waits for the next block, which may bring its \n.
+        cut = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+        if cut:
+            yield _tidy(b"".join([*pending, block[:cut]]))
+            pending.clear()
+        pending.append(block[cut:])
+        if len(pending) * BLOCK > MAX_LINE:
+            raise InputError(f"{path}: a line is longer than the limit of {MAX_LINE >> 30} GiB")
+    if any(pending):
+        yield _tidy(b"".join([*pending, b"\n"]))
+
+
+def _decompressed(path: Path) -> Iterator[bytes]:
+    try:
+        with contextlib.ExitStack() as stack:
+            stream: Any = stack.enter_context(path.open("rb"))
+            start = stream.peek(8)
+            for magic, kind in _UNSUPPORTED.items():
+                if start.startswith(magic):
+                    raise InputError(f"{path}: the file is {kind}; unpack it, or use gzip, bzip2 or xz")
+            for magic, suffix in _MAGIC.items():
+                if start.startswith(magic):
+                    stream = stack.enter_context(OPENERS[suffix](stream))
+            while block := stream.read(BLOCK):
+                yield block
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: the compressed file is truncated or damaged ({error})") from None
+
+
+def _ascii_compatible(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first
+        yield from blocks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    yield decoder.decode(first).encode()
+    for block in blocks:
+        yield decoder.decode(block).encode()
+    yield decoder.decode(b"", final=True).encode()
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # With no byte-order mark, the zero bytes of the first two ASCII characters tell.
+    patterns = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return patterns.get("".join("x" if byte else "0" for byte in start[:4]))
+
+
+def _tidy(block: bytes) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not block.isascii():
+        for lookalike, plain in _LOOKALIKES.items():
+            block = block.replace(lookalike.encode(), plain.encode())
+    return block
