@@ -1,0 +1,1 @@
+"""Solvers. They know nothing of HDF5, MPI or studies."""

@@ -1,0 +1,1 @@
+"""Local search: one shared state, one driver, and one small file per move rule."""

@@ -1,0 +1,26 @@
+"""ASAT (Ardelius and Aurell 2006)."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.moves import energy_change, flip, uniform
+from ksatlab.solvers.local.search import MoveRule, local_solver
+from ksatlab.solvers.local.state import State
+from ksatlab.solvers.parameters import PROBABILITY, Parameter
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable = focused_variable(s)
+    if uniform(s) < p.p or energy_change(s, variable) <= 0:
+        flip(s, variable)
+
+
+SOLVER = local_solver(
+    "asat",
+    "As FMS, but an uphill flip has the same probability whatever its size",
+    MoveRule(step, look_ahead_one_variable),
+    Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}),
+    revision=1,
+    weights=True,
+)

@@ -1,0 +1,38 @@
+"""Focused Metropolis Search (Seitz, Alava and Orponen 2005)."""
+
+import numpy as np
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.moves import energy_change, flip, uniform
+from ksatlab.solvers.local.search import MoveRule, local_solver
+from ksatlab.solvers.local.state import State
+from ksatlab.solvers.parameters import PROBABILITY, Parameter
+
+ETA = Parameter("eta", PROBABILITY, 0.3, "an uphill flip has probability eta^ΔE", {3: 0.36, 4: 0.293})
+_TABULATED = 32
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable = focused_variable(s)
+    rise = max(energy_change(s, variable), 0.0)
+    chance = p.eta**rise if s.weighted or rise >= _TABULATED else p.powers[np.uint32(rise)]
+    if uniform(s) < chance:
+        flip(s, variable)
+
+
+def _fields(params: Params, formula: Formula) -> Params:
+    return params | {"powers": np.cumprod([1.0] + [params["eta"]] * (_TABULATED - 1))}
+
+
+SOLVER = local_solver(
+    "fms",
+    "Focused Metropolis Search: the Metropolis rule on a uniform variable of a violated clause",
+    MoveRule(step, look_ahead_one_variable, fields=_fields),
+    ETA,
+    revision=1,
+    weights=True,
+)

@@ -1,0 +1,31 @@
+"""FMS+ (Ardelius 2006, section 4.1): FMS that also shuns singly satisfied clauses."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.fms import ETA
+from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.moves import breaks, flip, makes, true_entries, uniform, weight_with_count
+from ksatlab.solvers.local.search import MoveRule, local_solver
+from ksatlab.solvers.local.state import State
+from ksatlab.solvers.parameters import Parameter, real
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable = focused_variable(s)
+    made = makes(s, variable)
+    singly_satisfied = made + weight_with_count(s, true_entries(s, variable), 2)
+    rise = breaks(s, variable) - made + p.b * singly_satisfied
+    if rise <= 0 or uniform(s) < p.eta**rise:
+        flip(s, variable)
+
+
+SOLVER = local_solver(
+    "fms_plus",
+    "FMS on ΔE + b·S1, where S1 counts the variable's clauses left with one true literal",
+    MoveRule(step, look_ahead_one_variable),
+    ETA,
+    Parameter("b", real(-10, 10), 0.02, "cost of a singly satisfied clause", tuned={3: 0.02}),
+    revision=1,
+    weights=True,
+)

@@ -1,0 +1,161 @@
+"""What move rules are written in: reading the state, drawing random numbers, and flipping."""
+
+import numpy as np
+
+from ksatlab.base.intrinsics import scale
+from ksatlab.base.jit import inline
+from ksatlab.base.rng import random_bits, to_unit
+from ksatlab.formula.formula import HARD
+from ksatlab.formula.occurrences import variable_of
+from ksatlab.solvers.local.state import State
+
+LOW_BITS = 2**32 - 1
+
+
+@inline
+def next_bits(s: State) -> int:
+    s.now.draws += 1
+    return random_bits(s.draw_key, s.now.draws)
+
+
+@inline
+def uniform(s: State) -> float:
+    """A number in [0, 1)."""
+    return to_unit(next_bits(s))
+
+
+@inline
+def below(s: State, bound: int) -> int:
+    """A uniform integer from 0 to bound - 1."""
+    return scale(next_bits(s), bound)
+
+
+@inline
+def clause_start(s: State, clause: int) -> int:
+    # With uniform K, a multiplication saves a cache miss.
+    return np.uint32(clause * s.k) if s.k else s.clause_starts[clause]
+
+
+@inline
+def clause_length(s: State, clause: int) -> int:
+    return s.k if s.k else np.int64(s.clause_starts[clause + 1]) - s.clause_starts[clause]
+
+
+@inline
+def variable_in(s: State, clause: int, place: int) -> int:
+    """The variable, counted from 0, at a place in a clause."""
+    return variable_of(s.literals[np.uint32(clause_start(s, clause) + place)])
+
+
+@inline
+def entries_of(s: State, code: int) -> range:
+    """Where in `s.occurrences` the clauses of a literal stand."""
+    return range(np.uint64(s.occurrence_starts[code]), np.uint64(s.occurrence_starts[code + 1]))
+
+
+@inline
+def true_entries(s: State, variable: int) -> range:
+    """The entries of the clauses in which the variable's literal is true."""
+    return entries_of(s, np.uint32(2 * variable + s.value[variable]))
+
+
+@inline
+def false_entries(s: State, variable: int) -> range:
+    return entries_of(s, np.uint32(2 * variable + 1 - s.value[variable]))
+
+
+@inline
+def weight_with_count(s: State, entries: range, true_literals: int) -> float:
+    """The number, or total weight, of those clauses that have exactly that many true literals."""
+    if s.weighted:
+        weight = 0.0
+        for entry in entries:
+            clause = s.occurrences[entry]
+            if s.true_count[clause] == true_literals:
+                weight += s.guide[clause]
+        return weight
+    count = 0
+    for entry in entries:
+        count += s.true_count[s.occurrences[entry]] == true_literals
+    return count
+
+
+@inline
+def breaks(s: State, variable: int) -> float:
+    """What flipping the variable would violate."""
+    return weight_with_count(s, true_entries(s, variable), 1)
+
+
+@inline
+def makes(s: State, variable: int) -> float:
+    """What flipping the variable would satisfy."""
+    return weight_with_count(s, false_entries(s, variable), 0)
+
+
+@inline
+def energy_change(s: State, variable: int) -> float:
+    return breaks(s, variable) - makes(s, variable)
+
+
+@inline
+def flip(s: State, variable: int) -> None:
+    for entry in false_entries(s, variable):
+        clause = s.occurrences[entry]
+        s.true_count[clause] += 1
+        if s.true_count[clause] == 1:
+            remove_violated(s, clause)
+    for entry in true_entries(s, variable):
+        clause = s.occurrences[entry]
+        s.true_count[clause] -= 1
+        if s.true_count[clause] == 0:
+            add_violated(s, clause)
+    change_value(s, variable)
+
+
+@inline
+def change_value(s: State, variable: int) -> None:
+    now = s.now
+    s.value[variable] ^= 1
+    now.flips += 1
+    if now.journal_length < len(s.journal):
+        s.journal[np.uint32(now.journal_length)] = variable
+        now.journal_length += 1
+
+
+@inline
+def add_violated(s: State, clause: int) -> None:
+    now = s.now
+    if s.weighted and s.cost[clause] == HARD:
+        slot = np.uint32(now.hard)
+        now.hard += 1
+    else:
+        slot = np.uint32(s.hard_count + now.soft)
+        now.soft += 1
+        _add_cost(s, clause, 1)
+    s.violated[slot] = clause
+    s.slot[clause] = slot
+
+
+@inline
+def remove_violated(s: State, clause: int) -> None:
+    now = s.now
+    if s.weighted and s.cost[clause] == HARD:
+        now.hard -= 1
+        last = s.violated[np.uint32(now.hard)]
+    else:
+        now.soft -= 1
+        last = s.violated[np.uint32(s.hard_count + now.soft)]
+        _add_cost(s, clause, -1)
+    s.violated[s.slot[clause]] = last
+    s.slot[last] = s.slot[clause]
+
+
+@inline
+def _add_cost(s: State, clause: int, sign: int) -> None:
+    now = s.now
+    if s.weighted:
+        low = now.low + sign * (s.cost[clause] & LOW_BITS)
+        now.high += sign * (s.cost[clause] >> 32) + (low >> 32)
+        now.low = low & LOW_BITS
+    else:
+        now.low = now.soft
