@@ -18,6 +18,15 @@ class WriteError(KsatlabError):
     """A file could not be written. Whatever stood under its name is untouched."""
 
 
+def write_error(path: Path, error: OSError) -> WriteError:
+    if error.errno in _NO_ROOM:
+        return WriteError(
+            f"cannot write {path}: the disk is full or a quota is reached ({error.strerror}). "
+            "Nothing stored was damaged: free some space and run the same command again"
+        )
+    return WriteError(f"cannot write {path}: {error.strerror or error}")
+
+
 @contextlib.contextmanager
 def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` in one step if the block succeeds."""
@@ -30,12 +39,7 @@ def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
                 os.fsync(stream.fileno())
         temporary.replace(path)
     except OSError as error:
-        if error.errno in _NO_ROOM:
-            raise WriteError(
-                f"cannot write {path}: the disk is full or a quota is reached ({os.strerror(error.errno)}). "
-                "Nothing stored was damaged: free some space and run the same command again"
-            ) from error
-        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
+        raise write_error(path, error) from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()

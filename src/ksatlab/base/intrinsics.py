@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+# numba tests every signed index for being negative; this cast spares it that.
+unsigned: Any = np.uint32
 
 
 @intrinsic

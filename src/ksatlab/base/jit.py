@@ -6,13 +6,15 @@ import hashlib
 import os
 import pickle
 import sys
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
-from numba.core import compiler, serialize
+from numba.core import compiler, event, serialize
 from numba.core.caching import NullCache
 
 from ksatlab.base.files import PACKAGE, WriteError, replacing
@@ -89,3 +91,27 @@ class _KernelCache(NullCache):
         path = self._path(signature, result.codegen)
         with contextlib.suppress(WriteError), replacing(path, sync=False) as temporary:
             temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+
+
+class _CompileClock(event.Listener, threading.local):
+    """Adds up the CPU time that each thread spends under numba's compiler lock."""
+
+    depth = 0
+    seconds = 0.0
+
+    def on_start(self, _event: Any) -> None:
+        self.seconds -= 0 if self.depth else time.thread_time()
+        self.depth += 1
+
+    def on_end(self, _event: Any) -> None:
+        self.depth -= 1
+        self.seconds += 0 if self.depth else time.thread_time()
+
+
+_CLOCK = _CompileClock()
+event.register("numba:compiler_lock", _CLOCK)
+
+
+def compile_seconds() -> float:
+    """This thread's CPU time spent compiling or loading kernels, which no run should be charged for."""
+    return _CLOCK.seconds

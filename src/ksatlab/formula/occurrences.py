@@ -1,8 +1,10 @@
 """For each literal, the clauses that hold it."""
 
+import functools
+
 import numpy as np
 
-from ksatlab.base.intrinsics import prefetch
+from ksatlab.base.intrinsics import prefetch, unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
@@ -10,6 +12,7 @@ from ksatlab.formula.formula import Formula
 _AHEAD = 16
 
 
+@functools.lru_cache(maxsize=1)  # a search and the whitening of its solution share them
 def occurrence_lists(formula: Formula) -> tuple[Array, Array]:
     """Returns `starts` and `clauses`: the literal with code c is in `clauses[starts[c]:starts[c + 1]]`."""
     starts = np.zeros(2 * formula.n + 1, np.uint32)
@@ -20,8 +23,8 @@ def occurrence_lists(formula: Formula) -> tuple[Array, Array]:
 
 @inline
 def variable_of(literal: int) -> int:
-    """Counted from 0. Unsigned, which spares every use as an index a test for a negative one."""
-    return np.uint32(abs(literal) - 1)  # type: ignore[return-value]
+    """Counted from 0."""
+    return unsigned(abs(literal) - 1)
 
 
 @inline

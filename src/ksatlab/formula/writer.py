@@ -41,7 +41,9 @@ def dimacs_blocks(formula: Formula, comment: str = "", *, header: bool = True) -
         text = np.empty(12 * int(starts[-1] - starts[0]) + 2 * len(starts), np.uint8)
         block = text[: _format_clauses(formula.literals, starts, text)].tobytes()
         if weights is not None:
-            lines = zip(weights[first : first + _CLAUSES_AT_ONCE].tolist(), block.splitlines(True), strict=True)
+            lines = zip(
+                weights[first : first + _CLAUSES_AT_ONCE].tolist(), block.splitlines(True), strict=True
+            )
             block = b"".join((hard if w == HARD else repr(w).encode()) + b" " + line for w, line in lines)
         yield block
 

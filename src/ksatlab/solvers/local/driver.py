@@ -1,7 +1,6 @@
 """The loop around every move rule: restarts, the best assignment and the trace."""
 
-import numpy as np
-
+from ksatlab.base.intrinsics import unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Record
 from ksatlab.formula.occurrences import variable_of
@@ -67,7 +66,7 @@ def count_afresh(s: State) -> None:
         first = clause_start(s, clause)
         count = 0
         for place in range(clause_length(s, clause)):
-            literal = s.literals[np.uint32(first + place)]
+            literal = s.literals[unsigned(first + place)]
             count += s.value[variable_of(literal)] == (literal > 0)
         s.true_count[clause] = count
         if count == 0:

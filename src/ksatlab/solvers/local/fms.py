@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ksatlab.base.intrinsics import unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
@@ -19,7 +20,7 @@ _TABULATED = 32
 def step(s: State, p: Record) -> None:
     variable = focused_variable(s)
     rise = max(energy_change(s, variable), 0.0)
-    chance = p.eta**rise if s.weighted or rise >= _TABULATED else p.powers[np.uint32(rise)]
+    chance = p.eta**rise if s.weighted or rise >= _TABULATED else p.powers[unsigned(rise)]
     if uniform(s) < chance:
         flip(s, variable)
 

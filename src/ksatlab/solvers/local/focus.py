@@ -5,9 +5,7 @@ of violated clauses, which changes little in a dozen steps: a guess made now is 
 Guesses only feed prefetches, and so change no trajectory.
 """
 
-import numpy as np
-
-from ksatlab.base.intrinsics import covering_mask, prefetch, scale, select
+from ksatlab.base.intrinsics import covering_mask, prefetch, scale, select, unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.solvers.local.moves import LOW_BITS, below, clause_length, clause_start, variable_in
@@ -25,7 +23,7 @@ def violated_clause(s: State) -> int:
     slot = _masked_slot(s, s.now.step, count)
     if slot >= count:
         slot = below(s, count)
-    return s.violated[np.uint32(first + slot)]
+    return s.violated[unsigned(first + slot)]
 
 
 @inline
@@ -63,7 +61,7 @@ def _ring(step: int) -> int:
 def _guess_clause(s: State) -> None:
     step = s.now.step + _CLAUSE_LEAD
     first, count = _candidates(s)
-    clause = s.violated[np.uint32(first + min(_masked_slot(s, step, count), count - 1))]
+    clause = s.violated[unsigned(first + min(_masked_slot(s, step, count), count - 1))]
     s.guesses[_ring(step)] = clause
     prefetch(s.literals, clause_start(s, clause))
     prefetch(s.slot, clause)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ksatlab.base.intrinsics import scale
+from ksatlab.base.intrinsics import scale, unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits, to_unit
 from ksatlab.formula.formula import HARD
@@ -33,7 +33,7 @@ def below(s: State, bound: int) -> int:
 @inline
 def clause_start(s: State, clause: int) -> int:
     # With uniform K, a multiplication saves a cache miss.
-    return np.uint32(clause * s.k) if s.k else s.clause_starts[clause]
+    return unsigned(clause * s.k) if s.k else s.clause_starts[clause]
 
 
 @inline
@@ -44,7 +44,7 @@ def clause_length(s: State, clause: int) -> int:
 @inline
 def variable_in(s: State, clause: int, place: int) -> int:
     """The variable, counted from 0, at a place in a clause."""
-    return variable_of(s.literals[np.uint32(clause_start(s, clause) + place)])
+    return variable_of(s.literals[unsigned(clause_start(s, clause) + place)])
 
 
 @inline
@@ -56,12 +56,12 @@ def entries_of(s: State, code: int) -> range:
 @inline
 def true_entries(s: State, variable: int) -> range:
     """The entries of the clauses in which the variable's literal is true."""
-    return entries_of(s, np.uint32(2 * variable + s.value[variable]))
+    return entries_of(s, unsigned(2 * variable + s.value[variable]))
 
 
 @inline
 def false_entries(s: State, variable: int) -> range:
-    return entries_of(s, np.uint32(2 * variable + 1 - s.value[variable]))
+    return entries_of(s, unsigned(2 * variable + 1 - s.value[variable]))
 
 
 @inline
@@ -118,7 +118,7 @@ def change_value(s: State, variable: int) -> None:
     s.value[variable] ^= 1
     now.flips += 1
     if now.journal_length < len(s.journal):
-        s.journal[np.uint32(now.journal_length)] = variable
+        s.journal[unsigned(now.journal_length)] = variable
         now.journal_length += 1
 
 
@@ -126,10 +126,10 @@ def change_value(s: State, variable: int) -> None:
 def add_violated(s: State, clause: int) -> None:
     now = s.now
     if s.weighted and s.cost[clause] == HARD:
-        slot = np.uint32(now.hard)
+        slot = unsigned(now.hard)
         now.hard += 1
     else:
-        slot = np.uint32(s.hard_count + now.soft)
+        slot = unsigned(s.hard_count + now.soft)
         now.soft += 1
         _add_cost(s, clause, 1)
     s.violated[slot] = clause
@@ -141,10 +141,10 @@ def remove_violated(s: State, clause: int) -> None:
     now = s.now
     if s.weighted and s.cost[clause] == HARD:
         now.hard -= 1
-        last = s.violated[np.uint32(now.hard)]
+        last = s.violated[unsigned(now.hard)]
     else:
         now.soft -= 1
-        last = s.violated[np.uint32(s.hard_count + now.soft)]
+        last = s.violated[unsigned(s.hard_count + now.soft)]
         _add_cost(s, clause, -1)
     s.violated[s.slot[clause]] = last
     s.slot[last] = s.slot[clause]

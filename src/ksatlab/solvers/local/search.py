@@ -13,7 +13,17 @@ from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
 from ksatlab.solvers.local import driver
-from ksatlab.solvers.local.state import BEST, ENERGY, NOW, SAMPLE, State, new_record, new_state, search_graph
+from ksatlab.solvers.local.state import (
+    BEST,
+    ENERGY,
+    NOW,
+    SAMPLE,
+    SAMPLED,
+    State,
+    new_record,
+    new_state,
+    search_graph,
+)
 from ksatlab.solvers.parameters import Parameter, integer
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
@@ -47,7 +57,9 @@ def local_solver(
 
 @functools.cache
 def _kernel(name: str, rule: MoveRule) -> Callable[[State, Record, int, bool], None]:
-    return specialise(driver.search, name, step=rule.step, look_ahead=rule.look_ahead, begin_try=rule.begin_try)
+    return specialise(
+        driver.search, name, step=rule.step, look_ahead=rule.look_ahead, begin_try=rule.begin_try
+    )
 
 
 def _as_record(fields: Params) -> Record:
@@ -106,14 +118,17 @@ class LocalSearch:
 
     def save(self) -> Saved:
         s = self.state
-        return {
-            "now": np.array(s.now.tolist()),
-            "p": np.frombuffer(self.p.tobytes(), np.uint8),
-            "value": np.packbits(s.value),
-            "best": np.packbits(s.best),
-            "violated": s.violated[self._slots()],  # their order decides the draws to come
-            "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
-        } | {f"memory{index}": array.copy() for index, array in enumerate(s.memory)}
+        return (
+            {
+                "now": np.array(s.now.tolist()),
+                "p": np.frombuffer(self.p.tobytes(), np.uint8),
+                "value": np.packbits(s.value),
+                "best": np.packbits(s.best),
+                "violated": s.violated[self._slots()],  # their order decides the draws to come
+                "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
+            }
+            | {f"memory{index}": array.copy() for index, array in enumerate(s.memory)}
+        )
 
     def _restore(self, saved: Saved) -> None:
         s = self.state
@@ -153,7 +168,7 @@ class LocalSearch:
         """The samples so far, and the present."""
         s, weights = self.state, self.weights
         rows: Any = s.trace[: s.now["samples"] + (s.trace["step"][s.now["samples"] - 1] != self.steps)].copy()
-        rows[-1] = s.now.tolist()[: len(SAMPLE)]
+        rows[-1] = s.now.tolist()[: len(SAMPLED)]
 
         def energy(hard: str, high: str, low: str) -> Array:
             soft = (rows[high] * 2.0**32 + rows[low]) * weights.cost_unit

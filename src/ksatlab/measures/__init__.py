@@ -1,0 +1,1 @@
+"""What is measured on assignments and on running searches."""

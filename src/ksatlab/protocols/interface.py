@@ -1,0 +1,29 @@
+"""What a protocol is, and the setting that joins one to a solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ksatlab.base.types import Params
+from ksatlab.solvers.interface import Search, Setup, Solver
+from ksatlab.solvers.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    summary: str
+    revision: int
+    parameters: tuple[Parameter, ...]
+    start: Callable[[Solver, Setup, Params], Search]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A solver and a protocol with every parameter filled in: all of a run but its instance and seed."""
+
+    solver: str
+    revision: int
+    params: Params
+    protocol: str = "solve"
+    protocol_revision: int = 1
+    protocol_params: Params = field(default_factory=dict)

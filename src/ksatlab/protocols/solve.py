@@ -1,0 +1,12 @@
+"""The plain protocol: search from a random assignment until a solution or the cutoff."""
+
+from ksatlab.base.types import Params
+from ksatlab.protocols.interface import Protocol
+from ksatlab.solvers.interface import Search, Setup, Solver
+
+
+def _start(solver: Solver, setup: Setup, params: Params) -> Search:
+    return solver.start(setup)
+
+
+PROTOCOL = Protocol("solve", "Searches until a solution or the cutoff", 1, (), _start)
