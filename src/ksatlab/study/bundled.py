@@ -1,0 +1,26 @@
+"""The studies that come with ksatlab."""
+
+from pathlib import Path
+
+from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.files import shipped
+
+DEFAULT = "default"
+
+
+def bundled_studies() -> dict[str, Path]:
+    published = sorted((Path(__file__).parent / "published").glob("*.yaml"))
+    return {DEFAULT: shipped("config.yaml")} | {path.stem: path for path in published}
+
+
+def locate_study(name: str | None) -> Path:
+    """A file, or a bundled study's name. By default ./config.yaml, else the bundled default."""
+    bundled = bundled_studies()
+    if name is None:
+        return Path("config.yaml") if Path("config.yaml").exists() else bundled[DEFAULT]
+    if name in bundled and not Path(name).is_file():
+        return bundled[name]
+    if not Path(name).exists():
+        hint = "" if Path(name).suffix else f", and no bundled study has that name; {suggest(name, bundled)}"
+        raise InputError(f"{name}: no such file{hint}")
+    return Path(name)

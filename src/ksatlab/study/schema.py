@@ -1,0 +1,200 @@
+"""What a study file may say."""
+
+import itertools
+import math
+import re
+import shlex
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
+
+from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.types import Params
+from ksatlab.formula.ensemble import check_ensemble
+from ksatlab.protocols.registry import find_protocol
+from ksatlab.solvers.parameters import Parameter, find_parameter, resolve
+from ksatlab.solvers.registry import find_solver
+from ksatlab.study.analyses import ANALYSES
+from ksatlab.study.fields import Block, Count, Duration, Faults, Natural, OneOrMore, Positive, Size, as_list
+
+MAX_RUNS = 5_000_000
+MAX_SETTINGS = 100_000
+DEFAULT_STEPS_PER_N = 10_000
+
+
+class Instances(Block):
+    """A random ensemble for each combination of k, n, alpha and max_weight; or the user's files."""
+
+    k: OneOrMore[Count] | None = None
+    n: OneOrMore[Count] | None = None
+    alpha: OneOrMore[Positive] | None = None
+    count: Count | None = None
+    max_weight: OneOrMore[Count] | None = None
+    store_clauses: StrictBool | None = None
+    files: OneOrMore[str] | None = None
+
+    def ensembles(self) -> list[tuple[int, int, float, int | None]]:
+        weights: Sequence[int | None] = self.max_weight or [None]
+        return list(itertools.product(self.k or [], self.n or [], self.alpha or [], weights))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = self.model_dump(exclude_none=True)
+        if self.files:
+            if others := [key for key in given if key != "files"]:
+                raise Faults(((others[0],), "does not go with 'files'; give them a block each"))
+            return self
+        if missing := [key for key in ("k", "n", "alpha") if key not in given]:
+            raise ValueError(f"needs k, n and alpha, or else files; '{missing[0]}' is missing")
+        if math.prod(len(value) for value in given.values() if isinstance(value, list)) > MAX_SETTINGS:
+            raise ValueError(f"asks for more than the limit of {MAX_SETTINGS:,} ensembles")
+        for ensemble in self.ensembles():
+            check_ensemble(*ensemble)
+        return self
+
+
+class Sweep(Block):
+    """Something named, with its parameters beside the name. A list of values is a sweep."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str
+
+    def declared(self) -> Sequence[Parameter]:
+        raise NotImplementedError
+
+    def points(self) -> list[Params]:
+        axes = self._axes()
+        return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+    def _axes(self) -> Params:
+        sweepable = {parameter.name: parameter.kind.sweepable for parameter in self.declared()}
+        given = self.model_extra or {}
+        return {name: as_list(v) if sweepable.get(name, True) else [v] for name, v in given.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            declared = self.declared()
+        except InputError as error:
+            raise Faults((("name",), str(error))) from None
+        axes, faults = self._axes(), []
+        for name, values in axes.items():
+            try:
+                parameter = find_parameter(self.name, declared, name)
+                if not [parameter.parse(value) for value in values]:
+                    raise ValueError("must not be an empty list")
+            except ValueError as error:
+                faults.append(((name,), str(error)))
+        if faults:
+            raise Faults(*faults)
+        if math.prod(map(len, axes.values())) > MAX_SETTINGS:
+            raise ValueError(f"sweeps more than the limit of {MAX_SETTINGS:,} settings")
+        resolve(self.name, declared, {name: values[0] for name, values in axes.items()}, None)
+        return self
+
+
+class SolverSweep(Sweep):
+    label: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+
+    def declared(self) -> Sequence[Parameter]:
+        return find_solver(self.name).parameters
+
+
+class ProtocolSweep(Sweep):
+    def declared(self) -> Sequence[Parameter]:
+        return find_protocol(self.name).parameters
+
+
+def _known_analysis(name: str) -> str:
+    if name not in ANALYSES:
+        raise ValueError(f"there is no analysis '{name}'; {suggest(name, ANALYSES)}")
+    return name
+
+
+def _named(value: Any) -> Any:
+    if isinstance(value, dict) and "name" not in value:
+        misspelt = [key for key in value if "'name'" in suggest(key, ["name"])]
+        raise Faults(
+            ((*misspelt[:1],), "unknown key; did you mean 'name'?" if misspelt else "needs a 'name'")
+        )
+    return {"name": value} if isinstance(value, str) else value
+
+
+_NAME_OR_BLOCK = BeforeValidator(_named)
+
+
+class Experiment(Block):
+    instances: OneOrMore[Instances]
+    solvers: OneOrMore[Annotated[SolverSweep, _NAME_OR_BLOCK]]
+    protocol: Annotated[ProtocolSweep, _NAME_OR_BLOCK] = ProtocolSweep(name="solve")
+    repeats: Count = 1
+    max_steps: Natural | None = None
+    max_steps_per_n: Positive | None = None
+    analyses: (
+        Annotated[list[Annotated[str, AfterValidator(_known_analysis)]], BeforeValidator(as_list)] | None
+    ) = None
+    description: str | None = None
+    paper: dict[str, Any] | None = None  # applied, and so checked, by `scales.at_scale`
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_steps is not None and self.max_steps_per_n is not None:
+            raise Faults((("max_steps_per_n",), "give max_steps or max_steps_per_n, not both"))
+        return self
+
+
+def _command(text: str) -> str:
+    if not shlex.split(text):
+        raise ValueError("must not be empty")
+    return text
+
+
+# The SLURM executor pastes these into a shell command.
+SlurmName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.,@:+-]*$")]
+
+
+class Cluster(Block):
+    ranks: Annotated[Count, Field(le=100_000)] = 16
+    jobs: Annotated[Count, Field(le=1000)] = 1
+    runtime: Duration = "4h"
+    partition: SlurmName | None = None
+    account: SlurmName | None = None
+    qos: SlurmName | None = None
+    constraint: str | None = None
+    nodes: Count | None = None
+    memory: Size | None = None
+    launcher: Annotated[str, AfterValidator(_command)] | None = None
+    sbatch: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+
+
+def check_experiment_name(name: str) -> None:
+    """It becomes a folder. Names that start with an underscore are the pipeline's own."""
+    if not re.fullmatch(r"[^\W_]([\w .,+=@()-]*[\w)+])?", name) or len(name.encode()) > 100:
+        raise InputError(
+            f"{name!r} cannot name an experiment, since it becomes a folder: start with a letter or digit, "
+            "use at most 100 letters, digits, spaces and . , + = @ ( ) - _ and do not end with a space or dot"
+        )
+    if name.lower() in ("report.html", "study.yaml"):
+        raise InputError(f"'{name}' cannot name an experiment: the results hold a file of that name")
+
+
+class Study(Block):
+    title: str | None = None
+    description: str | None = None
+    seed: Natural = 1
+    experiments: Annotated[dict[str, Experiment], Field(min_length=1)]
+    checkpoint_every: Duration = "1m"
+    cluster: Cluster = Cluster()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        seen: dict[str, str] = {}
+        for name in self.experiments:
+            try:
+                check_experiment_name(name)
+                if (twin := seen.setdefault(name.casefold(), name)) != name:
+                    raise InputError(f"differs from '{twin}' only in case, which some file systems ignore")
+            except InputError as error:
+                raise Faults((("experiments", name), str(error))) from None
+        return self

@@ -1,0 +1,79 @@
+"""Loading a study file, and saying where in it a fault lies."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ksatlab.base.errors import InputError, suggest
+from ksatlab.study.fields import Faults
+from ksatlab.study.scales import SCALES, at_scale, scale_notes
+from ksatlab.study.schema import Study
+from ksatlab.study.yamlfile import Place, read_yaml
+
+_CAUSES = {
+    "missing": "is required",
+    "too_short": "must not be empty",
+    "model_type": "must be a block of keys and values",
+    "dict_type": "must be a block of keys and values",
+    "string_pattern_mismatch": "may hold only letters, digits and _ . , @ : + -",
+}
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    study: Study
+    lines: dict[Place, int]
+    notes: dict[str, list[str]] = field(default_factory=dict)  # by experiment, on what was shrunk
+
+    def fault(self, place: Place, cause: object) -> InputError:
+        return InputError(_locate(self.path, self.lines, place, cause))
+
+
+def load_study(path: Path, scale: str = "laptop") -> StudyFile:
+    """Both scales are checked, whichever is asked for."""
+    if scale not in SCALES:
+        raise InputError(f"there is no scale '{scale}'; {suggest(scale, SCALES)}")
+    content, lines = read_yaml(path)
+    laptop = _checked(path, *at_scale(content, lines, "laptop"))
+    paper = _checked(path, *at_scale(content, lines, "paper"))
+    notes = scale_notes(laptop.study, paper.study)
+    if scale == "laptop":
+        return replace(laptop, notes=notes)
+    if not notes:
+        raise InputError(f"{path}: no experiment has a 'paper' block, so the study has only one scale")
+    return paper
+
+
+def _checked(path: Path, content: Any, lines: dict[Place, int]) -> StudyFile:
+    try:
+        return StudyFile(path, Study.model_validate(content), lines)
+    except ValidationError as error:
+        faults = [_locate(path, lines, *fault) for entry in error.errors() for fault in _faults(entry)]
+        raise InputError("\n".join(faults[:_MOST_FAULTS])) from None
+
+
+def _faults(entry: Any) -> Iterator[tuple[Place, str]]:
+    raised = entry.get("ctx", {}).get("error")
+    if isinstance(raised, Faults):
+        yield from (((*entry["loc"], *rest), cause) for rest, cause in raised.faults)
+    elif raised or entry["type"] in _CAUSES:
+        yield entry["loc"], str(raised or _CAUSES[entry["type"]])
+    else:
+        yield entry["loc"], f"{entry['msg'].replace('Input should', 'must')}, not {entry['input']!r:.60}"
+
+
+def _locate(path: Path, lines: dict[Place, int], place: Place, cause: object) -> str:
+    written: Place = ()
+    line = lines[()]
+    for part in place:
+        if isinstance(part, int) and (*written, part) not in lines:
+            continue  # a single value that stands for a list of one
+        written = (*written, part)
+        line = lines.get(written, line)
+    name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in written).lstrip(".")
+    return f"{path}, line {line}: {name or 'the study'}: {cause}"
