@@ -1,0 +1,1 @@
+"""The HDF5 format, and the files kept in it."""

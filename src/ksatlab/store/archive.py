@@ -1,0 +1,84 @@
+"""Writing a study, its instances and its runs into one file."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+
+from ksatlab.store.ensembles import INSTANCE_SCHEMA, instance_rows
+from ksatlab.store.gather import PartMerged, gathered_rows
+from ksatlab.store.hdf5 import DamagedError, create, is_intact
+from ksatlab.store.index import StoreIndex, stored_files
+from ksatlab.store.layout import Layout
+from ksatlab.store.runfiles import Jobs, write_runs
+from ksatlab.store.table import BUFFER_BYTES, Row, write_table
+from ksatlab.study.plan import Plan
+
+CHECKSUM_SCHEMA: dict[str, type] = {"path": str, "sha256": str}
+_README = """\
+Results of SAT solvers, written by ksatlab. Any HDF5 reader opens this file.
+/runs and /instances are tables: each dataset is a column, and row i of the table is element i of each.
+What does not apply is -1, NaN or empty text. A subgroup holds one array for each row, end to end:
+row i has the elements offsets[i] to offsets[i+1] - 1.
+/runs/assignment/bits: the best assignment, variable 1 in the highest bit of the first byte.
+/runs/instance_id names a row of /instances by its id. /instances/literals/values: signed as in DIMACS,
+k to a clause, or else as /instances/lengths says. A weight of -1 marks a hard clause.
+An instance without literals is drawn from its seed by `ksatlab generate`.
+/jobs: where and with what the runs were computed. /checksums: SHA-256 of each dataset's bytes.
+The attributes study, plan and provenance are JSON."""
+
+
+def write_archive(layout: Layout, path: Path, *, clauses: bool | None, states: bool) -> int:
+    """`clauses` of None keeps the clauses of the ensembles that store them. Returns the number of runs."""
+    plan = layout.read_plan()
+    while True:
+        try:
+            _refuse_damaged(layout, plan)
+            index, jobs = StoreIndex(layout), Jobs()
+            with create(path, "archive", plan.study) as file:
+                file.attrs.update(plan=plan.to_json(), readme=_README)
+                count = write_runs(
+                    file, gathered_rows(index, plan.experiments, jobs, with_state=states), jobs
+                )
+                write_table(
+                    file.create_group("instances"), INSTANCE_SCHEMA, _instances(layout, plan, clauses)
+                )
+                sums = [
+                    Row({"path": name, "sha256": checksum(file, name)}, {}) for name in checked_paths(file)
+                ]
+                write_table(file.create_group("checksums"), CHECKSUM_SCHEMA, sums)
+            return count
+        except PartMerged:
+            continue
+
+
+def _refuse_damaged(layout: Layout, plan: Plan) -> None:
+    for path in (*stored_files(layout), *(layout.ensemble(ensemble.name) for ensemble in plan.ensembles())):
+        with contextlib.suppress(FileNotFoundError):
+            if not is_intact(path):
+                raise DamagedError(f"{path} is damaged; `ksatlab run` makes it again. Nothing was archived")
+
+
+def _instances(layout: Layout, plan: Plan, clauses: bool | None) -> Iterator[Row]:
+    for ensemble in plan.ensembles():
+        with_clauses = bool(ensemble.files) or (ensemble.store_clauses if clauses is None else clauses)
+        yield from instance_rows(layout.ensemble(ensemble.name), ensemble, with_clauses)
+
+
+def checked_paths(file: h5py.File) -> list[str]:
+    """Every dataset but the checksums themselves, and as @name every attribute."""
+    names: list[str] = []
+    file.visititems(lambda name, node: names.append(f"/{name}") if isinstance(node, h5py.Dataset) else None)
+    return [name for name in names if not name.startswith("/checksums/")] + [f"@{key}" for key in file.attrs]
+
+
+def checksum(file: h5py.File, path: str) -> str:
+    if path.startswith("@"):
+        return hashlib.sha256(str(file.attrs[path[1:]]).encode(errors="replace")).hexdigest()
+    dataset, content = file[path], hashlib.sha256()
+    step = max(1, BUFFER_BYTES // dataset.dtype.itemsize)
+    for first in range(0, len(dataset), step):
+        content.update(dataset[first : first + step].tobytes())
+    return content.hexdigest()

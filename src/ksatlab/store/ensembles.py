@@ -1,0 +1,118 @@
+"""Ensemble files: each instance's seed and SHA-256, and its clauses where they are kept."""
+
+import contextlib
+import functools
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.formula.dimacs import read_formula
+from ksatlab.formula.ensemble import random_formula
+from ksatlab.formula.formula import Formula
+from ksatlab.store.hdf5 import DamagedError, create, open_file
+from ksatlab.store.table import Row, Table, write_table
+from ksatlab.study.plan import Ensemble, Instance
+
+INSTANCE_SCHEMA: dict[str, type] = {
+    "id": str,
+    "name": str,
+    "k": int,
+    "n": int,
+    "m": int,
+    "max_weight": int,
+    "seed": int,
+    "sha256": str,
+    "weights": str,  # "integer", "real", or empty for a plain CNF
+}
+
+
+def write_ensemble(path: Path, ensemble: Ensemble, study: Any) -> None:
+    with create(path, "ensemble", study) as file:
+        file.attrs["has_clauses"] = int(ensemble.store_clauses)
+        rows = instance_rows(path, ensemble, ensemble.store_clauses)
+        # Random literals hardly compress, and every run has to read them.
+        write_table(file.create_group("instances"), INSTANCE_SCHEMA, rows, compress=False)
+
+
+def instance_rows(path: Path, ensemble: Ensemble, with_clauses: bool) -> Iterator[Row]:
+    """What the ensemble file at `path` already holds is copied, not drawn again."""
+    with contextlib.ExitStack() as stack:
+        stored: Iterator[Row] = iter(())
+        if path.exists():
+            table = instance_table(stack.enter_context(open_file(path, "ensemble")))
+            stored = table.rows(series=None if with_clauses else ())
+        for instance in ensemble.instances():
+            row = next(stored, None)
+            is_enough = row and (row.series or not with_clauses or not instance.literal_count)
+            yield row if row and is_enough else formula_row(instance, build_formula(instance), with_clauses)
+
+
+def covers(path: Path, ensemble: Ensemble) -> bool:
+    with open_file(path, "ensemble") as file:
+        return (
+            len(instance_table(file)) >= len(ensemble) and file.attrs["has_clauses"] == ensemble.store_clauses
+        )
+
+
+def instance_table(file: Any) -> Table:
+    return Table(file, "instances", INSTANCE_SCHEMA)
+
+
+def build_formula(instance: Instance) -> Formula:
+    if instance.seed is not None:
+        return random_formula(instance.k or 0, instance.n, instance.m, instance.seed, instance.max_weight)
+    formula = read_formula(Path(instance.path or ""))
+    if not formula.sha256.startswith(instance.id):
+        raise KsatlabError(f"{instance.path} changed while the study was starting; run the command again")
+    return formula
+
+
+def formula_row(instance: Instance, formula: Formula, with_clauses: bool) -> Row:
+    kind = None if formula.weights is None else "real" if formula.weights.dtype.kind == "f" else "integer"
+    columns = {name: getattr(instance, name) for name in ("id", "name", "k", "n", "m", "max_weight", "seed")}
+    row = Row(columns | {"sha256": formula.sha256, "weights": kind}, {})
+    if with_clauses:
+        row.series["literals"] = {"values": formula.literals}
+        if not formula.k:
+            row.series["lengths"] = {"values": formula.lengths}
+        if formula.weights is not None:
+            row.series[f"{kind}_weights"] = {"values": formula.weights}
+    return row
+
+
+def formula_of(row: Row, path: Path) -> Formula:
+    """From the stored clauses, or else from the seed. Either way it is checked against its hash."""
+    stored = row.columns
+
+    def values(name: str, dtype: type) -> Any:
+        return row.series[name]["values"] if name in row.series else np.empty(0, dtype)
+
+    if stored["seed"] is not None and not row.series:
+        formula = random_formula(stored["k"], stored["n"], stored["m"], stored["seed"], stored["max_weight"])
+    else:
+        kind = stored["weights"]
+        weights = values(f"{kind}_weights", float if kind == "real" else np.int64) if kind else None
+        lengths = stored["k"] or values("lengths", np.int32)
+        formula = Formula(stored["n"], values("literals", np.int32), lengths, weights)
+    if formula.sha256 != stored["sha256"]:
+        raise DamagedError(f"{path}: the clauses of instance {stored['name']} do not match their SHA-256")
+    return formula
+
+
+class FormulaSource:
+    """The formulas in some instance tables, by id."""
+
+    def __init__(self, tables: Iterable[Table]) -> None:
+        self._places = {id_: (table, row) for table in tables for row, id_ in enumerate(table.column("id"))}
+        self.formula = functools.lru_cache(maxsize=1)(self._load)
+
+    def _load(self, instance_id: str) -> Formula:
+        if instance_id not in self._places:
+            raise KsatlabError(
+                f"instance {instance_id} is not stored here; give the results folder or an archive"
+            )
+        table, row = self._places[instance_id]
+        return formula_of(table.row(row), table.path)

@@ -1,0 +1,23 @@
+"""One CSV row per run."""
+
+import csv
+import json
+from typing import TextIO
+
+from ksatlab.base.cells import as_cell
+from ksatlab.protocols.columns import COLUMNS
+from ksatlab.store.records import public_columns
+from ksatlab.store.results import ResultFiles
+from ksatlab.store.table import BUFFER_ROWS
+
+
+def export_csv(results: ResultFiles, stream: TextIO) -> None:
+    details: set[str] = set()
+    for table in results.tables:
+        for first in range(0, len(table), BUFFER_ROWS):
+            for text in filter(None, table.column("details", slice(first, first + BUFFER_ROWS))):
+                details.update(json.loads(text))
+    writer = csv.DictWriter(stream, [*COLUMNS, *sorted(details - set(COLUMNS))], lineterminator="\n")
+    writer.writeheader()
+    for row in results.rows(series=()):
+        writer.writerow({name: as_cell(value) for name, value in public_columns(row.columns).items()})

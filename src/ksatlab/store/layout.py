@@ -1,0 +1,71 @@
+"""Where things stand in a results folder."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.files import write_text
+from ksatlab.store.hdf5 import FORMAT, FORMAT_VERSION, DamagedError, check_version
+from ksatlab.study.plan import Plan
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def store(self) -> Path:
+        """Every run ever finished here. Nothing else is costly to make again."""
+        return self.root / "_store"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.store / "checkpoints"
+
+    @property
+    def ensembles(self) -> Path:
+        return self.root / "_ensembles"
+
+    @property
+    def work(self) -> Path:
+        """The pipeline's bookkeeping, which may be deleted whenever no study is running."""
+        return self.root / "_work"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "_logs"
+
+    @property
+    def report(self) -> Path:
+        return self.root / "report.html"
+
+    @property
+    def plan_file(self) -> Path:
+        return self.store / "plan.json"
+
+    def ensemble(self, name: str) -> Path:
+        return self.ensembles / f"{name}.h5"
+
+    def runs(self, experiment: str) -> Path:
+        return self.root / experiment / "runs.h5"
+
+    def done(self, step: str, name: str = "") -> Path:
+        """The marker that says a step's outputs are up to date."""
+        return self.work / "done" / (f"{step}-{name}" if name else step)
+
+    def write_plan(self, plan: Plan) -> None:
+        text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "plan": {plan.to_json()}}}\n'
+        if not self.plan_file.exists() or self.plan_file.read_bytes() != text.encode():
+            write_text(self.plan_file, text)
+
+    def read_plan(self) -> Plan:
+        if not self.plan_file.exists():
+            state = "holds no results" if self.root.is_dir() else "is not a folder"
+            raise InputError(f"{self.root} {state}; `ksatlab run --out DIR` makes a results folder")
+        try:
+            stored = json.loads(self.plan_file.read_text())
+            check_version(self.plan_file, stored["format_version"])
+            return Plan.from_json(json.dumps(stored["plan"]))
+        except (ValueError, KeyError, TypeError):
+            raise DamagedError(f"{self.plan_file} is damaged; `ksatlab run` writes it again") from None

@@ -1,0 +1,41 @@
+"""The list of tables and figures made for an experiment, so that only those are ever replaced or removed."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.files import write_text
+from ksatlab.store.layout import Layout
+
+
+def _path(layout: Layout, experiment: str) -> Path:
+    return layout.work / "products" / f"{experiment}.json"
+
+
+def read_products(layout: Layout, experiment: str) -> dict[str, Any]:
+    """`files`, relative to the experiment's folder, and `section`, its part of the report."""
+    try:
+        return json.loads(_path(layout, experiment).read_text())
+    except (FileNotFoundError, ValueError):
+        return {"files": [], "section": None}
+
+
+def record_products(layout: Layout, experiment: str, files: list[str], section: Any) -> None:
+    for outdated in set(read_products(layout, experiment)["files"]) - set(files):
+        (layout.root / experiment / outdated).unlink(missing_ok=True)
+    write_text(_path(layout, experiment), json.dumps({"files": files, "section": section}), sync=False)
+
+
+def has_products(layout: Layout, experiment: str) -> bool:
+    products = read_products(layout, experiment)
+    folder = layout.root / experiment
+    return products["section"] is not None and all((folder / name).exists() for name in products["files"])
+
+
+def remove_products(layout: Layout, experiment: str) -> None:
+    record_products(layout, experiment, [], None)
+    _path(layout, experiment).unlink()
+    for folder in ("tables", "figures", ""):
+        with contextlib.suppress(OSError):  # it stays if the user keeps something in it
+            (layout.root / experiment / folder).rmdir()

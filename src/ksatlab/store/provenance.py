@@ -1,0 +1,59 @@
+"""Who wrote a file, with what, where and when."""
+
+import contextlib
+import functools
+import json
+import os
+import platform
+import socket
+import subprocess
+import sys
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.files import PACKAGE
+from ksatlab.base.version import __version__
+
+_LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "snakemake")
+
+
+def provenance() -> dict[str, Any]:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return _unchanging() | {
+        "mpi": " ".join(mpi.Get_library_version().splitlines()[0].strip("\0").split()) if mpi else None,
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+@functools.cache
+def _unchanging() -> dict[str, Any]:
+    return {
+        "ksatlab": __version__,
+        "commit": _commit(),
+        "python": platform.python_version(),
+        **{library: metadata.version(library) for library in _LIBRARIES},
+        "host": socket.gethostname(),
+        "cpu": cpu_name(),
+        "slurm_job": os.environ.get("SLURM_JOB_ID"),
+    }
+
+
+def cpu_name() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()
+
+
+def _commit() -> str | None:
+    checkout = PACKAGE.parents[1]
+    with contextlib.suppress(OSError, subprocess.SubprocessError, metadata.PackageNotFoundError):
+        if PACKAGE.parent.name == "src" and (checkout / ".git").exists():
+            command = ["git", "-C", str(checkout), "describe", "--always", "--dirty", "--abbrev=40"]
+            return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip() or None
+        origin = json.loads(metadata.distribution("ksatlab").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id")
+    return None

@@ -1,0 +1,98 @@
+"""A run as a row of a table."""
+
+import io
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ksatlab.base.hashing import canonical
+from ksatlab.base.types import Array
+from ksatlab.protocols.columns import COLUMNS
+from ksatlab.protocols.interface import Setting
+from ksatlab.solvers.interface import Saved
+from ksatlab.store.table import Row
+from ksatlab.study.plan import PlannedRun
+
+if TYPE_CHECKING:
+    from ksatlab.protocols.run import Checked
+
+RUN_SCHEMA = COLUMNS | {"ended": bool, "instance_id": str, "setting": str, "details": str}
+PAUSED = "paused"  # the status in a checkpoint
+STATE = "state"
+# What two computations of one run may differ in.
+CIRCUMSTANTIAL = ("cpu_seconds", "host", "rank", "job")
+
+
+def identity(run: PlannedRun) -> dict[str, Any]:
+    """The columns that follow from a run's key."""
+    instance, setting = run.instance, run.entry.setting
+    return {
+        "run": run.key,
+        "seed": run.seed,
+        "repeat": run.repeat,
+        "instance_id": instance.id,
+        "k": instance.k,
+        "n": instance.n,
+        "m": instance.m,
+        "max_weight": instance.max_weight,
+        "params": json.dumps(setting.params),
+        "protocol": setting.protocol,
+        "protocol_params": json.dumps(setting.protocol_params) if setting.protocol_params else None,
+        "setting": canonical(vars(setting)),
+    }
+
+
+def labels(run: PlannedRun) -> dict[str, Any]:
+    """The columns that experiments which share a run may fill differently."""
+    instance = run.instance
+    return {
+        "solver": run.entry.label,
+        "instance": instance.name,
+        "alpha": instance.alpha,
+        "max_steps": run.max_steps,
+    }
+
+
+def result_row(checked: "Checked") -> Row:
+    details, series = dict(checked.details), dict(checked.series)
+    energy = checked.columns.get("best_energy")
+    if energy is not None and float(energy) != energy:
+        details["best_energy"] = energy  # the column is a double, and this integer is too long for one
+    if checked.assignment is not None:
+        series["assignment"] = {"bits": np.packbits(checked.assignment)}
+    return Row(checked.columns | {"details": canonical(details) if details else None}, series)
+
+
+def public_columns(columns: dict[str, Any]) -> dict[str, Any]:
+    """What users see of a row: the columns, then the solver's own details."""
+    shown = {name: columns.get(name) for name in COLUMNS}
+    if isinstance(energy := shown["best_energy"], float) and energy.is_integer():
+        shown["best_energy"] = int(energy)
+    return shown | json.loads(columns.get("details") or "{}")
+
+
+def setting_of(row: Row) -> Setting:
+    return Setting(**json.loads(row.columns["setting"]))
+
+
+def assignment_of(row: Row) -> Array | None:
+    if "assignment" not in row.series:
+        return None if row.columns["n"] or row.columns["best_energy"] is None else np.zeros(0, bool)
+    return np.unpackbits(row.series["assignment"]["bits"], count=row.columns["n"]).astype(bool)
+
+
+def pack_state(saved: Saved) -> dict[str, Array]:
+    """A JSON line of names, types and shapes, then the arrays' bytes."""
+    header = json.dumps([(name, array.dtype.str, array.shape) for name, array in saved.items()])
+    packed = b"".join([header.encode(), b"\n", *(array.tobytes() for array in saved.values())])
+    return {"bytes": np.frombuffer(packed, np.uint8)}
+
+
+def unpack_state(row: Row) -> Saved:
+    stream = io.BytesIO(row.series[STATE]["bytes"].tobytes())
+    saved = {}
+    for name, dtype, shape in json.loads(stream.readline()):
+        size = np.dtype(dtype).itemsize * int(np.prod(shape))
+        saved[name] = np.frombuffer(stream.read(size), dtype).reshape(shape).copy()
+    return saved

@@ -1,0 +1,43 @@
+"""Files of runs. Parts of the store, checkpoints, runs.h5 and archives all have these two tables."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from ksatlab.store.hdf5 import create, open_file
+from ksatlab.store.records import RUN_SCHEMA
+from ksatlab.store.table import Row, Table, write_table
+
+Jobs = dict[str, dict[str, Any]]  # the provenance of each job that computed some of the runs
+_JOB_SCHEMA: dict[str, type] = {"job": str, "provenance": str}
+KINDS = ("runs", "archive")
+
+
+def write_runs(file: h5py.File, rows: Iterable[Row], jobs: Jobs) -> int:
+    """`jobs` is read after `rows`, so that what yields the rows may fill it."""
+    count = write_table(file.create_group("runs"), RUN_SCHEMA, rows)
+    listed = (Row({"job": job, "provenance": json.dumps(jobs[job])}, {}) for job in sorted(jobs))
+    write_table(file.create_group("jobs"), _JOB_SCHEMA, listed)
+    return count
+
+
+def write_run_file(path: Path, study: Any, rows: Iterable[Row], jobs: Jobs) -> None:
+    with create(path, "runs", study) as file:
+        write_runs(file, rows, jobs)
+
+
+def run_table(file: h5py.File) -> Table:
+    return Table(file, "runs", RUN_SCHEMA)
+
+
+def jobs_of(file: h5py.File) -> Jobs:
+    table = Table(file, "jobs", _JOB_SCHEMA)
+    return dict(zip(table.column("job"), map(json.loads, table.column("provenance")), strict=True))
+
+
+def read_row(path: Path, index: int) -> Row:
+    with open_file(path, *KINDS) as file:
+        return run_table(file).row(index)

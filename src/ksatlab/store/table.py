@@ -1,0 +1,192 @@
+"""Tables in HDF5, read and written in bounded memory.
+
+A table is a group. Each column is a dataset in it. Each kind of array that rows carry, such as traces, is a
+subgroup: all rows' arrays end to end, and `offsets` to say where each row's part begins.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from ksatlab.base.types import Array, Series
+from ksatlab.store.hdf5 import reading
+
+Schema = Mapping[str, type]
+_MISSING: dict[type, Any] = {int: -1, float: np.nan, str: "", bool: False}
+_DTYPES = {int: "<i8", float: "<f8", bool: "u1"}
+BUFFER_BYTES = 1 << 24
+BUFFER_ROWS = 4096
+_CHUNK_BYTES = 1 << 18
+
+
+class Row(NamedTuple):
+    columns: dict[str, Any]  # None stands for what does not apply
+    series: Series
+
+    @property
+    def size(self) -> int:
+        return sum(array.nbytes for group in self.series.values() for array in group.values())
+
+
+def write_table(group: h5py.Group, schema: Schema, rows: Iterable[Row], *, compress: bool = True) -> int:
+    """Returns the number of rows."""
+    writer = _Writer(group, schema, compress)
+    buffer: list[Row] = []
+    size = 0
+    for row in rows:
+        buffer.append(row)
+        size += row.size
+        if size >= BUFFER_BYTES or len(buffer) >= BUFFER_ROWS:
+            writer.append(buffer, is_all=False)
+            buffer, size = [], 0
+    writer.append(buffer, is_all=not writer.count)
+    return writer.count
+
+
+class _Writer:
+    def __init__(self, group: h5py.Group, schema: Schema, compress: bool) -> None:
+        self.group, self.schema = group, schema
+        self.filters = {"compression": "gzip", "compression_opts": 4, "shuffle": True} if compress else {}
+        self.series_ends: dict[str, int] = {}
+        self.count = 0
+
+    def append(self, rows: list[Row], *, is_all: bool) -> None:
+        self.is_all = is_all
+        for name, kind in self.schema.items():
+            missing = _MISSING[kind]
+            values = [missing if (value := row.columns.get(name)) is None else value for row in rows]
+            if kind is str:
+                self._extend_text(
+                    name, np.array([text.encode(errors="backslashreplace") for text in values], "S")
+                )
+            else:
+                self._extend(name, np.array(values, _DTYPES[kind]))
+        for name in sorted({name for row in rows for name in row.series} | set(self.series_ends)):
+            self._extend_series(name, [row.series.get(name) for row in rows])
+        self.count += len(rows)
+
+    def _extend_series(self, name: str, parts: list[dict[str, Array] | None]) -> None:
+        lengths = [len(next(iter(part.values()))) if part else 0 for part in parts]
+        offsets = self.series_ends.get(name, 0) + np.cumsum([0, *lengths])
+        if name in self.series_ends:
+            self._extend(f"{name}/offsets", offsets[1:])
+        else:
+            self._extend(f"{name}/offsets", np.concatenate([np.zeros(self.count, int), offsets]))
+        self.series_ends[name] = int(offsets[-1])
+        present = [part for part in parts if part]
+        for column in present[0] if present else ():
+            arrays = [part[column] for part in present]
+            self._extend(f"{name}/{column}", arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+
+    def _extend_text(self, name: str, values: Array) -> None:
+        """Text has a fixed width, since HDF5 neither compresses nor checksums strings of variable length."""
+        if name not in self.group:
+            self._extend(name, values.astype(h5py.string_dtype("utf-8", values.itemsize)))
+            return
+        narrow = self.group[name]
+        if values.itemsize > narrow.dtype.itemsize:
+            del self.group[name]
+            wide = h5py.string_dtype("utf-8", values.itemsize * 3 // 2)
+            for first in range(0, len(narrow), BUFFER_ROWS):
+                self._extend(name, narrow[first : first + BUFFER_ROWS].astype(wide))
+        self._extend(name, values.astype(self.group[name].dtype))
+
+    def _extend(self, name: str, values: Array) -> None:
+        if name in self.group:
+            dataset = self.group[name]
+            dataset.resize((len(dataset) + len(values),))
+            dataset[len(dataset) - len(values) :] = values
+            return
+        chunk = max(1, _CHUNK_BYTES // values.itemsize)
+        chunk = max(1, min(chunk, len(values))) if self.is_all else min(chunk, max(len(values), BUFFER_ROWS))
+        self.group.create_dataset(
+            name, data=values, maxshape=(None,), chunks=(chunk,), fletcher32=True, **self.filters
+        )
+
+
+class Table:
+    def __init__(self, file: h5py.File, name: str, schema: Schema) -> None:
+        self.path = Path(file.filename)
+        self._schema = schema
+        self._last_read: tuple[int, list[Row]] = (0, [])
+        with reading(self.path):
+            members = dict(file[name].items())
+            self._columns = {column: members[column] for column in schema}
+            self._series = {key: dict(group.items()) for key, group in members.items() if key not in schema}
+            self._length = len(next(iter(self._columns.values())))
+
+    def __len__(self) -> int:
+        return self._length
+
+    @property
+    def series_names(self) -> list[str]:
+        return list(self._series)
+
+    def column(self, name: str, rows: slice = slice(None)) -> list[Any]:
+        with reading(self.path):
+            stored, kind = self._columns[name][rows], self._schema[name]
+            if kind is str:
+                return [text.decode() or None for text in stored.tolist()]
+            if kind is bool:
+                return stored.astype(bool).tolist()
+            values = stored.astype(object)
+            values[np.isnan(stored) if kind is float else stored == -1] = None
+            return values.tolist()
+
+    def sizes(self, series: Iterable[str]) -> Array:
+        """The bytes that each row holds in those series."""
+        sizes = np.zeros(len(self), int)
+        with reading(self.path):
+            for group in (self._series[name] for name in series if name in self._series):
+                width = sum(dataset.dtype.itemsize for name, dataset in group.items() if name != "offsets")
+                sizes += width * np.diff(group["offsets"][:])
+        return sizes
+
+    def row(self, index: int) -> Row:
+        """Reads the small rows that follow too, as callers mostly go on to them."""
+        first, rows = self._last_read
+        if not first <= index < first + len(rows):
+            end = np.searchsorted(self._bytes_before, self._bytes_before[index] + _CHUNK_BYTES) - 1
+            self._last_read = first, rows = (
+                index,
+                self._read(index, max(int(end), index + 1), self.series_names),
+            )
+        return rows[index - first]
+
+    @cached_property
+    def _bytes_before(self) -> Array:
+        return np.cumsum(np.append(0, self.sizes(self._series) + 1024))
+
+    def rows(
+        self, indices: Iterable[int] | None = None, series: Iterable[str] | None = None
+    ) -> Iterator[Row]:
+        """Rows at rising `indices`, read in spans: HDF5 charges as much for one row as for thousands."""
+        names = [name for name in self._series if series is None or name in series]
+        wanted = np.arange(len(self)) if indices is None else np.fromiter(indices, int)
+        bytes_before = np.cumsum([0, *(self.sizes(names) + BUFFER_BYTES // BUFFER_ROWS)])[wanted]
+        done = 0
+        while done < len(wanted):
+            span = wanted[done : np.searchsorted(bytes_before, bytes_before[done] + BUFFER_BYTES)].tolist()
+            rows = self._read(span[0], span[-1] + 1, names)
+            yield from (rows[index - span[0]] for index in span)
+            done += len(span)
+
+    def _read(self, first: int, end: int, series: list[str]) -> list[Row]:
+        values = zip(*(self.column(name, slice(first, end)) for name in self._columns), strict=True)
+        rows = [Row(dict(zip(self._columns, row, strict=True)), {}) for row in values]
+        with reading(self.path):
+            for name in series:
+                group = self._series[name]
+                offsets = group["offsets"][first : end + 1]
+                arrays = {
+                    key: data[offsets[0] : offsets[-1]] for key, data in group.items() if key != "offsets"
+                }
+                bounds = (offsets - offsets[0]).tolist()
+                for row, low, high in zip(rows, bounds, bounds[1:], strict=False):
+                    if high > low:
+                        row.series[name] = {key: array[low:high] for key, array in arrays.items()}
+        return rows

@@ -1,0 +1,96 @@
+"""Checking an archive: its bytes first, then what its runs claim."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ksatlab.measures.recount import recount
+from ksatlab.measures.whitening import whiten
+from ksatlab.store.archive import CHECKSUM_SCHEMA, checked_paths, checksum
+from ksatlab.store.ensembles import instance_table
+from ksatlab.store.hdf5 import DamagedError, is_intact, open_file, reading
+from ksatlab.store.records import assignment_of, public_columns
+from ksatlab.store.results import ResultFiles
+from ksatlab.store.table import Row, Table
+
+_MOST_FAULTS = 20
+
+
+def verify_archive(path: Path) -> tuple[int, int]:
+    """Returns the numbers of runs and of recounted assignments, or raises with what is wrong and where."""
+    with open_file(path, "archive") as file, reading(path):
+        faults = list(_damaged_data(file))
+    if not faults and not is_intact(path):
+        faults = [
+            "its data are intact, but the bytes around them (HDF5's own structures, or the seal) have changed"
+        ]
+    runs = recounted = 0
+    if not faults:
+        results = ResultFiles(path)
+        for instance in instance_table(results.files[0]).column("id"):
+            results.formulas.formula(instance)  # checks it against its hash
+        for row in results.rows(series=["assignment"]):
+            runs += 1
+            recounted += assignment_of(row) is not None
+            faults += [f"run {row.columns['run']}: {fault}" for fault in _false_claims(results, row)]
+    if faults:
+        raise DamagedError("\n  ".join([f"{path} fails verification:", *faults[:_MOST_FAULTS]]))
+    return runs, recounted
+
+
+def _damaged_data(file: h5py.File) -> Iterator[str]:
+    try:
+        table = Table(file, "checksums", CHECKSUM_SCHEMA)
+        expected = dict(zip(table.column("path"), table.column("sha256"), strict=True))
+    except DamagedError:
+        yield "/checksums cannot be read"
+        return
+    for name, sha256 in expected.items():
+        what = f"the attribute '{name[1:]}'" if name.startswith("@") else name
+        try:
+            with reading(Path(name)):
+                if checksum(file, name) != sha256:
+                    yield f"{what} does not match its SHA-256"
+        except DamagedError:
+            yield f"{what} is damaged{_unreadable_part(file, name)}"
+    with contextlib.suppress(DamagedError), reading(Path()):
+        yield from (
+            f"{name} was added after the archive was written"
+            for name in checked_paths(file)
+            if name not in expected
+        )
+
+
+def _unreadable_part(file: h5py.File, name: str) -> str:
+    """Each chunk has a checksum of its own, which narrows the damage down."""
+    with contextlib.suppress(DamagedError), reading(Path(name)):
+        dataset = file[name]
+        for first in range(0, len(dataset), dataset.chunks[0]):
+            try:
+                dataset[first]
+            except OSError:
+                last = min(first + dataset.chunks[0], len(dataset)) - 1
+                rows = np.array([first, last])
+                if "offsets" in dataset.parent and not name.endswith("/offsets"):
+                    rows = np.searchsorted(dataset.parent["offsets"][:], rows, "right") - 1
+                return (
+                    f" in elements {first} to {last} (rows {rows[0]} to {rows[1]} of /{name.split('/')[1]})"
+                )
+    return ""
+
+
+def _false_claims(results: ResultFiles, row: Row) -> Iterator[str]:
+    claimed, values = public_columns(row.columns), assignment_of(row)
+    if values is None:
+        if claimed["status"] == "solved":
+            yield "it is marked solved, but has no assignment"
+        return
+    formula = results.formulas.formula(row.columns["instance_id"])
+    counted = recount(formula, values)
+    if counted.energy != claimed["best_energy"] or counted.is_solution != (claimed["status"] == "solved"):
+        yield f"stored as {claimed['status']} at energy {claimed['best_energy']}, but recounted as {counted.energy}"
+    elif counted.is_solution and (awd := whiten(formula, values).awd) != claimed["awd"]:
+        yield f"stored with AWD {claimed['awd']}, but whitening gives {awd}"
