@@ -1,0 +1,3 @@
+from ksatlab.cli.main import main
+
+main()

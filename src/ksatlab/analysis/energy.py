@@ -1,0 +1,43 @@
+"""The course of the energy during a search."""
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.base.types import Array
+
+MOST_TRACES = 1000
+METHOD = f"""\
+Energy is the number, or total weight, of violated clauses. Curves are the median and quartiles over the first
+{MOST_TRACES} runs of each cell, sampled on a logarithmic grid. A run that has ended keeps its last energy, so
+the curves are not those of the unsolved runs alone."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    curves = []
+    for cell, group in groups(runs.frame[runs.frame["protocol"] == "solve"], CELL):
+        traces = dict(runs.series("trace", group.head(MOST_TRACES)))
+        if not traces:
+            continue
+        steps = max((trace["step"] for trace in traces.values()), key=lambda steps: steps[-1])
+        variables = group["variables"][list(traces)].to_numpy()[:, None]
+        energy, best = (
+            np.array([_at(trace, column, steps) for trace in traces.values()]) / variables
+            for column in ("energy", "best_energy")
+        )
+        low, median, high = np.quantile(energy, [0.25, 0.5, 0.75], axis=0)
+        columns = {
+            "runs": len(traces),
+            "step": steps,
+            "steps_per_n": steps / np.median(variables),
+            "median_energy_per_n": median,
+            "lower_quartile": low,
+            "upper_quartile": high,
+            "median_best_energy_per_n": np.median(best, axis=0),
+        }
+        curves.append(pd.DataFrame(cell | columns))
+    return {"energy": pd.concat(curves)} if curves else {}
+
+
+def _at(trace: dict[str, Array], column: str, steps: Array) -> Array:
+    return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]

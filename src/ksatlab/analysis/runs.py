@@ -1,0 +1,97 @@
+"""An experiment's runs, as analyses see them."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.base.types import Array
+from ksatlab.formula.ensemble import ALPHA_SAT
+from ksatlab.store.frames import run_frame
+from ksatlab.store.results import ResultFiles
+
+# A cell is one setting on one ensemble. `setting` names the solver and those parameters that vary.
+SETTING = ["solver", "setting", "params", "protocol_params"]
+ENSEMBLE = ["k", "max_weight", "n", "alpha", "alpha_over_sat"]
+CELL = SETTING + ENSEMBLE
+Tables = dict[str, pd.DataFrame]
+
+
+class Runs:
+    """`frame` has the runs that did not fail; `everything` has those that did, too."""
+
+    def __init__(self, everything: pd.DataFrame, results: ResultFiles | None = None) -> None:
+        self._results = results
+        self.everything = _with_derived_columns(everything)
+        self.frame = self.everything[self.everything["status"] != "failed"]
+
+    @staticmethod
+    def of(results: ResultFiles, experiment: str) -> "Runs":
+        frame = run_frame(results)
+        frame["instance_id"] = results.column("instance_id")
+        return Runs(frame[frame["experiment"] == experiment], results)
+
+    def series(self, name: str, runs: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Array]]]:
+        """That series of each of `runs` that has it, with the run's index."""
+        first = 0
+        for table in self._results.tables if self._results else ():
+            wanted = sorted(index - first for index in runs.index if first <= index < first + len(table))
+            if name in table.series_names:
+                for index, row in zip(wanted, table.rows(wanted, [name]), strict=True):
+                    if name in row.series:
+                        yield index + first, row.series[name]
+            first += len(table)
+
+
+def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """In order of first appearance, which is the study's order. Missing values form groups too."""
+    if not keys and len(frame):
+        yield {}, frame
+    elif keys:
+        for values, group in frame.groupby(keys, dropna=False, sort=False):
+            yield dict(zip(keys, values, strict=True)), group
+
+
+def without(keys: list[str], *dropped: str) -> list[str]:
+    return [key for key in keys if key not in dropped]
+
+
+def parameters(row: Any) -> dict[str, Any]:
+    """The solver's and the protocol's parameters of a row or cell."""
+    return json.loads(row["params"]) | json.loads(row["protocol_params"] or "{}")
+
+
+def swept_parameters(frame: pd.DataFrame) -> list[str]:
+    """Those that take several values in `frame`, which should hold one solver at one K."""
+    settings = [parameters(row) for _, row in frame.drop_duplicates(["params", "protocol_params"]).iterrows()]
+    return [name for name in settings[0] if any(other.get(name) != settings[0][name] for other in settings)]
+
+
+def setting_label(solver: str, values: dict[str, Any], shown: list[str]) -> str:
+    def spell(value: Any) -> str:
+        return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
+
+    return " ".join([solver, *(f"{name}={spell(values.get(name))}" for name in shown)])
+
+
+def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.copy()
+    frame["protocol_params"] = frame["protocol_params"].fillna("")
+    for name in ("k", "n", "max_weight", "steps", "max_steps"):
+        frame[name] = frame[name].astype(float)
+    frame["variables"] = frame["n"].clip(lower=1)
+    frame["steps_per_n"] = frame["steps"] / frame["variables"]
+    frame["finished"] = frame["status"].isin(["solved", "unsat"])
+    frame["solved"] = frame["status"] == "solved"
+    frame["energy"] = frame["best_energy"].astype(float)
+    # Files of mixed clause lengths belong to no ensemble, so they are pooled.
+    frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan
+    frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT)
+    frame["setting"] = ""
+    for solver, same in groups(frame, ["solver", "k"]):
+        shown = swept_parameters(same)
+        for setting, runs in groups(same, ["params", "protocol_params"]):
+            frame.loc[runs.index, "setting"] = setting_label(solver["solver"], parameters(setting), shown)
+    return frame

@@ -1,0 +1,32 @@
+"""Whiteness depth of solutions, and the length of the chains that found them."""
+
+import pandas as pd
+
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.analysis.statistics import mean
+
+METHOD = """\
+The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its
+mean is over the white solutions alone; the table counts the unsolved runs and the cores left out. Chain length
+is steps / chain starts − 1, averaged over the solved runs. The ratio is AWD / chain length, run by run."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    if not runs.frame["solved"].any():
+        return {}
+    rows = []
+    for cell, group in groups(runs.frame, CELL):
+        solved = group[group["solved"]]
+        cored = solved[solved["core_fraction"] > 0]
+        row = cell | {"runs": len(group), "solved": len(solved), "with_core": len(cored)}
+        measures = {
+            "mean_awd_of_white": solved["awd"],
+            "mean_chain_length_of_solved": solved["chain_length"],
+            "mean_ratio_of_white": solved["awd"] / solved["chain_length"].where(solved["chain_length"] > 0),
+            "mean_core_fraction_of_cored": cored["core_fraction"],
+        }
+        for name, values in measures.items():
+            known = values.dropna()
+            row |= mean(known, group["instance_id"][known.index]).columns(name)
+        rows.append(row)
+    return {"whiteness": pd.DataFrame(rows)}

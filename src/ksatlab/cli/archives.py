@@ -1,0 +1,76 @@
+"""Commands on archives."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.cli.results import Folder, Source
+
+Archive = Annotated[Path, Argument(metavar="FILE.h5", help="An archive.")]
+
+
+def archive(
+    folder: Folder,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE.h5", help="The archive to write.")],
+    clauses: Annotated[
+        bool | None,
+        Option(
+            "--clauses/--seeds",
+            help="Keep random instances whole, or as seeds. Default: as the study stores them.",
+        ),
+    ] = None,
+    states: Annotated[
+        bool, Option("--states", help="Keep what lets cut-off runs continue to a higher cutoff.")
+    ] = False,
+    force: Annotated[bool, Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a study, its instances and its runs into one checksummed HDF5 file."""
+    from ksatlab.store.archive import write_archive
+    from ksatlab.store.layout import Layout
+
+    if output.exists() and not force:
+        raise InputError(f"{output} exists already; choose another name, or replace it with --force")
+    layout = Layout(folder)
+    count, planned = (
+        write_archive(layout, output, clauses=clauses, states=states),
+        layout.read_plan().run_count(),
+    )
+    partial = f" of {planned:,} (the study is partial)" * (count < planned)
+    print(f"Wrote {output}: {count:,} runs{partial}, {output.stat().st_size / 1e6:,.2f} MB")
+
+
+def verify(file: Archive) -> None:
+    """Check an archive's checksums, and recount every assignment in it."""
+    from ksatlab.store.verify import verify_archive
+
+    runs, recounted = verify_archive(file)
+    print(f"{file} is intact: all checksums match; {runs:,} runs, {recounted:,} assignments recounted")
+
+
+def replay(source: Source, run: Annotated[str, Argument(help="A run's key, or the start of it.")]) -> None:
+    """Repeat one stored run, and compare it exactly."""
+    from ksatlab.store import replay as replaying
+    from ksatlab.store.results import ResultFiles
+
+    results = ResultFiles(source)
+    for row in {row.columns["max_steps"]: row for row in results.find(run)}.values():
+        key, status, steps = (row.columns[name] for name in ("run", "status", "steps"))
+        if status == "failed":
+            raise KsatlabError(f"run {key} failed, so there is nothing to compare: {row.columns['reason']}")
+        if differences := replaying.replay(results, row):
+            raise KsatlabError("\n  ".join([f"the replay of run {key} differs:", *differences]))
+        print(f"run {key} is identical: {status} after {steps} steps, with the same trace and assignment")
+
+
+def restore(
+    file: Archive, out: Annotated[Path, Option(metavar="DIR", help="The results folder to seed.")]
+) -> None:
+    """Seed a results folder with an archive's study and runs, to extend it."""
+    from ksatlab.store.layout import Layout
+    from ksatlab.store.restore import restore_archive
+
+    study = restore_archive(file, Layout(out))
+    print(f"Wrote {study}. Edit it, then: {shlex.join(['ksatlab', 'run', str(study), '--out', str(out)])}")

@@ -1,0 +1,45 @@
+"""Commands that list what there is."""
+
+import json
+import textwrap
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+if TYPE_CHECKING:
+    from ksatlab.solvers.parameters import Parameter
+
+
+def solvers(name: Annotated[str | None, Argument(help="Show only this solver.")] = None) -> None:
+    """List the solvers, with their parameters and defaults."""
+    from ksatlab.solvers.registry import find_solver, solver_names
+
+    for solver in map(find_solver, [name] if name else solver_names()):
+        _print(f"{solver.name}: {solver.summary}." + " Honours weights." * solver.honours_weights, 0)
+        for parameter in solver.parameters:
+            _print(
+                f"{parameter.name}: {parameter.help} ({parameter.kind.description}). {_defaults(parameter)}",
+                4,
+            )
+        print()
+
+
+def _print(text: str, indent: int) -> None:
+    print(textwrap.fill(text, 110, initial_indent=" " * indent, subsequent_indent=" " * (indent + 4)))
+
+
+def _defaults(parameter: "Parameter") -> str:
+    if parameter.required or parameter.default is None:
+        return "Required" * parameter.required
+    by_k = [f"{value} at K={k} (published)" for k, value in parameter.published.items()]
+    by_k += [f"{value} at K={k}" for k, value in parameter.tuned.items()]
+    return "Default: " + ", ".join([*by_k, "else " * bool(by_k) + json.dumps(parameter.default)])
+
+
+def studies() -> None:
+    """List the bundled studies."""
+    from ksatlab.study.bundled import bundled_studies
+    from ksatlab.study.yamlfile import read_yaml
+
+    for name, path in bundled_studies().items():
+        print(f"{name:20}{read_yaml(path)[0]['title']}")

@@ -1,0 +1,96 @@
+"""Commands on one formula."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ksatlab.base.errors import InputError
+
+FormulaFile = Annotated[Path, Argument(metavar="FILE", help="DIMACS CNF or WCNF; plain, gz, bz2 or xz.")]
+Seed = Annotated[str, Option(metavar="S", help="Seed of the random numbers.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def generate(
+    k: Annotated[str, Option("--k", metavar="K", help="Literals per clause.")],
+    n: Annotated[str, Option("--n", metavar="N", help="Variables.")],
+    alpha: Annotated[str, Option(metavar="A", help="Clauses per variable.")],
+    seed: Seed = "1",
+    max_weight: Annotated[
+        str | None, Option(metavar="W", help="Draw weights from 1..W, and write WCNF.")
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="Compressed if .gz, .bz2 or .xz; - is stdout.")
+    ] = Path("-"),
+) -> None:
+    """Write one random K-SAT instance."""
+    import ksatlab
+    from ksatlab.formula.writer import dimacs_blocks, write_formula
+
+    formula = ksatlab.generate(k, n, alpha, seed, max_weight=max_weight)  # type: ignore[arg-type]
+    comment = " ".join(f"ksatlab generate --k {k} --n {n} --alpha {alpha} --seed {seed}".split())
+    comment += f" --max-weight {max_weight.strip()}" if max_weight else ""
+    if output == Path("-"):
+        sys.stdout.buffer.writelines(dimacs_blocks(formula, comment))
+    else:
+        write_formula(formula, output, comment)
+
+
+def solve(
+    file: FormulaFile,
+    solver: Annotated[str, Option(metavar="NAME", help="See `ksatlab solvers`.")],
+    param: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="A parameter; may be repeated.")
+    ] = None,
+    seed: Seed = "1",
+    max_steps: Annotated[
+        str | None, Option(metavar="N", help="With no limit given: 100,000 per variable, and at least 1e7.")
+    ] = None,
+    time_limit: Annotated[str | None, Option(metavar="SECONDS", help="Wall time.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve one formula. Exits with 10 if satisfiable, 20 if not, 30 for a proven optimum, and else 0."""
+    from ksatlab.api.solving import solve_watched
+    from ksatlab.cli.competition import Watcher
+
+    watcher = Watcher(quiet=as_json)
+    result = solve_watched(
+        file, solver, _parse_params(param or []), seed, max_steps, time_limit, watcher.go_on
+    )
+    if as_json:
+        print(json.dumps(result.to_dict()))
+    raise typer.Exit(watcher.conclude(result))
+
+
+def _parse_params(pairs: list[str]) -> dict[str, str]:
+    params: dict[str, str] = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or key in params:
+            raise InputError(f"--param {pair}: {'given twice' if equals else 'write it as KEY=VALUE'}")
+        params[key] = value
+    return params
+
+
+def whiten(
+    file: FormulaFile,
+    solution: Annotated[Path, Argument(help="A solver's output, or a list of literals.")],
+    as_json: AsJson = False,
+) -> None:
+    """Whiten a solution: its average whiteness depth, its core, and the variables at each depth."""
+    import ksatlab
+
+    found = ksatlab.whiten(file, solution)
+    if as_json:
+        print(
+            json.dumps({"awd": found.awd, "core_fraction": found.core_fraction, "histogram": found.histogram})
+        )
+        return
+    print("awd", "infinite: there is a core" if found.awd is None else f"{found.awd:.6f}")
+    print(f"core_fraction {found.core_fraction:.6f}\n\ndepth  variables")
+    for depth, count in enumerate(found.histogram):
+        print(f"{depth:5}  {count:9}")

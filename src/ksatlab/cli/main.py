@@ -1,0 +1,58 @@
+"""The `ksatlab` command. Commands import what they need when they run, to keep the others quick."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from ksatlab.base.errors import KsatlabError, describe
+from ksatlab.base.version import __version__
+from ksatlab.cli import archives, catalogue, formulas, results, studies
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ksatlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Benchmark incomplete SAT and MaxSAT solvers on random K-SAT."""
+
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Studies": [studies.init, studies.run, results.status, results.report, results.export, studies.doctor],
+    "One formula": [formulas.generate, formulas.solve, formulas.whiten],
+    "Archives": [archives.archive, archives.verify, archives.replay, archives.restore],
+    "What there is": [catalogue.solvers, catalogue.studies],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def main() -> None:
+    if "run" in sys.argv[1:2] and "--" in sys.argv:
+        split = sys.argv.index("--")
+        studies.snakemake_arguments[:], sys.argv[split:] = sys.argv[split + 1 :], []
+    try:
+        app()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except (KsatlabError, OSError, MemoryError) as error:
+        sys.exit(f"error: {describe(error)}")

@@ -1,0 +1,66 @@
+"""Commands that read results."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Source = Annotated[Path, Argument(metavar="DIR|FILE.h5", help="A results folder or an archive.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A results folder.")]
+
+
+def status(
+    folder: Folder, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+) -> None:
+    """Show how many runs are planned, done, running and failed, and the time left."""
+    from ksatlab.runner.progress import spell_seconds
+    from ksatlab.runner.status import read_status
+    from ksatlab.store.layout import Layout
+
+    found = read_status(Layout(folder))
+    if as_json:
+        print(json.dumps(asdict(found)))
+        return
+    print(
+        f"planned {found.planned:,}, done {found.done:,}, running {found.running:,}, failed {found.failed:,}"
+    )
+    for name, counts in found.experiments.items():
+        print(f"  {name}: {counts['done']:,} of {counts['planned']:,} done, {counts['failed']:,} failed")
+    for failure in found.failures:
+        print(f"failed: {failure}")
+    if found.active:
+        print(f"time left: {spell_seconds(found.seconds_left)}")
+    elif found.remaining:
+        print(f"not running; {found.remaining:,} runs remain, {found.checkpointed:,} of them partly done")
+
+
+def export(source: Source) -> None:
+    """Print one CSV row per run."""
+    from ksatlab.store.export import export_csv
+    from ksatlab.store.results import ResultFiles
+
+    export_csv(ResultFiles(source), sys.stdout)
+
+
+def report(
+    source: Source,
+    out: Annotated[
+        Path | None, Option("--out", "-o", metavar="DIR", help="Default: the folder itself, or FILE-report.")
+    ] = None,
+) -> None:
+    """Draw the tables, figures and report.html again, from the runs stored so far."""
+    from ksatlab.report.page import write_page
+    from ksatlab.report.section import write_section
+    from ksatlab.store.layout import Layout
+    from ksatlab.store.results import ResultFiles
+
+    results = ResultFiles(source)
+    layout = Layout(out or (source if source.is_dir() else source.with_name(f"{source.stem}-report")))
+    for experiment in results.plan.experiments:
+        write_section(results, experiment.name, layout)
+    write_page(results.plan, layout)
+    done, planned = sum(map(len, results.tables)), results.plan.run_count()
+    print(f"Wrote {layout.report}" + f" (partial: {done:,} of {planned:,} runs)" * (done < planned))

@@ -1,0 +1,71 @@
+"""What the Snakefile's rules run, in the results folder: `python -m ksatlab.cli.steps STEP [ARGUMENT]`."""
+
+import contextlib
+import sys
+import traceback
+from pathlib import Path
+
+from ksatlab.base.errors import KsatlabError, describe
+from ksatlab.store.layout import Layout
+
+
+def generate(layout: Layout) -> None:
+    from ksatlab.store.ensembles import covers, write_ensemble
+
+    plan = layout.read_plan()
+    for ensemble in plan.ensembles():
+        path = layout.ensemble(ensemble.name)
+        if not (path.exists() and covers(path, ensemble)):
+            write_ensemble(path, ensemble, plan.study)
+
+
+def solve(layout: Layout, job: str) -> None:
+    from ksatlab.runner.ranks import run_job
+
+    run_job(layout, job)
+
+
+def gather(layout: Layout, experiment: str) -> None:
+    from ksatlab.store import gather as gathering
+
+    plan = layout.read_plan()
+    gathering.gather(layout, plan, [plan.experiment(experiment)], layout.runs(experiment))
+
+
+def analyse(layout: Layout, experiment: str) -> None:
+    from ksatlab.report.section import write_section
+    from ksatlab.store.results import ResultFiles
+
+    write_section(ResultFiles(layout.runs(experiment)), experiment, layout)
+
+
+def report(layout: Layout) -> None:
+    from ksatlab.report.page import write_page
+
+    write_page(layout.read_plan(), layout)
+
+
+def probe(_layout: Layout, folder: str) -> None:
+    from ksatlab.runner import doctor
+
+    doctor.probe(Path(folder))
+
+
+def main(step: str, *arguments: str) -> None:
+    steps = {function.__name__: function for function in (generate, solve, gather, analyse, report, probe)}
+    try:
+        steps[step](Layout(Path.cwd()), *arguments)
+    except Exception as error:
+        # On both streams, since the log that stderr goes to may be on the disk that is full.
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError):
+                if stream is sys.stderr and not isinstance(error, KsatlabError | OSError):
+                    traceback.print_exc()
+                print(f"error: {describe(error)}", file=stream, flush=True)
+        if mpi := sys.modules.get("mpi4py.MPI"):
+            mpi.COMM_WORLD.Abort(1)  # the other ranks would wait for this one for ever
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,88 @@
+"""Commands that start studies."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ksatlab.base.errors import InputError
+
+Study = Annotated[
+    str | None,
+    Argument(help="A study file or a bundled study's name. Default: ./config.yaml, else 'default'."),
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
+Profile = Annotated[
+    str | None, Option(metavar="slurm|DIR", help="Submit through SLURM, or a Snakemake profile.")
+]
+snakemake_arguments: list[str] = []  # what follows -- on the command line
+
+
+def run(
+    study: Study = None,
+    out: Out = Path("results"),
+    cores: Annotated[
+        int | None, Option(min=1, max=4096, help="MPI ranks on this machine. Default: all cores.")
+    ] = None,
+    profile: Profile = None,
+    scale: Annotated[str, Option(metavar="laptop|paper", help="The size to run a study at.")] = "laptop",
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only say what is left, and the most it can cost.")
+    ] = False,
+) -> None:
+    """Run a study, computing only what the results folder lacks. Arguments after -- go to Snakemake."""
+    from ksatlab.cli.display import RunDisplay, show_forecast
+    from ksatlab.runner.forecast import forecast
+    from ksatlab.runner.planning import plan_study
+    from ksatlab.runner.session import run_study
+    from ksatlab.runner.snakemake import Site
+    from ksatlab.store.layout import Layout
+
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file; it must be a folder")
+    layout, site = Layout(out), Site.choose(cores, profile)
+    plan = plan_study(study, layout, scale, remember=not dry_run)
+    if dry_run:
+        show_forecast(forecast(layout, plan))
+        return
+    with RunDisplay() as display:
+        try:
+            run_study(layout, plan, site, snakemake_arguments, display)
+        except KeyboardInterrupt:
+            display.tell("Interrupted. Finished runs and checkpoints are stored; the same command carries on")
+            raise typer.Exit(130) from None
+
+
+def init(
+    name: Annotated[str, Argument(help="A bundled study to start from; see `ksatlab studies`.")] = "default",
+    output: Annotated[Path, Option("--output", "-o", help="The file to write.")] = Path("config.yaml"),
+) -> None:
+    """Write a commented study file to edit."""
+    import shlex
+
+    from ksatlab.base.errors import suggest
+    from ksatlab.base.files import write_text
+    from ksatlab.study.bundled import bundled_studies
+
+    bundled = bundled_studies()
+    if name not in bundled:
+        raise InputError(f"there is no bundled study '{name}'; {suggest(name, bundled)} (-o names the file)")
+    if output.exists():
+        raise InputError(f"{output} exists already; choose another name with -o")
+    write_text(output, bundled[name].read_text(encoding="utf-8"))
+    print(f"Wrote {output}. Edit it, then: ksatlab run {shlex.quote(str(output))} --out results")
+
+
+def doctor(study: Study = None, out: Out = Path("results"), profile: Profile = None) -> None:
+    """Check the file system, MPI and SLURM. Where there is a SLURM, this submits one tiny job."""
+    from ksatlab.runner.doctor import examine
+    from ksatlab.runner.snakemake import Site
+    from ksatlab.study.bundled import locate_study
+    from ksatlab.study.studyfile import load_study
+
+    cluster, problems = load_study(locate_study(study)).study.cluster, 0
+    for finding in examine(out, cluster, needs_slurm=Site.choose(None, profile).is_slurm):
+        print(f"{finding.level:8}{finding.subject}: {finding.text}", flush=True)
+        problems += finding.level == "problem"
+    raise typer.Exit(1 if problems else 0)

@@ -1,0 +1,151 @@
+"""Drawing charts with matplotlib."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from ksatlab.analysis.runs import groups
+from ksatlab.report.chart import AXIS_LABELS, LEGEND, Chart
+
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 170,
+}
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osDvP*Xph"
+_DASHES = ("-", "--", ":", "-.")
+_PANELS_PER_FIGURE = 9
+_MOST_FIGURES = 4
+_MOST_CURVES = 28
+
+
+def figures(chart: Chart) -> Iterator[Figure]:
+    """Several if there are many panels; none if nothing can be drawn."""
+    table = chart.table.dropna(subset=[chart.x, chart.y])
+    for axis, column in (("x", chart.x), ("y", chart.y)):
+        if axis in chart.log and chart.style != "steps":
+            table = table[table[column] > 0]
+    panels = [group for _, group in groups(table, chart.panels)]
+    series = [key for key in chart.series if any(panel[key].nunique(dropna=False) > 1 for panel in panels)]
+    labels = [[_label(keys) for keys, _ in groups(panel, series)] for panel in panels]
+    styles = {label: index for index, label in enumerate(dict.fromkeys(chain(*labels)))}
+    if len(panels) > 1 and len(styles) == sum(map(len, labels)):  # nothing in common: a legend for each panel
+        styles = {}
+    for first in range(0, min(len(panels), _MOST_FIGURES * _PANELS_PER_FIGURE), _PANELS_PER_FIGURE):
+        figure = _figure(chart, panels[first : first + _PANELS_PER_FIGURE], series, styles)
+        if len(panels) > _MOST_FIGURES * _PANELS_PER_FIGURE:
+            figure.suptitle(f"Only some of {len(panels)} panels are drawn; the table has all", fontsize=8)
+        yield figure
+
+
+def _figure(chart: Chart, panels: list[pd.DataFrame], series: list[str], styles: dict[str, int]) -> Figure:
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(0.7 + 3.1 * columns, 2.9 * rows), layout="constrained")
+    handles: dict[str, Any] = {}
+    named = [
+        key
+        for key in dict.fromkeys([*LEGEND, *chart.panels, *chart.series])
+        if key in chart.panels + chart.series
+    ]
+    for place, panel in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        curves = list(groups(panel, series))
+        drawn = {
+            _label(keys): _draw_curve(axes, chart, curve, styles.get(_label(keys), index))
+            for index, (keys, curve) in enumerate(curves[:_MOST_CURVES])
+        }
+        handles |= drawn
+        if not styles:
+            axes.legend(drawn.values(), drawn, frameon=True, edgecolor="none")
+        _finish_axes(axes, chart, panel)
+        fixed = {key: panel[key].iloc[0] for key in named if key not in series}
+        title = _label(fixed) + f" ({_MOST_CURVES} of {len(curves)} curves)" * (len(curves) > _MOST_CURVES)
+        axes.set_title("\n".join(textwrap.wrap(title, 48)[:3]))
+    if series and styles:
+        shown = dict(list(handles.items())[: 2 * _MOST_CURVES])
+        legend_columns = math.ceil(len(shown) / (15 * rows))
+        figure.legend(shown.values(), shown, loc="outside right center", ncols=legend_columns)
+        figure.set_figwidth(figure.get_figwidth() + legend_columns * (0.5 + 0.06 * max(map(len, shown))))
+    return figure
+
+
+def _label(keys: dict[str, Any]) -> str:
+    parts = [LEGEND.get(key, "{}").format(value) for key, value in keys.items() if not pd.isna(value)]
+    # A dollar sign in a user's label must not start mathematics.
+    return ", ".join(part.replace(" = ", "\u00a0=\u00a0") for part in parts).replace("$", r"\$")
+
+
+def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> Any:
+    curve = curve if chart.style == "scatter" else curve.sort_values(chart.x, kind="stable")
+    x, y = curve[chart.x].to_numpy(float), curve[chart.y].to_numpy(float)
+    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    line: Any = {"color": colour, "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
+    if chart.band:
+        low, high = (curve[column].to_numpy(float) for column in chart.band)
+        axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+    if chart.dashed:
+        axes.plot(x, curve[chart.dashed].to_numpy(float), color=colour, linestyle=(0, (2, 2)))
+    if chart.style == "steps":
+        return axes.step(np.r_[x[:1], x], np.r_[0, y], where="post", **line)[0]
+    if chart.style == "lines":
+        return axes.plot(x, y, **line)[0]
+    if chart.style == "scatter":
+        return axes.plot(x, y, marker, color=colour, alpha=0.6, markersize=3, rasterized=len(x) > 2000)[0]
+    bound = curve.get(f"{chart.y}_is_bound", pd.Series(False, curve.index)).to_numpy(bool)
+    if f"{chart.y}_low" in curve and not chart.band:
+        low, high = curve[f"{chart.y}_low"].to_numpy(float), curve[f"{chart.y}_high"].to_numpy(float)
+        closed, open_ended = ~bound & np.isfinite(high), ~bound & np.isposinf(high)
+        axes.vlines(x[~bound], low[~bound], np.where(closed, high, y)[~bound], colour, linewidth=0.8)
+        axes.plot(
+            x[open_ended], y[open_ended], linestyle="", marker=2, markersize=14, color=colour, alpha=0.4
+        )
+    axes.plot(x[bound], y[bound], "^", color=colour, markerfacecolor="white", markersize=6)
+    return axes.plot(x, np.where(bound, np.nan, y), marker=marker, **line)[0]
+
+
+def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
+    axes.set_xlabel(chart.x_label or AXIS_LABELS.get(chart.x, chart.x.replace("_", " ")))
+    axes.set_ylabel(chart.y_label)
+    if "x" in chart.log and (panel[chart.x] > 0).any():
+        axes.set_xscale("log")
+        _plain_ticks(axes.xaxis, axes.get_xlim())
+    if "y" in chart.log and (panel[chart.y] > 0).any():
+        axes.set_yscale("log")
+        _plain_ticks(axes.yaxis, axes.get_ylim())
+    if chart.y.endswith("share"):
+        axes.set_ylim(-0.03, 1.03)
+    if chart.level is not None:
+        axes.axhline(chart.level, color="0.6", linewidth=0.7, zorder=0)
+    if chart.diagonal:
+        limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
+        axes.plot(limits, limits, color="0.6", linewidth=0.7, zorder=0)
+        axes.set(xlim=limits, ylim=limits)
+
+
+def _plain_ticks(axis: Any, limits: tuple[float, float]) -> None:
+    """Over a short range, powers of ten alone are too few, and matplotlib's minor labels collide."""
+    if (ratio := limits[1] / limits[0]) < 150:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 4 else mpl.ticker.MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,1 @@
+"""The figures of each analysis: a module of the same name, which defines `charts`."""

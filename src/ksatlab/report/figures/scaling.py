@@ -1,0 +1,64 @@
+from collections.abc import Iterator
+
+from ksatlab.analysis.runs import Tables
+from ksatlab.report.chart import BOUNDS, Chart, legend_without, varying
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    distribution, medians = tables["distribution"], tables["scaling"]
+    by_size = varying(distribution, "n", legend_without("n"))
+    others = distribution.drop(by_size.index)
+    for name, table, curves, lesson in (
+        ("distribution", by_size, "n", " Curves that steepen with N around one point mean linear time."),
+        ("distribution-at-one-size", others, "setting" if others["setting"].nunique() > 1 else "alpha", ""),
+    ):
+        yield Chart(
+            name if len(by_size) else "distribution",
+            f"Share of runs finished against steps / N.{lesson}",
+            table,
+            x="steps_per_n",
+            y="finished_share",
+            y_label="share of runs finished",
+            series=[curves],
+            panels=legend_without(curves),
+            style="steps",
+            log="x",
+        )
+    yield Chart(
+        "steps-against-n",
+        f"Median steps / N against N; a level curve means linear time. {BOUNDS}",
+        varying(medians, "n", legend_without("n")),
+        x="n",
+        y="median_steps_per_n",
+        y_label="median steps / N",
+        series=legend_without("n"),
+        log="xy",
+    )
+    by_alpha = varying(medians, "alpha", legend_without("alpha"))
+    for name, x, panels in (
+        ("steps-against-alpha", "alpha", ["k"]),
+        ("steps-against-alpha-ratio", "alpha_over_sat", []),
+    ):
+        yield Chart(
+            name,
+            f"Median steps / N against clause density{'' if panels else ', as a share of the threshold'}. {BOUNDS}",
+            by_alpha,
+            x=x,
+            y="median_steps_per_n",
+            y_label="median steps / N",
+            series=legend_without("alpha", *panels),
+            panels=panels,
+            log="y",
+        )
+    if "exponent" in tables:
+        yield Chart(
+            "exponent",
+            "Exponent of median steps against N, with its 95% interval. The grey line is linear time.",
+            tables["exponent"],
+            x="alpha",
+            y="exponent",
+            y_label="exponent of steps against N",
+            series=legend_without("n", "alpha", "k"),
+            panels=["k"],
+            level=1,
+        )

@@ -1,0 +1,34 @@
+import re
+from collections.abc import Iterator
+
+from ksatlab.analysis.runs import Tables, groups
+from ksatlab.report.chart import BOUNDS, Chart, legend_without
+
+_MEASURES = {
+    "solved": ("solved_share", "solved share"),
+    "cost": ("median_steps_per_n", "median steps / N"),
+    "energy": ("mean_best_energy", "mean best energy"),
+}
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, table in groups(tables["sweep"], ["parameter"]):
+        parameter, values = keys["parameter"], table["value"]
+        is_wide = values.min() > 0 and values.max() / values.min() >= 30
+        # Where nothing is solved only the energy tells settings apart; where all is, it tells nothing.
+        shown = ["solved", "cost"] * bool(table["solved"].any()) + ["energy"] * bool(table["cutoff"].any())
+        for name in shown:
+            y, label = _MEASURES[name]
+            if y in table:
+                yield Chart(
+                    f"sweep-{re.sub(r'[^A-Za-z0-9_]', '_', parameter)}-{name}",
+                    f"{label[0].upper()}{label[1:]} against {parameter}. {BOUNDS}",
+                    table,
+                    x="value",
+                    y=y,
+                    x_label=parameter,
+                    y_label=label,
+                    series=legend_without("k"),
+                    panels=["k"],
+                    log="x" * is_wide + "y" * (name == "cost"),
+                )

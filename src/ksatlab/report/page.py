@@ -1,0 +1,45 @@
+"""The self-contained report.html."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from ksatlab.analysis.statistics import RESAMPLES
+from ksatlab.base.files import write_text
+from ksatlab.runner.progress import spell_seconds
+from ksatlab.store.layout import Layout
+from ksatlab.store.products import read_products
+from ksatlab.store.provenance import provenance
+from ksatlab.study.plan import Plan
+
+
+def write_page(plan: Plan, layout: Layout) -> None:
+    sections = [read_products(layout, experiment.name)["section"] for experiment in plan.experiments]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+    def picture(section: dict[str, Any], name: str) -> str:
+        return base64.b64encode(
+            (layout.root / section["name"] / "figures" / f"{name}.png").read_bytes()
+        ).decode()
+
+    page = environment.get_template("page.html").render(
+        plan=plan,
+        sections=sections,
+        planned=sum(section["planned"] for section in sections),
+        done=sum(section["done"] for section in sections),
+        jobs={job: record for section in sections for job, record in section["jobs"].items()},
+        drawn=provenance(),
+        study=yaml.safe_dump(plan.study, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        resamples=RESAMPLES,
+        picture=picture,
+        spell_seconds=spell_seconds,
+    )
+    write_text(layout.report, page, sync=False)

@@ -1,0 +1,41 @@
+"""Tables as a reader wants them."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+_MOST_ROWS = 60
+_WHOLE = ("k", "n", "max_weight")
+_NOT_SHOWN = ("params", "protocol_params")  # the setting says what varies, and the study the rest
+_PARTS = ("_low", "_high", "_is_bound")
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype({column: "Int64" for column in _WHOLE if column in table}).reset_index(drop=True)
+
+
+def page_table(table: pd.DataFrame) -> dict[str, Any]:
+    """The first rows as text, with each estimate and its interval in one cell."""
+    folded = {column + part for column in table for part in _PARTS}
+    hidden = {*folded, *_NOT_SHOWN, *(["solver"] if "setting" in table else [])}
+    columns = [column for column in table if column not in hidden and table[column].notna().any()]
+    rows = [[_cell(row, column) for column in columns] for row in table.head(_MOST_ROWS).to_dict("records")]
+    return {"columns": [column.replace("_", " ") for column in columns], "rows": rows, "length": len(table)}
+
+
+def _cell(row: dict[str, Any], column: str) -> str:
+    value, low, high = (spell(row.get(column + part)) for part in ("", "_low", "_high"))
+    if row.get(f"{column}_is_bound") is True:
+        return f"≥ {value}"
+    return f"{value} [{low}, {high}]" if low and high else value
+
+
+def spell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

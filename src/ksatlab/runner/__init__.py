@@ -1,0 +1,1 @@
+"""Getting runs done: Snakemake, MPI ranks, checkpoints and progress."""

@@ -1,0 +1,55 @@
+"""Rough costs of runs: enough to order them, to tell the time left, and to ask for memory."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from ksatlab.formula.ensemble import ALPHA_SAT
+from ksatlab.study.plan import Instance, PlannedRun
+
+_PROCESS_BYTES = 500 << 20  # Python, numba while it compiles, HDF5 and MPI
+
+
+def expected_work(run: PlannedRun) -> float:
+    """In arbitrary units. Steps per variable grow steeply towards the threshold, and a step costs the degree."""
+    instance = run.instance
+    steps: float = run.max_steps
+    if instance.seed is not None and (threshold := ALPHA_SAT.get(instance.k or 0)):
+        distance = max(1 - (instance.alpha or 0) / threshold, 1e-3)
+        steps = min(steps, instance.n * 0.3 / distance**3)
+    return (steps + 10_000) * (10 + instance.literal_count / max(instance.n, 1)) + 30 * instance.literal_count
+
+
+def rank_bytes(instance: Instance) -> int:
+    """The formula, the search's lists and counts, the whitening, and the formula before it, not yet freed."""
+    clause_bytes = 25 + 24 * instance.weighted
+    return _PROCESS_BYTES + 12 * instance.literal_count + clause_bytes * instance.m + 40 * instance.n
+
+
+def kind_of(run: PlannedRun) -> tuple[str, int, int]:
+    """Runs of one kind differ only in instance and seed."""
+    return run.ensemble, id(run.entry), run.max_steps
+
+
+class CostModel:
+    """The CPU time left, from the runs of the same kind done so far; failing those, from all."""
+
+    def __init__(self, runs: Iterable[PlannedRun]) -> None:
+        self._work_left: dict[object, float] = defaultdict(float)
+        self._work_done: dict[object, float] = defaultdict(float)
+        self._seconds: dict[object, float] = defaultdict(float)
+        for run in runs:
+            self._work_left[kind_of(run)] += expected_work(run)
+
+    def note(self, run: PlannedRun, cpu_seconds: float | None) -> None:
+        kind, work = kind_of(run), expected_work(run)
+        self._work_left[kind] -= work
+        if cpu_seconds is not None:
+            self._work_done[kind] += work
+            self._seconds[kind] += cpu_seconds
+
+    def seconds_left(self) -> float | None:
+        if not self._work_done:
+            return None
+        rates = {kind: self._seconds[kind] / work for kind, work in self._work_done.items()}
+        overall = sum(self._seconds.values()) / sum(self._work_done.values())
+        return sum(work * rates.get(kind, overall) for kind, work in self._work_left.items())

@@ -1,0 +1,96 @@
+"""`--dry-run`: what is left of a study, and the most it can cost."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from ksatlab.formula.formula import Formula
+from ksatlab.protocols.run import Run
+from ksatlab.runner.agenda import missing_runs
+from ksatlab.store.ensembles import build_formula
+from ksatlab.store.index import StoreIndex
+from ksatlab.store.layout import Layout
+from ksatlab.study.plan import Instance, Plan, PlannedRun
+
+_TRIAL_SECONDS = 0.25
+_MOST_TRIAL_LITERALS = 40_000_000
+_ROW_BYTES = 6000  # columns and a full trace, uncompressed
+
+
+@dataclass(frozen=True)
+class Forecast:
+    planned: int
+    missing: dict[str, int]  # by experiment
+    core_hours: float
+    disk_bytes: int
+
+
+def forecast(layout: Layout, plan: Plan) -> Forecast:
+    """Assumes that every run reaches its cutoff, at the speed of the largest formula of its kind."""
+    index = StoreIndex(layout, skip_damaged=True)
+    missing = missing_runs(plan, index)
+    furthest: dict[str, PlannedRun] = {}
+    for run in sorted((run for runs in missing.values() for run in runs), key=lambda run: run.max_steps):
+        furthest[run.key] = run
+    kinds: dict[tuple[str, str, int | None], list[PlannedRun]] = defaultdict(list)
+    for run in furthest.values():
+        kinds[run.entry.setting.solver, run.entry.setting.protocol, run.instance.k].append(run)
+    seconds = sum(_most_seconds(runs, index) for runs in kinds.values())
+    disk = sum(_run_bytes(run.instance) for runs in missing.values() for run in runs) + _ensemble_bytes(
+        layout, plan
+    )
+    planned = plan.run_count()
+    return Forecast(planned, {name: len(runs) for name, runs in missing.items()}, seconds / 3600, disk)
+
+
+def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:
+    largest = max(runs, key=lambda run: run.instance.literal_count)
+    formula = _trial_formula(largest.instance)
+    per_literal, per_step = _time_trial(formula, largest)
+    seconds = 0.0
+    for run in runs:
+        saved = index.furthest(run.key, run.max_steps)
+        seconds += per_literal * run.instance.literal_count + per_step * (
+            run.max_steps - (saved.steps if saved else 0)
+        )
+    return seconds
+
+
+def _trial_formula(instance: Instance) -> Formula:
+    if instance.seed is not None and (excess := instance.literal_count / _MOST_TRIAL_LITERALS) > 1:
+        instance = replace(
+            instance, n=max(int(instance.n / excess), instance.k or 0), m=int(instance.m / excess)
+        )
+    return build_formula(instance)
+
+
+def _time_trial(formula: Formula, planned: PlannedRun) -> tuple[float, float]:
+    """Seconds per literal to set a run up, and per step. Runs that end early are followed by others."""
+    setting_up = searching = 0.0
+    tries = steps = 0
+    while setting_up + searching < _TRIAL_SECONDS and tries < 1000:
+        run = Run(formula, planned.entry.setting, seed=tries)
+        set_up = run.cpu_seconds
+        while not run.advance(planned.max_steps) and run.cpu_seconds - set_up < _TRIAL_SECONDS:
+            pass
+        setting_up, searching = setting_up + set_up, searching + run.cpu_seconds - set_up
+        tries, steps = tries + 1, steps + run.search.steps
+    # Reading, recounting and whitening a formula each cost about as much as setting up.
+    return 4 * setting_up / tries / max(len(formula.literals), 1), searching / max(steps, 1)
+
+
+def _run_bytes(instance: Instance) -> int:
+    """In the store with its state, which lists at worst a random assignment's violated clauses; and in runs.h5."""
+    violated = instance.m // 2 ** min(instance.k or 1, 20)
+    return 2 * _ROW_BYTES + instance.n // 2 + 4 * violated
+
+
+def _ensemble_bytes(layout: Layout, plan: Plan) -> int:
+    total = 0
+    for ensemble in plan.ensembles():
+        clauses = sum(
+            4 * kind.literal_count + 12 * kind.m * (kind.weighted or not kind.k) for kind in ensemble.kinds
+        )
+        size = 200 * len(ensemble) + ensemble.store_clauses * clauses * (ensemble.count or 1)
+        path = layout.ensemble(ensemble.name)
+        total += max(size - (path.stat().st_size if path.exists() else 0), 0)
+    return total

@@ -1,0 +1,47 @@
+"""A solve job's orders, and the signs by which it is told to stop."""
+
+import contextlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.base.files import write_text
+from ksatlab.store.layout import Layout
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    session: str  # of the lock under which it was planned
+    keys: list[str]
+    ranks: int
+    launcher: list[str]  # the command that starts the ranks
+    checkpoint_seconds: float
+    runtime_seconds: float | None = None  # set for SLURM jobs only, like the next
+    resources: dict[str, Any] = field(default_factory=dict)
+
+    def write(self, layout: Layout) -> None:
+        write_text(_orders(layout, self.name), json.dumps(asdict(self)))
+
+    @staticmethod
+    def read(layout: Layout, name: str) -> "Job":
+        try:
+            return Job(**json.loads(_orders(layout, name).read_text()))
+        except FileNotFoundError:
+            raise KsatlabError(f"job {name} is no longer wanted: a later run has planned afresh") from None
+
+
+def _orders(layout: Layout, name: str) -> Path:
+    return layout.work / "jobs" / f"{name}.json"
+
+
+def stop_sign(layout: Layout, name: str) -> Path:
+    """A file whose presence asks a job, or all jobs of a session, to checkpoint and end."""
+    return layout.work / "jobs" / f"{name}.stop"
+
+
+def raise_stop_sign(layout: Layout, name: str) -> None:
+    with contextlib.suppress(OSError):  # on a full disk the jobs end by themselves, at their next write
+        stop_sign(layout, name).touch()

@@ -1,0 +1,44 @@
+"""The commands that start MPI ranks."""
+
+import os
+import shlex
+import shutil
+import sysconfig
+from pathlib import Path
+
+from ksatlab.base.errors import KsatlabError
+
+# PMI-2 is what the mpich wheel speaks. Without -K1 the survivors of a killed rank hang.
+SLURM_LAUNCHER = "srun --mpi=pmi2 -K1"
+
+
+def with_ranks(launcher: str, ranks: int) -> list[str]:
+    words = shlex.split(launcher)
+    if any("{ranks}" in word for word in words):
+        return [word.replace("{ranks}", str(ranks)) for word in words]
+    return [*words, "-n", str(ranks)]
+
+
+def local_launcher(ranks: int) -> list[str]:
+    if chosen := os.environ.get("KSATLAB_MPIEXEC"):
+        return with_ranks(chosen, ranks)
+    # The wheel's single-machine launcher opens no network port, and needs no resolvable host name.
+    scripts = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user")]
+    found = [Path(folder, name) for folder in scripts for name in ("mpiexec.gforker", "mpiexec")]
+    mpiexec = next((str(path) for path in found if path.exists()), None) or shutil.which("mpiexec")
+    if not mpiexec:
+        raise KsatlabError(
+            "no mpiexec was found: install the mpich wheel, or set KSATLAB_MPIEXEC to your own"
+        )
+    return [mpiexec, "-n", str(ranks)]
+
+
+def check_world(size: int, ranks: int, launcher: list[str]) -> None:
+    """A launcher that does not match the MPI library starts one-rank worlds, silently."""
+    if size != ranks:
+        raise KsatlabError(
+            f"`{shlex.join(launcher)}` started an MPI world of size {size} where {ranks} ranks were asked for: "
+            f"the launcher does not match the MPI library. With the mpich wheel, use `launcher: {SLURM_LAUNCHER}` "
+            "in the study's cluster block; with a site's MPI, its own launcher (KSATLAB_MPIEXEC off SLURM). "
+            "`ksatlab doctor` tests it"
+        )

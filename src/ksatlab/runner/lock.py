@@ -1,0 +1,114 @@
+"""One live study per results folder, without file locks, which fail on cluster file systems.
+
+The lock is a file that names its owner. On the owner's host we ask whether that process lives; from any
+other host, whether it has touched the file lately.
+"""
+
+import contextlib
+import json
+import os
+import secrets
+import socket
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.base.files import write_error
+from ksatlab.store.layout import Layout
+
+HEARTBEAT_SECONDS = 10
+STALE_SECONDS = 120  # allows for NFS caching a file's time for a minute
+
+
+def process_identity() -> dict[str, Any]:
+    return {"host": socket.gethostname(), "pid": os.getpid(), "born": _birth(psutil.Process())}
+
+
+def _birth(process: psutil.Process) -> float:
+    """Tells a process from a later one with its id. Counted from boot, as the clock may be set meanwhile."""
+    return process.create_time() - psutil.boot_time()
+
+
+def is_alive(identity: dict[str, Any], heartbeat: Path) -> bool:
+    try:
+        if identity["host"] != socket.gethostname():
+            return time.time() - heartbeat.stat().st_mtime < STALE_SECONDS
+        process = psutil.Process(identity["pid"])
+        return abs(_birth(process) - identity["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    except (FileNotFoundError, psutil.NoSuchProcess):
+        return False
+
+
+def _path(layout: Layout) -> Path:
+    return layout.work / "lock"
+
+
+def owner(layout: Layout) -> dict[str, Any] | None:
+    """Who took the lock last, alive or not."""
+    try:
+        return json.loads(_path(layout).read_text())
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def live_owner(layout: Layout) -> dict[str, Any] | None:
+    holder = owner(layout)
+    return holder if holder and is_alive(holder, _path(layout)) else None
+
+
+class FolderLock:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._path = layout, _path(layout)
+        self.session = time.strftime("%Y%m%dT%H%M%S", time.gmtime()) + f"-{secrets.token_hex(3)}"
+        self._released = threading.Event()
+
+    def __enter__(self) -> "FolderLock":
+        while not self._create():
+            self._clear_if_abandoned()
+        threading.Thread(target=self._beat, daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._released.set()
+        if (owner(self._layout) or {}).get("session") == self.session:
+            self._path.unlink(missing_ok=True)
+
+    def _create(self) -> bool:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError), self._path.open("x") as stream:
+                json.dump(process_identity() | {"session": self.session}, stream)
+                return True
+        except OSError as error:
+            raise write_error(self._path, error) from None
+        return False
+
+    def _clear_if_abandoned(self) -> None:
+        if (holder := owner(self._layout)) is None:
+            time.sleep(0.5)  # its owner may be just writing it
+            holder = owner(self._layout)
+        if holder and is_alive(holder, self._path):
+            elsewhere = holder["host"] != socket.gethostname()
+            raise KsatlabError(
+                f"{self._layout.root} is in use: another ksatlab is already running there (process {holder['pid']} "
+                f"on {holder['host']}). Wait for it, stop it, or choose another --out."
+                + f" If it has died, its lock lapses within {STALE_SECONDS} s."
+                * elsewhere
+            )
+        # Of two that find the lock abandoned, only one can move it; the other may move the winner's by mistake.
+        moved = self._path.with_name(f"lock-{self.session}")
+        with contextlib.suppress(FileNotFoundError):
+            self._path.rename(moved)
+            with contextlib.suppress(ValueError):
+                if json.loads(moved.read_text()) != holder:
+                    moved.rename(self._path)
+            moved.unlink()
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            with contextlib.suppress(OSError):
+                os.utime(self._path)

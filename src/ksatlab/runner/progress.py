@@ -1,0 +1,64 @@
+"""What each solve job tells the outside about itself."""
+
+import contextlib
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.files import WriteError, write_text
+from ksatlab.runner.lock import is_alive, process_identity
+from ksatlab.store.layout import Layout
+
+
+@dataclass
+class Progress:
+    job: str
+    total: int
+    seconds_left: float | None = None  # unknown before the first run is done
+    done: int = 0
+    failed: int = 0
+    running: int = 0
+    has_ended: bool = False
+    process: dict[str, Any] = field(default_factory=process_identity)
+
+    def publish(self, layout: Layout) -> None:
+        with contextlib.suppress(WriteError):
+            write_text(_folder(layout) / f"{self.job}.json", json.dumps(asdict(self)), sync=False)
+
+
+def _folder(layout: Layout) -> Path:
+    return layout.work / "progress"
+
+
+def read_progress(layout: Layout) -> list[Progress]:
+    """A job that was killed counts as ended."""
+    found = []
+    for path in sorted(_folder(layout).glob("*.json")):
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            progress = Progress(**json.loads(path.read_text()))
+            progress.has_ended = progress.has_ended or not is_alive(progress.process, path)
+            found.append(progress)
+    return found
+
+
+def live_jobs(layout: Layout) -> list[Progress]:
+    return [progress for progress in read_progress(layout) if not progress.has_ended]
+
+
+def seconds_left(jobs: list[Progress]) -> float | None:
+    estimates = [job.seconds_left for job in jobs if not job.has_ended]
+    return max((estimate for estimate in estimates if estimate is not None), default=None)
+
+
+def spell_seconds(seconds: float | None) -> str:
+    if seconds is None:
+        return "unknown"
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def progress_line(done: int, total: int, left: float | None) -> str:
+    return f"{done:,} of {total:,} runs done, time left: {spell_seconds(left if done < total else 0)}"

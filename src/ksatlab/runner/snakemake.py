@@ -1,0 +1,133 @@
+"""Running Snakemake for `ksatlab run`, and finding out why it failed."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.files import shipped
+from ksatlab.runner import slurm
+from ksatlab.runner.jobs import raise_stop_sign
+from ksatlab.runner.progress import live_jobs
+from ksatlab.runner.workflow import SESSION_VARIABLE
+from ksatlab.store.layout import Layout
+
+ERROR_PREFIX = "error: "
+_STOP_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where jobs run."""
+
+    cores: int
+    profile: Path | None = None
+    is_slurm: bool = False
+
+    @staticmethod
+    def choose(cores: int | None, profile: str | None) -> "Site":
+        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if profile is None:
+            return Site(cores or available)
+        folder = shipped("envs") / "profiles" / "slurm" if profile == "slurm" else Path(profile).absolute()
+        try:
+            settings = yaml.safe_load(next(folder.glob("config*.yaml")).read_text()) or {}
+            is_slurm = settings.get("executor") == "slurm"
+        except (StopIteration, OSError, AttributeError, ValueError, yaml.YAMLError):
+            raise InputError(
+                f"--profile takes 'slurm' or a folder with a valid config.yaml, not {profile}"
+            ) from None
+        # Cheap steps stay on the login node, which is shared.
+        return Site(cores or (min(available, 2) if is_slurm else available), folder, is_slurm)
+
+    def options(self) -> list[str]:
+        options = [f"--profile={self.profile}"] if self.profile else []
+        if self.is_slurm:
+            return [*options, f"--local-cores={self.cores}", *slurm.executor_options()]
+        return [*options, f"--cores={self.cores}"]
+
+
+class Snakemake:
+    """One invocation. It runs in a session of its own, so that Ctrl-C reaches the ranks as an orderly stop."""
+
+    def __init__(self, layout: Layout, session: str, site: Site, arguments: Sequence[str]) -> None:
+        self._layout, self._session = layout, session
+        self._began = time.time()
+        self._last_lines: deque[str] = deque(maxlen=400)
+        layout.logs.mkdir(exist_ok=True)
+        command = [sys.executable, "-P", "-m", "snakemake", f"--snakefile={shipped('Snakefile')}"]
+        self._process = subprocess.Popen(
+            [*command, *site.options(), *arguments],
+            cwd=layout.root,
+            env=os.environ | {SESSION_VARIABLE: session, "KSATLAB_OUT": str(layout.root.absolute())},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            start_new_session=True,
+        )
+        # Whoever passes Snakemake arguments wants to see its answer.
+        self._reader = threading.Thread(target=self._read, args=(bool(arguments),), daemon=True)
+        self._reader.start()
+
+    def _read(self, echo: bool) -> None:
+        for line in self._process.stdout or ():
+            self._last_lines.append(line.rstrip())
+            with contextlib.suppress(OSError), (self._layout.logs / "snakemake.log").open("a") as log:
+                log.write(line)
+            if echo:
+                print(line, end="", flush=True)
+
+    def wait(self, watch: Callable[[], None]) -> bool:
+        """Returns whether it succeeded."""
+        try:
+            while True:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    return self._process.wait(0.25) == 0
+                watch()
+        finally:
+            if self._process.returncode != 0:
+                self._stop()
+            self._reader.join(1)
+
+    def _stop(self) -> None:
+        """Jobs checkpoint first. INT then makes Snakemake cancel the queued ones; TERM would make it wait."""
+        raise_stop_sign(self._layout, self._session)
+        limit = time.monotonic() + _STOP_SECONDS
+        try:
+            while live_jobs(self._layout) and time.monotonic() < limit:
+                time.sleep(0.05)
+        finally:
+            for number in (signal.SIGINT, signal.SIGKILL):
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(self._process.pid, number)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(20)
+
+    def failure(self) -> str:
+        """The steps' own error messages if there are any; else the ends of the logs."""
+        logs = [
+            log for log in sorted(self._layout.logs.rglob("*.log")) if log.stat().st_mtime >= self._began - 1
+        ]
+        texts = {
+            log: log.read_text(errors="replace").splitlines() for log in logs if log.name != "snakemake.log"
+        }
+        lines = [*self._last_lines, *(line for text in texts.values() for line in text)]
+        if errors := [line.removeprefix(ERROR_PREFIX) for line in lines if line.startswith(ERROR_PREFIX)]:
+            return "\n".join(dict.fromkeys(errors))
+        tails = [f"--- {log}\n" + "\n".join(text[-12:]) for log, text in texts.items() if text][-3:]
+        tails = tails or ["\n".join(list(self._last_lines)[-25:])]
+        heading = (
+            f"a step failed or was killed; the same command carries on. The logs are in {self._layout.logs}"
+        )
+        return "\n".join([heading, *tails])

@@ -1,0 +1,71 @@
+"""How far a study has got. Reads only, so it works while the study runs."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ksatlab.runner.lock import live_owner
+from ksatlab.runner.progress import live_jobs, seconds_left
+from ksatlab.store.index import Stored, StoreIndex
+from ksatlab.store.layout import Layout
+from ksatlab.store.runfiles import read_row
+
+_FAILURES_SHOWN = 5
+
+
+@dataclass
+class Status:
+    planned: int = 0
+    done: int = 0
+    running: int = 0
+    failed: int = 0
+    remaining: int = 0  # neither done nor failed
+    checkpointed: int = 0  # of those, the ones that will carry on from a saved state
+    seconds_left: float | None = None
+    active: bool = False
+    experiments: dict[str, dict[str, int]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)  # the first few
+    saved_cpu_seconds: float = 0  # spent on the saved states
+
+    def problem(self) -> str | None:
+        if self.remaining:
+            return (
+                f"stopped with {self.remaining:,} of {self.planned:,} runs left; the same command carries on"
+            )
+        if self.failed:
+            heading = f"{self.failed:,} of {self.planned:,} runs failed; the same command tries them again"
+            return "\n  ".join([heading, *self.failures])
+        return None
+
+
+def read_status(layout: Layout) -> Status:
+    plan, jobs, index = layout.read_plan(), live_jobs(layout), StoreIndex(layout)
+    status = Status(running=sum(job.running for job in jobs), active=bool(jobs or live_owner(layout)))
+    total: Counter[str] = Counter()
+    for experiment in plan.experiments:
+        counts = Counter(planned=experiment.run_count(), done=0, failed=0, remaining=0)
+        for run in experiment.runs():
+            if index.answer(run.key, run.max_steps):
+                counts["done"] += 1
+            elif failure := index.failure(run.key, run.max_steps):
+                counts["failed"] += 1
+                if len(status.failures) < _FAILURES_SHOWN:
+                    where = f"{experiment.name}, {run.entry.label}, instance {run.instance.name}"
+                    status.failures.append(f"run {run.key} ({where}): {_reason(failure)}")
+            else:
+                counts["remaining"] += 1
+                if saved := index.furthest(run.key, run.max_steps):
+                    status.checkpointed += 1
+                    status.saved_cpu_seconds += saved.cpu_seconds
+        status.experiments[experiment.name] = dict(counts)
+        total.update(counts)
+    status.planned, status.done = total["planned"], total["done"]
+    status.failed, status.remaining = total["failed"], total["remaining"]
+    status.seconds_left = seconds_left(jobs) if jobs or status.remaining else 0
+    return status
+
+
+def _reason(failure: Stored) -> str:
+    try:
+        return read_row(failure.path, failure.row).columns["reason"]
+    except FileNotFoundError:  # merged just now
+        return "see `ksatlab export`"
