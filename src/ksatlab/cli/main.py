@@ -2,8 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,7 +33,7 @@ def _root(
     """Benchmark incomplete SAT and MaxSAT solvers on random K-SAT."""
 
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Studies": [studies.init, studies.run, results.status, results.report, results.export, studies.doctor],
     "One formula": [formulas.generate, formulas.solve, formulas.whiten],
     "Archives": [archives.archive, archives.verify, archives.replay, archives.restore],

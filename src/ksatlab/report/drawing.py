@@ -63,11 +63,7 @@ def _figure(chart: Chart, panels: list[pd.DataFrame], series: list[str], styles:
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(0.7 + 3.1 * columns, 2.9 * rows), layout="constrained")
     handles: dict[str, Any] = {}
-    named = [
-        key
-        for key in dict.fromkeys([*LEGEND, *chart.panels, *chart.series])
-        if key in chart.panels + chart.series
-    ]
+    named = sorted(chart.panels + chart.series, key=lambda key: [*LEGEND, key].index(key))
     for place, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)
         curves = list(groups(panel, series))

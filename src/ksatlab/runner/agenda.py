@@ -12,7 +12,7 @@ from ksatlab.formula.limits import check_memory
 from ksatlab.runner import slurm
 from ksatlab.runner.costs import expected_work, rank_bytes
 from ksatlab.runner.jobs import Job
-from ksatlab.runner.launchers import SLURM_LAUNCHER, local_launcher, with_ranks
+from ksatlab.runner.launchers import local_launcher, slurm_launcher
 from ksatlab.runner.progress import live_jobs
 from ksatlab.runner.staleness import forget_stale_steps
 from ksatlab.store.index import StoreIndex, set_aside_damaged
@@ -126,7 +126,7 @@ def _slurm_jobs(plan: Plan, missing: dict[str, list[PlannedRun]], session: str) 
                 session=session,
                 keys=[run.key for run in share],
                 ranks=ranks,
-                launcher=with_ranks(cluster.launcher or SLURM_LAUNCHER, ranks) if ranks > 1 else [],
+                launcher=slurm_launcher(cluster.launcher, ranks),
                 checkpoint_seconds=_checkpoint_seconds(plan),
                 runtime_seconds=runtime,
                 resources=slurm.resources(cluster, ranks, runtime, memory),

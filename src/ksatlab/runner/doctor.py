@@ -15,7 +15,7 @@ from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.files import write_text
 from ksatlab.base.jit import cache_folder
 from ksatlab.runner import slurm
-from ksatlab.runner.launchers import SLURM_LAUNCHER, check_world, local_launcher, with_ranks
+from ksatlab.runner.launchers import check_world, local_launcher, slurm_launcher
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.workflow import STEP
 from ksatlab.store.hdf5 import is_intact
@@ -111,7 +111,7 @@ def _judge(output: str, launcher: list[str], folder: Path) -> str:
     check_world(len(hosts), 2, launcher)
     if None in hosts:
         raise KsatlabError(f"the ranks cannot see {folder.parent}; --out must be on a shared file system")
-    return f"`{shlex.join(launcher)}` gives one world of 2 ranks on {', '.join(sorted(set(hosts)))} ({answers[0]['mpi']})"
+    return f"one world of 2 ranks on {', '.join(sorted(set(hosts)))} ({answers[0]['mpi']})"
 
 
 def _local_mpi(scratch: Path) -> str:
@@ -133,7 +133,7 @@ def _job_polling() -> str:
 
 
 def _slurm_job(scratch: Path, cluster: Cluster) -> str:
-    launcher, output = with_ranks(cluster.launcher or SLURM_LAUNCHER, 2), scratch / "trial.out"
+    launcher, output = slurm_launcher(cluster.launcher, 2), scratch / "trial.out"
     asked = {name: getattr(cluster, name) for name in ("partition", "account", "qos", "constraint")}
     options = [f"--{name}={value}" for name, value in asked.items() if value] + cluster.sbatch
     script = f"#!/bin/sh\n{shlex.join([*launcher, *STEP, 'probe', str(scratch)])}\n"

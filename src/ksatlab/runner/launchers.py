@@ -10,18 +10,26 @@ from ksatlab.base.errors import KsatlabError
 
 # PMI-2 is what the mpich wheel speaks. Without -K1 the survivors of a killed rank hang.
 SLURM_LAUNCHER = "srun --mpi=pmi2 -K1"
+# Ranks on one machine need no network, but by default they would listen on every interface.
+_SHARED_MEMORY_ONLY = ("UCX_TLS=self,sm", "FI_TCP_IFACE=lo", "FI_SOCKETS_IFACE=lo")
 
 
-def with_ranks(launcher: str, ranks: int) -> list[str]:
+def _with_ranks(launcher: str, ranks: int) -> list[str]:
     words = shlex.split(launcher)
     if any("{ranks}" in word for word in words):
         return [word.replace("{ranks}", str(ranks)) for word in words]
     return [*words, "-n", str(ranks)]
 
 
+def slurm_launcher(chosen: str | None, ranks: int) -> list[str]:
+    """Snakemake strips SLURM's variables inside a job, and some sites' srun needs SLURM_CONF."""
+    restored = ["env", f"SLURM_CONF={os.environ['SLURM_CONF']}"] if "SLURM_CONF" in os.environ else []
+    return restored + (_with_ranks(chosen or SLURM_LAUNCHER, ranks) if ranks > 1 else [])
+
+
 def local_launcher(ranks: int) -> list[str]:
     if chosen := os.environ.get("KSATLAB_MPIEXEC"):
-        return with_ranks(chosen, ranks)
+        return _with_ranks(chosen, ranks)
     # The wheel's single-machine launcher opens no network port, and needs no resolvable host name.
     scripts = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user")]
     found = [Path(folder, name) for folder in scripts for name in ("mpiexec.gforker", "mpiexec")]
@@ -30,7 +38,7 @@ def local_launcher(ranks: int) -> list[str]:
         raise KsatlabError(
             "no mpiexec was found: install the mpich wheel, or set KSATLAB_MPIEXEC to your own"
         )
-    return [mpiexec, "-n", str(ranks)]
+    return ["env", *_SHARED_MEMORY_ONLY, mpiexec, "-n", str(ranks)]
 
 
 def check_world(size: int, ranks: int, launcher: list[str]) -> None:

@@ -42,8 +42,8 @@ def run_job(layout: Layout, name: str) -> None:
         # Rank 0 solves too, in a thread: kernels release the GIL, and the dispatcher gets it back quickly.
         sys.setswitchinterval(0.001)
         with ThreadPoolExecutor(1) as own:
-            ranks = [partial(pool.submit, _work) for pool in [own] + [others] * (job.ranks - 1)]
+            pools: list[Any] = [own] + [others] * (job.ranks - 1)
             try:
-                Dispatcher(layout, plan, job).run(ranks)
+                Dispatcher(layout, plan, job).run([partial(pool.submit, _work) for pool in pools])
             finally:
                 _worker.stop()

@@ -61,7 +61,7 @@ class Snakemake:
     """One invocation. It runs in a session of its own, so that Ctrl-C reaches the ranks as an orderly stop."""
 
     def __init__(self, layout: Layout, session: str, site: Site, arguments: Sequence[str]) -> None:
-        self._layout, self._session = layout, session
+        self._layout, self._session, self._site = layout, session, site
         self._began = time.time()
         self._last_lines: deque[str] = deque(maxlen=400)
         layout.logs.mkdir(exist_ok=True)
@@ -112,7 +112,7 @@ class Snakemake:
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.killpg(self._process.pid, number)
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    self._process.wait(20)
+                    self._process.wait(20 if self._site.profile else 0.3)
 
     def failure(self) -> str:
         """The steps' own error messages if there are any; else the ends of the logs."""

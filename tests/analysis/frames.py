@@ -1,0 +1,34 @@
+"""Made-up runs with known statistics."""
+
+import pandas as pd
+
+from ksatlab.analysis.runs import Runs
+from ksatlab.analysis.summary import summarise
+from ksatlab.protocols.columns import COLUMNS
+
+_USUAL = {
+    "solver": "s",
+    "params": "{}",
+    "k": 3,
+    "n": 100,
+    "alpha": 4.0,
+    "protocol": "solve",
+    "cpu_seconds": 1.0,
+    "repeat": 0,
+}
+
+
+def run(instance, steps, cutoff=1e18, **columns):
+    outcome = (
+        {"status": "solved", "steps": steps} if steps <= cutoff else {"status": "cutoff", "steps": cutoff}
+    )
+    row = (
+        dict.fromkeys(COLUMNS) | _USUAL | outcome | {"max_steps": cutoff, "instance": str(instance)} | columns
+    )
+    return row | {"instance_id": f"{row['n']}-{row['alpha']}-{instance}"}
+
+
+def analysed(module, rows):
+    reals = [name for name, kind in COLUMNS.items() if kind is float]
+    runs = Runs(pd.DataFrame(rows).astype(dict.fromkeys(reals, float)))
+    return module.analyse(runs, summarise(runs))

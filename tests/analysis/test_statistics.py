@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from ksatlab.analysis import scaling, sweep, whiteness
+from ksatlab.analysis.statistics import censored_median, finished_by, mean, share
+from tests.analysis.frames import analysed, run
+
+
+@given(st.lists(st.integers(1, 20), min_size=1, max_size=12), st.integers(1, 21))
+def test_the_median_counts_unfinished_runs_as_longest(steps, cutoff):
+    steps = np.array(steps)
+    median = censored_median(np.minimum(steps, cutoff), steps <= cutoff, range(len(steps)))
+    assert median.is_bound == (2 * (steps > cutoff).sum() >= len(steps))
+    assert median.value <= np.median(steps) if median.is_bound else median.value == np.median(steps)
+
+
+def test_the_median_under_unequal_cutoffs_is_kaplan_meiers():
+    generator = np.random.default_rng(1)
+    true, cutoffs = generator.exponential(size=301), generator.exponential(2, size=301)
+    seen, shares = finished_by(np.minimum(true, cutoffs), true <= cutoffs)
+    assert (
+        censored_median(np.minimum(true, cutoffs), true <= cutoffs, range(301)).value
+        == seen[shares >= 0.5][0]
+    )
+
+
+def test_intervals_cover_and_repeats_do_not_narrow_them():
+    generator = np.random.default_rng(2)
+    samples = generator.lognormal(size=(150, 41))
+    medians = [censored_median(np.minimum(s, 3), s < 3, range(41)).columns("m") for s in samples]
+    assert 0.88 <= np.mean([m["m_low"] <= 1 <= m["m_high"] for m in medians]) <= 0.99
+    assert mean(np.repeat(samples[0], 10), np.repeat(range(41), 10)) == pytest.approx(
+        mean(samples[0], range(41))
+    )
+
+
+def test_shares_have_wilsons_interval():
+    expected = stats.binomtest(3, 10).proportion_ci(method="wilson")
+    assert share([1] * 3 + [0] * 7, range(10)) == pytest.approx((0.3, *expected))
+
+
+def test_the_exponent_is_recovered_and_bounds_are_left_out():
+    generator = np.random.default_rng(3)
+    rows = [
+        run(i, n**1.5 * generator.lognormal(0, 0.3), 4e5, n=n)
+        for n in (100, 400, 1600, 25600)
+        for i in range(60)
+    ]
+    tables = analysed(scaling, rows)
+    (exponent,) = tables["exponent"].itertuples()
+    assert exponent.exponent_low < 1.5 < exponent.exponent_high < exponent.exponent_low + 0.2
+    assert (exponent.sizes_used, exponent.sizes_left_out) == (3, 1)
+    assert tables["scaling"]["median_steps_per_n_is_bound"].tolist() == [False, False, False, True]
+
+
+def test_sweeps_hold_the_other_parameters_fixed():
+    rows = [
+        run(i, 10 * a + i, 22, params=f'{{"a": {a}, "b": {b}}}')
+        for a in (1, 2)
+        for b in (5, 6)
+        for i in range(5)
+    ]
+    table = analysed(sweep, rows)["sweep"]
+    curve = table[table["setting"] == "s b=5"]
+    assert curve[["parameter", "value", "solved_share"]].to_numpy().tolist() == [["a", 1, 1], ["a", 2, 0.6]]
+
+
+def test_cores_and_unsolved_runs_stay_out_of_the_awd_and_are_counted():
+    rows = [run(i, 1, awd=awd, core_fraction=0, chain_length=2) for i, awd in enumerate([4, 6])]
+    rows += [
+        run(2, 1, core_fraction=0.9, chain_length=5),
+        run(3, 9, 5, chain_length=99),
+        run(4, 1, status="failed"),
+    ]
+    (row,) = analysed(whiteness, rows)["whiteness"].itertuples()
+    assert (row.runs, row.solved, row.with_core) == (4, 3, 1)
+    assert (row.mean_awd_of_white, row.mean_chain_length_of_solved, row.mean_ratio_of_white) == (5, 3, 2.5)

@@ -1,0 +1,137 @@
+"""Kills, signals and full disks."""
+
+import contextlib
+import os
+import random
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from ksatlab.runner.progress import live_jobs
+from ksatlab.runner.status import read_status
+from ksatlab.store.hdf5 import is_intact
+from ksatlab.store.layout import Layout
+from tests.support import KSATLAB, command, contents, experiment, run_here, wait_until, write_study
+
+UNSATISFIABLE = {"k": 3, "n": 300, "alpha": 6, "count": 2}
+ENDLESS = {"main": experiment(instances=UNSATISFIABLE, max_steps=10**13), "quick": experiment()}
+
+
+@contextlib.contextmanager
+def running(study, out, cores=2):
+    process = subprocess.Popen(
+        [*KSATLAB, "run", study, "--out", out, "--cores", str(cores)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(100)
+
+
+def descendants(process, marker):
+    found = []
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if marker(child.cmdline()):
+                found.append(child)
+    return found
+
+
+VICTIMS = {
+    "rank": lambda words: words[3:5] == ["ksatlab.cli.steps", "solve"],
+    "job": lambda words: "mpiexec" in "".join(words[:1]),
+    "snakemake": lambda words: words[2:4] == ["-m", "snakemake"],
+}
+
+
+def test_kills_at_random_moments_change_nothing(tmp_path):
+    long = experiment(instances=UNSATISFIABLE | {"count": 6}, max_steps=30_000_000)
+    study = write_study(tmp_path, {"long": long, "short": experiment(repeats=5)}, checkpoint_every="0.3s")
+    layout, draw = Layout(tmp_path / "out"), random.Random(1)
+    for victim in ("rank", "snakemake", "command", "job", "everything"):
+        with running(study, layout.root) as process:
+            wait_until(
+                lambda: process.poll() is not None or [j for j in live_jobs(layout) if _is_under(j, process)]
+            )
+            time.sleep(draw.uniform(0.2, 1.2))
+            if process.poll() is not None:
+                break
+            targets = descendants(process, VICTIMS.get(victim, lambda _: victim == "everything"))
+            targets = targets[-1:] if victim in VICTIMS else [psutil.Process(process.pid), *targets]
+            for target in targets:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    target.kill()
+            assert process.wait(100) != 0 or not targets
+    assert victim != "rank", "the study ended before any kill"
+    command("run", study, "--out", layout.root)
+    run_here(study, tmp_path / "fresh")
+    assert contents(layout.root) == contents(tmp_path / "fresh")
+    assert not list(layout.checkpoints.iterdir()) and not list(layout.root.rglob("*.ksatlab-tmp"))
+
+
+def _is_under(job, process):
+    return job.running and job.process["pid"] in [child.pid for child in descendants(process, bool)]
+
+
+@pytest.mark.parametrize(
+    ("target", "number"), [("command", signal.SIGINT), ("rank", signal.SIGUSR1), ("rank", signal.SIGTERM)]
+)
+def test_signals_checkpoint_the_running_runs(tmp_path, target, number):
+    study, layout = write_study(tmp_path, ENDLESS, checkpoint_every="1h"), Layout(tmp_path / "out")
+    with running(study, layout.root, cores=3) as process:
+        wait_until(lambda: any(job.done == 4 for job in live_jobs(layout)))
+        os.kill(process.pid if target == "command" else descendants(process, VICTIMS["rank"])[-1].pid, number)
+        assert process.wait(100) != 0
+        assert "the same command carries on" in process.stdout.read()
+    status = read_status(layout)
+    assert (status.done, status.remaining, status.checkpointed, status.active) == (4, 2, 2, False)
+
+
+def test_a_live_study_refuses_a_second_run_but_can_be_read(tmp_path):
+    study, layout = write_study(tmp_path, ENDLESS), Layout(tmp_path / "out")
+    with running(study, layout.root, cores=3) as process:
+        wait_until(
+            lambda: live_jobs(layout) and (read_status(layout).done, read_status(layout).running) == (4, 2)
+        )
+        assert (
+            f"already running there (process {process.pid}"
+            in command("run", study, "--out", layout.root, status=1).stderr
+        )
+        assert "partial: 4 of 6" in command("report", layout.root).stdout
+        assert "Partial study" in layout.report.read_text()
+        assert process.poll() is None
+
+
+def test_a_full_disk_gives_a_clear_error_and_damages_nothing(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    mount = [
+        "unshare",
+        "--map-root-user",
+        "--mount",
+        "sh",
+        "-c",
+        f'mount -t tmpfs -o size=900k tmpfs "{disk}" && "$@"',
+        "-",
+    ]
+    if subprocess.run([*mount, "true"], capture_output=True).returncode:
+        pytest.skip("a small private file system cannot be mounted here")
+    study = write_study(
+        tmp_path, {"main": experiment(instances={"k": 3, "n": 40, "alpha": 6, "count": 2}, repeats=3000)}
+    )
+    script = 'out=$1 copy=$2; shift 2; "$@" --out "$out"; status=$?; cp -r "$out" "$copy"; exit $status'
+    arguments = ["sh", "-c", script, "-", disk / "out", tmp_path / "out", *KSATLAB, "run", study]
+    done = subprocess.run([*mount, *arguments], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 1 and "the disk is full" in done.stderr and "Traceback" not in done.stderr, (
+        done.stderr
+    )
+    stored = list((tmp_path / "out" / "_store").glob("*.h5"))
+    assert stored and all(map(is_intact, stored))
+    assert 0 < len(run_here(study, tmp_path / "out")) < 6000

@@ -1,0 +1,45 @@
+"""Comparing distributions with those of other people's programs."""
+
+import numpy as np
+from scipy import stats
+
+import ksatlab
+
+# About fifty comparisons are made, so a correct solver fails one of them for one seed in two hundred.
+LEVEL = 1e-4
+
+
+def assert_same_distribution(ours, theirs):
+    """None stands for a run that was cut off."""
+    ours, theirs = ([np.inf if value is None else value for value in sample] for sample in (ours, theirs))
+    summary = f"medians {np.median(ours):.4g} and {np.median(theirs):.4g}"
+    p_values = stats.ks_2samp(ours, theirs).pvalue, stats.mannwhitneyu(ours, theirs).pvalue
+    print(f"{summary}; p = {p_values[0]:.3f} (Kolmogorov-Smirnov), {p_values[1]:.3f} (Mann-Whitney)")
+    assert min(p_values) > LEVEL, summary
+
+
+def assert_agrees_with_seitz(line, count):
+    results = [
+        ksatlab.solve(
+            ksatlab.generate(line["k"], line["n"], line["alpha"], seed),
+            line["solver"],
+            line["params"],
+            seed=seed,
+            max_steps=line["max_steps"],
+        )
+        for seed in range(count)
+    ]
+    assert_same_distribution([r.steps if r.status == "solved" else None for r in results], line["steps"])
+    white = [awd for awd in line["awd"] if awd is not None and awd >= 0]
+    assert_same_distribution([r.awd for r in results if r.awd is not None], white)
+    return results
+
+
+def assert_chain_length(results, mean, deviation):
+    """The reference has 100 runs, and its mean is rounded to two decimals."""
+    lengths = [result.chain_length for result in results]
+    print(f"chain length {np.mean(lengths):.3f} (sd {np.std(lengths):.3f}) against {mean} (sd {deviation})")
+    assert abs(np.mean(lengths) - mean) < 0.005 + 4 * deviation * np.sqrt(1 / 100 + 1 / len(lengths))
+
+
+CHAIN_LENGTHS = {5: (1.39, 0.15), 6: (2.59, 0.20)}  # by line of focused-runs.jsonl

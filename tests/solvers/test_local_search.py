@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+import ksatlab
+from ksatlab import Formula
+from ksatlab.protocols.run import RecountError
+from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.weights import guide_weights
+from ksatlab.solvers.registry import find_solver
+from tests.formulas import mixed
+from tests.plain import focused, measures
+from tests.plain.search import PlainSearch
+from tests.support import comparable, finish, start_search
+
+RULES = {name: rule for module in (focused,) for name, rule in vars(module).items() if name[0] != "_"}
+PARAMS = {"chainsat": {"p1": 0.2, "p2": 0.1}, "fms_plus": {"b": 0.25}}
+WEIGHTED = [name for name in RULES if find_solver(name).honours_weights]
+
+
+def assert_same_course(name, formula, params, seed, max_steps=400):
+    params = find_solver(name).resolve(PARAMS.get(name, {}) | params, formula.k)
+    guide = guide_weights(formula) if formula.has_unequal_weights else None
+    plain = PlainSearch(formula, seed, guide).run(RULES[name], params, max_steps)
+    search = start_search(name, formula, params, seed)
+    outcome = finish(search, max_steps)
+    assert (outcome.steps, outcome.flips, outcome.chain_starts or 0) == (
+        plain.step,
+        plain.flips,
+        plain.chain_starts,
+    )
+    assert search.state.value.tolist() == plain.value
+    energies = [measures.energy(formula, values) for values in plain.visited]
+    assert outcome.energy == min(energies)
+    assert outcome.assignment.tolist() == plain.visited[energies.index(min(energies))]
+    if not params["restart"]:
+        trace = outcome.series["trace"]
+        assert trace["energy"].tolist() == [float(energies[step]) for step in trace["step"]]
+        assert trace["best_energy"].tolist() == [float(min(energies[: step + 1])) for step in trace["step"]]
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_kernels_equal_the_plain_rules_step_for_step(name):
+    assert_same_course(name, ksatlab.generate(3, 30, 3.0), {}, 1)
+    assert_same_course(name, ksatlab.generate(4, 20, 12), {}, 2)
+    assert_same_course(name, mixed(3), {}, 3)
+    assert_same_course(name, mixed(4), {"restart": 37}, 4)
+
+
+@pytest.mark.parametrize("name", WEIGHTED)
+def test_weighted_kernels_equal_the_plain_rules(name):
+    assert_same_course(name, mixed(5, weights=[1, 2, 7, 9, None]), {}, 5)
+    assert_same_course(name, mixed(6, weights=[2**62, 2**62 + 2**61]), {}, 6)
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_saving_and_resuming_anywhere_changes_nothing(name):
+    formula = mixed(7, n=200, m=900, weights=[1, 4, 4, 9, None] if name in WEIGHTED else None)
+    params = PARAMS.get(name, {}) | {"restart": 1000}
+    search = start_search(name, formula, params)
+    for stop in (0, 1, 100, 999, 1000, 1001, 2717):
+        finish(search, stop)
+        search = start_search(name, formula, params, saved=search.save())
+    assert comparable(finish(search, 4000)) == comparable(finish(start_search(name, formula, params), 4000))
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_looking_ahead_changes_no_trajectory(name):
+    formula = ksatlab.generate(4, 4000, 9.6)
+    ahead, blind = start_search(name, formula), start_search(name, formula)
+    assert ahead.state.is_large
+    blind.state = blind.state._replace(is_large=False)
+    assert comparable(finish(ahead, 30_000)) == comparable(finish(blind, 30_000))
+
+
+@pytest.mark.parametrize("name", ["fms", "walksat", "chainsat"])
+def test_long_clauses_and_high_degrees_overflow_nothing(name):
+    n = 70_000
+    clauses = [list(range(2, length + 2)) for length in (256, 512, 65_536)] + [[v] for v in range(2, 600)]
+    formula = Formula.from_clauses(clauses + [[1, v] for v in range(2, n)], n=n)
+    params = {"p1": 0.5} if name == "chainsat" else {}
+    assert ksatlab.solve(formula, name, params).status == "solved"
+    all_true = start_search(name, formula, params, initial=np.ones(n, bool))
+    assert all_true.state.true_count[:3].tolist() == [256, 512, 65_536]
+
+
+@pytest.mark.parametrize(
+    ("clauses", "weights", "status", "energy"),
+    [
+        ([], None, "solved", 0),
+        ([[1], []], None, "unsat", 1),
+        ([[1], [-1]], None, "cutoff", 1),
+        ([[1], [-1]], [5, 0], "solved", 0),
+        ([[1], []], [5, 3], "solved", 3),
+        ([[1], []], [5, None], "unsat", 6),
+        ([[1], [-1], [2], [-2]], [0.1, 0.3, 1e-3, 7.5], "cutoff", 0.101),
+        ([[1], [-1], [2], [-2]], [2**63 - 1, 2**63 - 2, 2**63 - 3, 2**63 - 1], "cutoff", 2**64 - 5),
+    ],
+)
+def test_degenerate_formulas(clauses, weights, status, energy):
+    result = ksatlab.solve(Formula.from_clauses(clauses, weights=weights), "walksat", max_steps=500)
+    assert (result.status, result.best_energy) == (status, energy)
+
+
+def test_chainsat_never_raises_the_energy():
+    energy = ksatlab.solve(ksatlab.generate(4, 300, 9), "chainsat", p1=0.01, max_steps=200_000).trace[
+        "energy"
+    ]
+    assert energy.is_monotonic_decreasing
+    assert energy.iloc[-1] < energy.iloc[0] / 4
+
+
+@pytest.mark.parametrize("name", sorted(set(RULES) - set(WEIGHTED)))
+def test_weights_are_never_ignored(name):
+    with pytest.raises(ksatlab.InputError, match="cannot honour"):
+        ksatlab.solve(mixed(1, weights=[1, 2]), name)
+
+
+@pytest.mark.parametrize("lie", [{"energy": 0}, {"status": "solved"}])
+def test_false_claims_are_caught(monkeypatch, lie):
+    honest = LocalSearch.outcome
+    monkeypatch.setattr(LocalSearch, "outcome", lambda self: type(honest(self))(**vars(honest(self)) | lie))
+    with pytest.raises(RecountError):
+        ksatlab.solve(ksatlab.generate(3, 50, 8), "fms", max_steps=100)

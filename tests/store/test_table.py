@@ -1,0 +1,90 @@
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ksatlab.store import table as tables
+from ksatlab.store.hdf5 import (
+    DamagedError,
+    FormatError,
+    TooNewError,
+    TooOldError,
+    create,
+    is_intact,
+    open_file,
+)
+from ksatlab.store.table import Row, Table, write_table
+from tests.support import flip_byte
+
+SCHEMA = {"text": str, "whole": int, "real": float}
+COLUMNS = st.fixed_dictionaries(
+    {
+        "text": st.none() | st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1),
+        "whole": st.none() | st.integers(0, 2**63 - 1),
+        "real": st.none() | st.floats(allow_nan=False),
+    }
+)
+SERIES = st.dictionaries(st.sampled_from("ab"), st.lists(st.integers(0, 99), min_size=1, max_size=5))
+
+
+@given(st.lists(st.tuples(COLUMNS, SERIES), max_size=14))
+def test_rows_read_back_across_buffers(tmp_path, monkeypatch, given_rows):
+    monkeypatch.setattr(tables, "BUFFER_ROWS", 3)
+    rows = (
+        Row(columns, {name: {"x": np.array(x)} for name, x in series.items()})
+        for columns, series in given_rows
+    )
+    with create(tmp_path / "t.h5", "runs", {}) as file:
+        assert write_table(file.create_group("t"), SCHEMA, rows) == len(given_rows)
+
+    def plain(rows):
+        return [
+            (row.columns, {name: group["x"].tolist() for name, group in row.series.items()}) for row in rows
+        ]
+
+    with open_file(tmp_path / "t.h5", "runs") as file:
+        table = Table(file, "t", SCHEMA)
+        assert plain(table.rows()) == plain(map(table.row, range(len(table)))) == given_rows
+        assert plain(table.rows(range(1, len(table), 4))) == given_rows[1::4]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    with create(tmp_path / "t.h5", "runs", {"first": 1}):
+        pass
+    before = (tmp_path / "t.h5").read_bytes()
+    with pytest.raises(KeyboardInterrupt), create(tmp_path / "t.h5", "runs", {}):
+        raise KeyboardInterrupt
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("position", [0, 300, 600, -1])
+def test_the_seal_covers_every_byte(tmp_path, position):
+    with create(tmp_path / "t.h5", "runs", {}):
+        pass
+    assert is_intact(tmp_path / "t.h5")
+    flip_byte(tmp_path / "t.h5", position)
+    assert not is_intact(tmp_path / "t.h5")
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value", "error"),
+    [
+        ("format_version", 99, TooNewError),
+        ("format_version", 0, TooOldError),
+        ("format", "other", FormatError),
+    ],
+)
+def test_other_formats_are_told_apart(tmp_path, attribute, value, error):
+    with create(tmp_path / "t.h5", "runs", {}):
+        pass
+    with h5py.File(tmp_path / "t.h5", "r+") as file:
+        file.attrs[attribute] = value
+    with pytest.raises(error, match=r"t\.h5"):
+        open_file(tmp_path / "t.h5", "runs")
+
+
+def test_a_file_that_is_not_hdf5(tmp_path):
+    (tmp_path / "t.h5").write_text("p cnf 1 1")
+    with pytest.raises(DamagedError, match=r"t\.h5"):
+        open_file(tmp_path / "t.h5", "runs")

@@ -1,0 +1,144 @@
+"""What many tests share."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import Future
+from pathlib import Path
+
+import pytest
+import yaml
+
+from ksatlab.cli import steps
+from ksatlab.runner.agenda import prepare
+from ksatlab.runner.dispatch import Dispatcher
+from ksatlab.runner.jobs import Job
+from ksatlab.runner.lock import FolderLock
+from ksatlab.runner.planning import plan_study
+from ksatlab.runner.worker import Worker
+from ksatlab.solvers.interface import Setup
+from ksatlab.solvers.registry import find_solver
+from ksatlab.store.export import export_csv
+from ksatlab.store.layout import Layout
+from ksatlab.store.records import CIRCUMSTANTIAL
+from ksatlab.store.results import ResultFiles
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+SHARED = ROOT.parent / "shared"
+KSATLAB = [sys.executable, "-m", "ksatlab"]
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the reference material ../shared/{name} is absent")
+    return SHARED / name
+
+
+def reference_line(name, index):
+    return json.loads(shared(f"reference/{name}").read_text().splitlines()[index])
+
+
+def command(*arguments, status=0, cwd=None, env=None):
+    done = subprocess.run(
+        [*KSATLAB, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env, timeout=300
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def start_search(name, formula, params=None, seed=1, **setup):
+    solver = find_solver(name)
+    return solver.start(Setup(formula, solver.resolve(params or {}, formula.k), seed, **setup))
+
+
+def finish(search, max_steps):
+    while not search.advance(max_steps):
+        pass
+    return search.outcome()
+
+
+def comparable(outcome):
+    series = {name: {key: a.tobytes() for key, a in group.items()} for name, group in outcome.series.items()}
+    assignment = None if outcome.assignment is None else outcome.assignment.tolist()
+    return vars(outcome) | {"assignment": assignment, "series": series}
+
+
+def experiment(**changes):
+    instances = {"k": 3, "n": 60, "alpha": 4.1, "count": 4}
+    return {"instances": instances, "solvers": [{"name": "fms"}], "max_steps": 2000, "analyses": []} | changes
+
+
+def write_study(folder, experiments=None, **top):
+    folder.mkdir(parents=True, exist_ok=True)
+    study = {"experiments": experiments or {"main": experiment()}} | top
+    (folder / "study.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    return folder / "study.yaml"
+
+
+def run_here(study, out):
+    """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
+    layout, computed = Layout(out), []
+    plan = plan_study(str(study), layout, None)
+    with FolderLock(layout) as lock:
+        agenda = prepare(layout, plan, lock.session, 1, print)
+        steps.generate(layout)
+        for name in {name for names in agenda.jobs.values() for name in names}:
+            job = Job.read(layout, name)
+            Dispatcher(layout, plan, job).run(
+                [_submitter(Worker(layout, job, plan.study, 0, 1e18), computed)]
+            )
+        for planned in plan.experiments:
+            steps.gather(layout, planned.name)
+            layout.done("gather").parent.mkdir(exist_ok=True)
+            layout.done("gather", planned.name).touch()
+    return computed
+
+
+def _submitter(worker, computed):
+    def submit(tasks):
+        future = Future()
+        future.set_result(worker.work(tasks))
+        computed.extend(tasks[: len(future.result().rows)])
+        return future
+
+    return submit
+
+
+def contents(path):
+    """Everything stored about each run that must not depend on how it came to be computed."""
+    return [
+        (
+            {name: value for name, value in row.columns.items() if name not in CIRCUMSTANTIAL},
+            {
+                name: {key: a.tobytes() for key, a in g.items()}
+                for name, g in row.series.items()
+                if name != "state"
+            },
+        )
+        for row in ResultFiles(path).rows()
+    ]
+
+
+def exported(path):
+    stream = io.StringIO()
+    export_csv(ResultFiles(path), stream)
+    return list(csv.DictReader(io.StringIO(stream.getvalue(), newline="")))
+
+
+def flip_byte(path, position):
+    content = bytearray(path.read_bytes())
+    content[position] ^= 0x10
+    path.write_bytes(content)
+
+
+def wait_until(condition, seconds=120):
+    limit = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < limit, "the awaited state never came"
+        time.sleep(0.05)
+    return result
