@@ -63,7 +63,7 @@ def test_kills_at_random_moments_change_nothing(tmp_path):
             time.sleep(draw.uniform(0.2, 1.2))
             if process.poll() is not None:
                 break
-            targets = descendants(process, VICTIMS.get(victim, lambda _: victim == "everything"))
+            targets = descendants(process, VICTIMS.get(victim, bool)) if victim != "command" else []
             targets = targets[-1:] if victim in VICTIMS else [psutil.Process(process.pid), *targets]
             for target in targets:
                 with contextlib.suppress(psutil.NoSuchProcess):

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+import ksatlab
 from tests.support import KSATLAB, ROOT, contents, experiment, exported, run_here, write_study
 
 
@@ -43,14 +44,21 @@ def test_a_study_across_two_nodes(tmp_path):
     assert len({row["job"] for row in exported(tmp_path / "results")}) == 3
 
 
-def test_a_run_outlasts_its_jobs(tmp_path):
-    long = experiment(instances={"k": 3, "n": 300, "alpha": 6, "count": 2}, max_steps=150_000_000)
-    study = write_study(tmp_path, {"main": long}, cluster={"ranks": 2, "runtime": "6s"})
-    run_here(
-        write_study(tmp_path / "warm"), tmp_path / "warm" / "out"
-    )  # so that the job's time goes to searching
-    done = in_sandbox(tmp_path, "ksatlab run study.yaml --profile slurm")
-    assert done.returncode == 0 and "submitting again" in done.stdout, done.stdout + done.stderr
+def test_a_run_outlasts_a_killed_job_and_one_that_runs_out_of_time(tmp_path):
+    trial = ksatlab.solve(ksatlab.generate(3, 300, 6), "fms", max_steps=10**7)
+    steps = round(6 * trial.steps / trial.cpu_seconds)  # more than the first two jobs can do
+    long = experiment(instances={"k": 3, "n": 300, "alpha": 6, "count": 2}, max_steps=steps)
+    study = write_study(
+        tmp_path, {"main": long}, cluster={"ranks": 2, "runtime": "4s"}, checkpoint_every="0.3s"
+    )
+    script = """
+        (until ls results/_store/checkpoints/*.h5 2>/dev/null; do sleep 0.1; done; scancel --signal=KILL 1) &
+        ksatlab run study.yaml --profile slurm
+        squeue -h -t all -o 'job %i %T'
+    """
+    done = in_sandbox(tmp_path, script)
+    assert done.returncode == 0 and done.stdout.count("submitting again") >= 2, done.stdout + done.stderr
+    assert "job 1 COMPLETED" not in done.stdout and "job 2 COMPLETED" in done.stdout
     run_here(study, tmp_path / "fresh")
     assert contents(tmp_path / "results") == contents(tmp_path / "fresh")
 

@@ -14,7 +14,7 @@ from ksatlab.runner.costs import expected_work, rank_bytes
 from ksatlab.runner.jobs import Job
 from ksatlab.runner.launchers import local_launcher, slurm_launcher
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.staleness import forget_stale_steps
+from ksatlab.runner.staleness import forget_stale_steps, is_up_to_date
 from ksatlab.store.index import StoreIndex, set_aside_damaged
 from ksatlab.store.layout import Layout
 from ksatlab.study.fields import to_seconds
@@ -58,9 +58,11 @@ def prepare(
     jobs = (
         _slurm_jobs(plan, missing, session) if cores is None else _local_jobs(plan, missing, session, cores)
     )
-    _clear_leftovers(layout)
     forget_stale_steps(layout, plan, {name for name, runs in missing.items() if runs}, tell)
     layout.write_plan(plan)
+    if is_up_to_date(layout, plan) and (layout.work / "agenda.json").exists():
+        return Agenda({name: [] for name in missing}, plan.run_count(), 0)  # and no file is touched
+    _clear_leftovers(layout)
     for job in jobs:
         job.write(layout)
     job_of = {key: job.name for job in jobs for key in job.keys}

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import sysconfig
+from importlib import metadata
 from pathlib import Path
 
 from ksatlab.base.errors import KsatlabError
@@ -23,8 +24,15 @@ def _with_ranks(launcher: str, ranks: int) -> list[str]:
 
 def slurm_launcher(chosen: str | None, ranks: int) -> list[str]:
     """Snakemake strips SLURM's variables inside a job, and some sites' srun needs SLURM_CONF."""
-    restored = ["env", f"SLURM_CONF={os.environ['SLURM_CONF']}"] if "SLURM_CONF" in os.environ else []
-    return restored + (_with_ranks(chosen or SLURM_LAUNCHER, ranks) if ranks > 1 else [])
+    variables = [f"SLURM_CONF={os.environ['SLURM_CONF']}"] if "SLURM_CONF" in os.environ else []
+    if _uses_mpich_wheel() and "MPIR_CVAR_CH4_NETMOD" not in os.environ:
+        # The wheel's other network module, UCX, has long addresses, which PMI-2 now and then garbles.
+        variables.append("MPIR_CVAR_CH4_NETMOD=ofi")
+    return ["env", *variables, *(_with_ranks(chosen or SLURM_LAUNCHER, ranks) if ranks > 1 else [])]
+
+
+def _uses_mpich_wheel() -> bool:
+    return "MPI4PY_LIBMPI" not in os.environ and any(metadata.distributions(name="mpich"))
 
 
 def local_launcher(ranks: int) -> list[str]:

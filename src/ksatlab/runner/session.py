@@ -44,6 +44,8 @@ def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str],
         stored = agenda.planned - agenda.missing
         display.tell(f"{agenda.planned:,} runs planned: {stored:,} stored, {agenda.missing:,} to compute")
         before = read_status(layout) if site.is_slurm else None
+        if not agenda.missing:
+            agenda.write(layout)  # Snakemake must not find the jobs of the last run
         snakemake = Snakemake(layout, lock.session, site, arguments)
         watch = _watcher(layout, agenda, display)
         succeeded = snakemake.wait(watch)

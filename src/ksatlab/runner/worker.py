@@ -12,7 +12,7 @@ from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.files import WriteError
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.run import Run
-from ksatlab.runner.jobs import Job, stop_sign
+from ksatlab.runner.jobs import Job, raise_stop_sign, stop_sign
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.ensembles import formula_of, instance_table
 from ksatlab.store.hdf5 import open_file
@@ -50,7 +50,12 @@ class Worker:
 
     def stop_on_signals(self) -> None:
         for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
-            signal.signal(number, lambda *_: self.stop())
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, *_: object) -> None:
+        """Tells the other ranks too: this one may be idle, with no answer to carry the news."""
+        self.stop()
+        raise_stop_sign(self._layout, self._job.name)
 
     def stop(self) -> None:
         self._stopping = True

@@ -33,22 +33,20 @@ class Flow:
             Path(os.environ.get("KSATLAB_OUT") or str(config.get("out", "results"))).absolute()
         )
         self._is_plain = workflow.is_main_process and not is_prepared
-        if self._is_plain:
-            self._prepare(config, workflow)
-        elif workflow.is_main_process:
+        self.agenda = self._prepare(config, workflow) if self._is_plain else Agenda.read(self.layout)
+        if workflow.is_main_process and is_prepared:
             threading.Thread(target=self._end_with_owner, daemon=True).start()
-        self.agenda = Agenda.read(self.layout)
 
-    def _prepare(self, config: dict[str, Any], workflow: Any) -> None:
+    def _prepare(self, config: dict[str, Any], workflow: Any) -> Agenda:
         try:
             plan = plan_study(config.get("study") and str(config["study"]), self.layout, config.get("scale"))
             lock = FolderLock(self.layout).__enter__()
             atexit.register(lock.__exit__)
-            cores = None if config.get("slurm") else workflow.resource_settings.cores or 1
-            prepare(self.layout, plan, lock.session, cores, print)
+            cores = workflow.resource_settings.cores or 1
+            os.environ["KSATLAB_OUT"] = str(self.layout.root)
+            return prepare(self.layout, plan, lock.session, cores, print)
         except KsatlabError as error:
             sys.exit(f"error: {error}")
-        os.environ["KSATLAB_OUT"] = str(self.layout.root)
 
     def _end_with_owner(self) -> None:
         """If `ksatlab run` is killed, a Snakemake left behind must not race the next one."""

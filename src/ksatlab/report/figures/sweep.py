@@ -14,7 +14,7 @@ _MEASURES = {
 def charts(tables: Tables) -> Iterator[Chart]:
     for keys, table in groups(tables["sweep"], ["parameter"]):
         parameter, values = keys["parameter"], table["value"]
-        is_wide = values.min() > 0 and values.max() / values.min() >= 30
+        is_wide = bool(0 < 30 * values.min() <= values.max())
         # Where nothing is solved only the energy tells settings apart; where all is, it tells nothing.
         shown = ["solved", "cost"] * bool(table["solved"].any()) + ["energy"] * bool(table["cutoff"].any())
         for name in shown:

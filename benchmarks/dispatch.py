@@ -1,0 +1,48 @@
+"""How many batches a second rank 0 can hand out and store."""
+
+import time
+from concurrent.futures import Future
+from pathlib import Path
+from pickle import dumps, loads
+
+from benchmarks.measure import heading, row
+from benchmarks.pipeline import Study
+from ksatlab.cli import steps
+from ksatlab.runner.agenda import prepare
+from ksatlab.runner.dispatch import Dispatcher
+from ksatlab.runner.jobs import Job
+from ksatlab.runner.lock import FolderLock
+from ksatlab.runner.planning import plan_study
+from ksatlab.runner.worker import Batch, Task, Worker
+from ksatlab.store.layout import Layout
+from ksatlab.store.table import Row
+
+_RANKS, _RUNS = 256, 10_000
+
+
+def benchmark(folder: Path, repeats: int) -> None:
+    """The ranks are stand-ins that answer at once with a real run's row, pickled as MPI would."""
+    heading("N", "Runs a second that rank 0 takes, one to a message")
+    for n in (1000, 100_000):
+        study = Study(folder, instances={"k": 3, "n": n, "alpha": 3.5}, repeats=_RUNS)
+        layout = Layout(folder / f"dispatch-{n}")
+        plan = plan_study(str(study.file), layout, None)
+        with FolderLock(layout) as lock:
+            job = Job.read(layout, prepare(layout, plan, lock.session, 1, print).jobs["e"][0])
+            steps.generate(layout)
+            worker, first = Worker(layout, job, plan.study, 0, 1e18), next(plan.experiments[0].runs())
+            submit = _StandIn(worker.work([Task(first, None)]).rows[0])
+            dispatcher, began = Dispatcher(layout, plan, job), time.perf_counter()
+            dispatcher.run([submit] * _RANKS)
+        row(f"{n:,}", f"{_RUNS / (time.perf_counter() - began):,.0f}")
+
+
+class _StandIn:
+    def __init__(self, answer: Row) -> None:
+        self._answer = answer
+
+    def __call__(self, tasks: list[Task]) -> "Future[Batch]":
+        dumps(tasks)
+        future: Future[Batch] = Future()
+        future.set_result(loads(dumps(Batch([self._answer], 1.0, False))))
+        return future

@@ -1,0 +1,84 @@
+"""What the pipeline adds to the searches."""
+
+import json
+import shutil
+import time
+from pathlib import Path
+from typing import Any
+
+import ksatlab
+from benchmarks.measure import KSATLAB, Usage, heading, row, run, spread
+from ksatlab.runner.planning import plan_study
+from ksatlab.store.layout import Layout
+
+_UNSATISFIABLE = {"k": 4, "n": 5000, "alpha": 11}  # so that every run takes all its steps
+
+
+class Study:
+    def __init__(self, folder: Path, **experiment: Any) -> None:
+        self.file, self.out = folder / "study.yaml", folder / "out"
+        self.file.write_text(
+            json.dumps({"experiments": {"e": {"solvers": ["fms"], "analyses": []} | experiment}})
+        )
+
+    def run(self, cores: int = 2, *, fresh: bool = True) -> Usage:
+        if fresh:
+            shutil.rmtree(self.out, ignore_errors=True)
+        return run(*KSATLAB, "run", self.file, "--out", self.out, "--cores", cores)
+
+    def cpu_seconds(self) -> float:
+        return ksatlab.load(self.out).runs["cpu_seconds"].sum()
+
+
+def _steps_per_second() -> float:
+    result = ksatlab.solve(ksatlab.generate(4, 5000, 11), "fms", max_steps=20_000_000)
+    return result.steps / result.cpu_seconds
+
+
+def scaling(folder: Path, repeats: int) -> None:
+    """Runs of a second."""
+    steps = round(_steps_per_second())
+    start_up = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
+    fixed = [start_up.run().wall for _ in range(repeats + 1)][1:]
+    study = Study(folder, instances=_UNSATISFIABLE | {"count": 100}, max_steps=steps)
+    one, two = study.run(1).wall, study.run(2).wall
+    searching = study.cpu_seconds() / 2
+    heading("100 runs of one second", "Measured")
+    row("A study with nothing to search, seconds", spread(fixed))
+    row("Speed of two cores over one, whole command", f"{one / two:.2f}")
+    row(
+        "Dispatch and storage: time beyond that and the searches", f"{(two - min(fixed)) / searching - 1:.1%}"
+    )
+
+
+def many_runs(folder: Path, repeats: int) -> None:
+    heading(
+        "Tiny runs", "Plan, s", "Whole study, s", "Runs/s", "Gather, peak MB", "Unchanged study, s", "Files"
+    )
+    for count in (10_000, 100_000):
+        study = Study(folder, instances={"k": 3, "n": 20, "alpha": 3, "count": count}, max_steps=1000)
+        whole = study.run().wall
+        files = len(list(Layout(study.out).store.rglob("*.h5")))
+        again = [study.run(fresh=False).wall for _ in range(repeats)]
+        gather = run(KSATLAB[0], "-m", "ksatlab.cli.steps", "gather", "e", cwd=study.out)
+        began = time.perf_counter()
+        list(plan_study(str(study.file), Layout(study.out), None).experiments[0].runs())
+        planning = f"{time.perf_counter() - began:.1f}"
+        row(
+            f"{count:,}",
+            planning,
+            f"{whole:.1f}",
+            f"{count / whole:,.0f}",
+            f"{gather.megabytes:.0f}",
+            spread(again),
+            files,
+        )
+
+
+def archive_size(folder: Path, repeats: int) -> None:
+    instances = {"k": 4, "n": 10**6, "alpha": 9.6, "count": 10, "store_clauses": False}
+    study = Study(folder, instances=instances, max_steps=10**6)
+    study.run()
+    run(*KSATLAB, "archive", study.out, "-o", folder / "a.h5", "--force")
+    heading("Archive", "MB")
+    row("Ten runs at N = 10⁶, seeds in place of clauses", f"{(folder / 'a.h5').stat().st_size / 1e6:.2f}")
