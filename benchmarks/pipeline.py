@@ -36,19 +36,16 @@ def _steps_per_second() -> float:
 
 
 def scaling(folder: Path, repeats: int) -> None:
-    """Runs of a second."""
-    steps = round(_steps_per_second())
+    """Runs of a second. What a study costs whatever its size is measured first, and shown apart."""
     start_up = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
-    fixed = [start_up.run().wall for _ in range(repeats + 1)][1:]
-    study = Study(folder, instances=_UNSATISFIABLE | {"count": 100}, max_steps=steps)
+    fixed = min(start_up.run().wall for _ in range(2))
+    study = Study(folder, instances=_UNSATISFIABLE | {"count": 120}, max_steps=round(_steps_per_second()))
     one, two = study.run(1).wall, study.run(2).wall
-    searching = study.cpu_seconds() / 2
-    heading("100 runs of one second", "Measured")
-    row("A study with nothing to search, seconds", spread(fixed))
-    row("Speed of two cores over one, whole command", f"{one / two:.2f}")
-    row(
-        "Dispatch and storage: time beyond that and the searches", f"{(two - min(fixed)) / searching - 1:.1%}"
-    )
+    searching = study.cpu_seconds()
+    heading(f"120 runs of {searching / 120:.1f} s", "Measured")
+    row("A study with nothing to search", f"{fixed:.1f} s")
+    row("The whole command on one core, and on two", f"{one:.1f} s, {two:.1f} s: {one / two:.2f} times")
+    row("Dispatch and storage: time beyond those two", f"{(two - fixed) / (searching / 2) - 1:.1%}")
 
 
 def many_runs(folder: Path, repeats: int) -> None:

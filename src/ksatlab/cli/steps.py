@@ -1,6 +1,7 @@
 """What the Snakefile's rules run, in the results folder: `python -m ksatlab.cli.steps STEP [ARGUMENT]`."""
 
 import contextlib
+import gc
 import sys
 import traceback
 from pathlib import Path
@@ -69,3 +70,4 @@ def main(step: str, *arguments: str) -> None:
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
+    gc.freeze()  # collecting numba's and pandas' objects at exit would take longer than most steps

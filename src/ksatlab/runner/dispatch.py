@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from ksatlab.runner.costs import CostModel, expected_work, kind_of
-from ksatlab.runner.jobs import Job, raise_stop_sign, stop_sign
+from ksatlab.runner.jobs import Job, raise_stop_sign
 from ksatlab.runner.lock import live_owner, owner
 from ksatlab.runner.progress import Progress, progress_line
 from ksatlab.runner.worker import BATCH_SECONDS, Batch, Task, job_label
@@ -19,7 +19,7 @@ from ksatlab.store.table import Row
 from ksatlab.study.plan import Plan, PlannedRun
 
 Submit = Callable[[list[Task]], "Future[Batch]"]
-_LOOK_SECONDS = 0.25
+_LOOK_SECONDS = 0.5
 _PRINT_SECONDS = 10
 
 
@@ -47,16 +47,18 @@ class Dispatcher:
         self._next_look = self._next_print = 0.0
 
     def run(self, ranks: Sequence[Submit]) -> None:
-        """`ranks` has one way to submit for each rank."""
-        idle = list(ranks)
+        """`ranks` has one way to submit for each rank. Any further one queues a batch for the first to come free."""
+        idle = list(reversed(ranks))
         busy: dict[Future[Batch], tuple[Submit, list[Task]]] = {}
         try:
             self._look_around()
             while busy or (self._queue and not self._stopping):
+                if idle and not self._queue:
+                    self._take_back_queued(busy)
                 while idle and self._queue and not self._stopping:
                     submit, tasks = idle.pop(), self._next_batch()
                     busy[submit(tasks)] = submit, tasks
-                self._progress.running = len(busy)
+                self._progress.running = min(len(busy), self._job.ranks)
                 self._parts.flush_if_due()
                 self._look_around()
                 for future in wait(busy, _LOOK_SECONDS, FIRST_COMPLETED).done:
@@ -71,6 +73,12 @@ class Dispatcher:
             self._progress.has_ended, self._progress.running = True, 0
             self._progress.publish(self._layout)
         self._print()
+
+    def _take_back_queued(self, busy: dict["Future[Batch]", tuple[Submit, list[Task]]]) -> None:
+        """At the end, so that no batch waits for a busy rank while rank 0 is idle."""
+        for future in list(busy):
+            if len(busy) == self._job.ranks and future.cancel():
+                self._queue.extend(busy.pop(future)[1])
 
     def _next_batch(self) -> list[Task]:
         # Towards the end batches shrink, so that all ranks finish together.
@@ -107,14 +115,14 @@ class Dispatcher:
     def _look_around(self) -> None:
         if (now := time.monotonic()) < self._next_look:
             return
-        self._next_look = now + _LOOK_SECONDS * (1 if self._job.runtime_seconds is None else 4)
+        self._next_look = now + _LOOK_SECONDS * (1 if self._job.runtime_seconds is None else 2)
         progress, cpu_seconds = self._progress, self._costs.seconds_left()
         busy = max(1, min(self._job.ranks, progress.total - progress.done - progress.failed))
         progress.seconds_left = None if cpu_seconds is None else max(cpu_seconds, 0) / busy
         progress.publish(self._layout)
         # A SLURM job outlives a lost login node, until a later run takes over. A local job ends with its run.
         holder = (live_owner if self._job.runtime_seconds is None else owner)(self._layout) or {}
-        if holder.get("session") != self._job.session or stop_sign(self._layout, self._job.session).exists():
+        if holder.get("session") != self._job.session:
             self._stop()
         if now >= self._next_print:
             self._next_print = now + _PRINT_SECONDS

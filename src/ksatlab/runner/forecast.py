@@ -3,15 +3,16 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+from ksatlab.base.hashing import canonical
 from ksatlab.formula.formula import Formula
-from ksatlab.protocols.run import Run
 from ksatlab.runner.agenda import missing_runs
+from ksatlab.solvers.interface import Setup
+from ksatlab.solvers.registry import find_solver
 from ksatlab.store.ensembles import build_formula
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
 from ksatlab.study.plan import Instance, Plan, PlannedRun
 
-_TRIAL_SECONDS = 0.25
 _MOST_TRIAL_LITERALS = 40_000_000
 _ROW_BYTES = 6000  # columns and a full trace, uncompressed
 
@@ -33,7 +34,9 @@ def forecast(layout: Layout, plan: Plan) -> Forecast:
         furthest[run.key] = run
     kinds: dict[tuple[str, str, int | None], list[PlannedRun]] = defaultdict(list)
     for run in furthest.values():
-        kinds[run.entry.setting.solver, run.entry.setting.protocol, run.instance.k].append(run)
+        setting = run.entry.setting  # where a solver states its own speed, that depends on its parameters
+        variant = canonical(setting.params) if find_solver(setting.solver).speed else ""
+        kinds[setting.solver, variant, run.instance.k].append(run)
     seconds = sum(_most_seconds(runs, index) for runs in kinds.values())
     disk = sum(_run_bytes(run.instance) for runs in missing.values() for run in runs) + _ensemble_bytes(
         layout, plan
@@ -44,14 +47,15 @@ def forecast(layout: Layout, plan: Plan) -> Forecast:
 
 def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:
     largest = max(runs, key=lambda run: run.instance.literal_count)
-    formula = _trial_formula(largest.instance)
-    per_literal, per_step = _time_trial(formula, largest)
+    setting = largest.entry.setting
+    speed = find_solver(setting.solver).measure_speed(
+        Setup(_trial_formula(largest.instance), setting.params, 0)
+    )
     seconds = 0.0
     for run in runs:
         saved = index.furthest(run.key, run.max_steps)
-        seconds += per_literal * run.instance.literal_count + per_step * (
-            run.max_steps - (saved.steps if saved else 0)
-        )
+        steps = run.max_steps - (saved.steps if saved else 0)
+        seconds += speed.per_run + speed.per_literal * run.instance.literal_count + speed.per_step * steps
     return seconds
 
 
@@ -61,21 +65,6 @@ def _trial_formula(instance: Instance) -> Formula:
             instance, n=max(int(instance.n / excess), instance.k or 0), m=int(instance.m / excess)
         )
     return build_formula(instance)
-
-
-def _time_trial(formula: Formula, planned: PlannedRun) -> tuple[float, float]:
-    """Seconds per literal to set a run up, and per step. Runs that end early are followed by others."""
-    setting_up = searching = 0.0
-    tries = steps = 0
-    while setting_up + searching < _TRIAL_SECONDS and tries < 1000:
-        run = Run(formula, planned.entry.setting, seed=tries)
-        set_up = run.cpu_seconds
-        while not run.advance(planned.max_steps) and run.cpu_seconds - set_up < _TRIAL_SECONDS:
-            pass
-        setting_up, searching = setting_up + set_up, searching + run.cpu_seconds - set_up
-        tries, steps = tries + 1, steps + run.search.steps
-    # Reading, recounting and whitening a formula each cost about as much as setting up.
-    return 4 * setting_up / tries / max(len(formula.literals), 1), searching / max(steps, 1)
 
 
 def _run_bytes(instance: Instance) -> int:

@@ -15,7 +15,7 @@ from ksatlab.runner.worker import Batch, Task, Worker
 from ksatlab.store.layout import Layout
 
 # The longest that a waiting rank sleeps between polls. Blocking in MPI would spin a whole core.
-_POLL_SECONDS = 0.004
+_POLL_SECONDS = 0.01
 _worker: Worker
 
 
@@ -42,7 +42,7 @@ def run_job(layout: Layout, name: str) -> None:
         # Rank 0 solves too, in a thread: kernels release the GIL, and the dispatcher gets it back quickly.
         sys.setswitchinterval(0.001)
         with ThreadPoolExecutor(1) as own:
-            pools: list[Any] = [own] + [others] * (job.ranks - 1)
+            pools: list[Any] = [own] + [others] * (job.ranks if job.ranks > 1 else 0)  # one batch to spare
             try:
                 Dispatcher(layout, plan, job).run([partial(pool.submit, _work) for pool in pools])
             finally:

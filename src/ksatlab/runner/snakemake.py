@@ -79,6 +79,12 @@ class Snakemake:
         # Whoever passes Snakemake arguments wants to see its answer.
         self._reader = threading.Thread(target=self._read, args=(bool(arguments),), daemon=True)
         self._reader.start()
+        self._has_ended = threading.Event()  # Popen.wait with a timeout would poll twenty times a second
+        threading.Thread(target=self._await_end, daemon=True).start()
+
+    def _await_end(self) -> None:
+        self._process.wait()
+        self._has_ended.set()
 
     def _read(self, echo: bool) -> None:
         for line in self._process.stdout or ():
@@ -91,10 +97,9 @@ class Snakemake:
     def wait(self, watch: Callable[[], None]) -> bool:
         """Returns whether it succeeded."""
         try:
-            while True:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    return self._process.wait(0.25) == 0
+            while not self._has_ended.wait(0.5):
                 watch()
+            return self._process.returncode == 0
         finally:
             if self._process.returncode != 0:
                 self._stop()
@@ -111,8 +116,7 @@ class Snakemake:
             for number in (signal.SIGINT, signal.SIGKILL):
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.killpg(self._process.pid, number)
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    self._process.wait(20 if self._site.profile else 0.3)
+                self._has_ended.wait(20 if self._site.profile else 0.3)
 
     def failure(self) -> str:
         """The steps' own error messages if there are any; else the ends of the logs."""

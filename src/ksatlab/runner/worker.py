@@ -63,7 +63,8 @@ class Worker:
     def should_stop(self) -> bool:
         if (now := time.monotonic()) >= self._next_look:
             self._next_look = now + _SIGN_SECONDS
-            if now >= self._deadline or stop_sign(self._layout, self._job.name).exists():
+            signs = (stop_sign(self._layout, name) for name in (self._job.name, self._job.session))
+            if now >= self._deadline or any(sign.exists() for sign in signs):
                 self.stop()
         return self._stopping
 

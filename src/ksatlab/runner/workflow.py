@@ -51,7 +51,7 @@ class Flow:
     def _end_with_owner(self) -> None:
         """If `ksatlab run` is killed, a Snakemake left behind must not race the next one."""
         while (live_owner(self.layout) or {}).get("session") == os.environ[SESSION_VARIABLE]:
-            time.sleep(0.2)
+            time.sleep(0.5)
         os._exit(1)
 
     @cached_property
