@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import dispatch, formulas, pipeline, search
+from benchmarks import decimation, dispatch, formulas, pipeline, search
 from ksatlab.store.provenance import cpu_name
 
 SUITES = {
@@ -10,6 +10,8 @@ SUITES = {
     "scaling": pipeline.scaling,
     "many-runs": pipeline.many_runs,
     "dispatch": dispatch.benchmark,
+    "maxsat": decimation.maxsat,
+    "reach": decimation.reach,
     "archive": pipeline.archive_size,
 }
 

@@ -6,14 +6,23 @@ from ksatlab import Formula
 from ksatlab.protocols.run import RecountError
 from ksatlab.solvers.local.search import LocalSearch
 from ksatlab.solvers.local.weights import guide_weights
-from ksatlab.solvers.registry import find_solver
+from ksatlab.solvers.registry import find_solver, solver_names
 from tests.formulas import mixed
-from tests.plain import focused, measures
+from tests.plain import focused, measures, unfocused
 from tests.plain.search import PlainSearch
 from tests.support import comparable, finish, start_search
 
-RULES = {name: rule for module in (focused,) for name, rule in vars(module).items() if name[0] != "_"}
-PARAMS = {"chainsat": {"p1": 0.2, "p2": 0.1}, "fms_plus": {"b": 0.25}}
+RULES = {
+    name: getattr(module, name)
+    for name in solver_names()
+    for module in (focused, unfocused)
+    if hasattr(module, name)
+}
+PARAMS = {
+    "chainsat": {"p1": 0.2, "p2": 0.1},
+    "fms_plus": {"b": 0.25},
+    "annealing": {"sweeps": 2, "hot": 1.0, "reheat": 1.5},
+}
 WEIGHTED = [name for name in RULES if find_solver(name).honours_weights]
 
 

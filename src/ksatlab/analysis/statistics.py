@@ -1,11 +1,11 @@
 """Estimates from runs that may have been cut off. Intervals resample instances, since repeats share one."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ksatlab.base.types import Array
 
@@ -76,9 +76,11 @@ def censored_median(values: Any, finished: Any, instances: Any, seed: int = 0) -
     return CensoredMedian(float(value), bool(is_bound), resampled[0], resampled[1].astype(bool))
 
 
-def resampled_means(values: Any, instances: Any) -> Array:
+def resampled_means(values: Any, instances: Any, seed: int = 0) -> Array:
     values = np.asarray(values, float)
-    return np.concatenate([w @ values / w.sum(axis=1) for w in instance_weights(instances)] or [np.empty(0)])
+    return np.concatenate(
+        [w @ values / w.sum(axis=1) for w in instance_weights(instances, seed)] or [np.empty(0)]
+    )
 
 
 def mean(values: Any, instances: Any) -> Estimate:
@@ -90,13 +92,15 @@ def mean(values: Any, instances: Any) -> Estimate:
 def share(hits: Any, instances: Any) -> Estimate:
     """Wilson's interval on the number of instances: a bootstrap would claim certainty at shares of 0 and 1."""
     value, count = float(np.mean(hits)), len(set(instances))
-    z2 = stats.norm.ppf(_TAILS[1]) ** 2 / count
+    z2 = NormalDist().inv_cdf(_TAILS[1]) ** 2 / count
     centre, spread = value + z2 / 2, np.sqrt(z2 * value * (1 - value) + z2**2 / 4)
     return Estimate(value, max((centre - spread) / (1 + z2), 0), min((centre + spread) / (1 + z2), 1))
 
 
 def finished_by(values: Any, finished: Any, most_points: int = 500) -> tuple[Array, Array]:
     """The share of runs finished by each value, out to the longest run."""
+    from scipy import stats  # half a second, which a study without this analysis is spared
+
     values, finished = np.asarray(values, float), np.asarray(finished, bool)
     curve = stats.ecdf(stats.CensoredData(uncensored=values[finished], right=values[~finished])).cdf
     kept = np.unique(np.linspace(0, len(curve.quantiles) - 1, most_points).round().astype(int))

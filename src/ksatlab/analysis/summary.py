@@ -20,7 +20,7 @@ def summarise(runs: Runs) -> pd.DataFrame:
             "cutoff": int((done["status"] == "cutoff").sum()),
             "failed": len(everything) - len(done),
         }
-        rows.append(cell | counts | (_estimates(done) if len(done) else {}))
+        rows.append(cell | counts | (_estimates(done) if (done["status"] != "measured").any() else {}))
     return pd.DataFrame(rows)
 
 

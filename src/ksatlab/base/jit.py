@@ -112,6 +112,6 @@ _CLOCK = _CompileClock()
 event.register("numba:compiler_lock", _CLOCK)
 
 
-def compile_seconds() -> float:
-    """This thread's CPU time spent compiling or loading kernels, which no run should be charged for."""
-    return _CLOCK.seconds
+def cpu_time() -> float:
+    """This thread's CPU time, less that spent compiling or loading kernels, which no run should be charged for."""
+    return time.thread_time() - _CLOCK.seconds

@@ -22,8 +22,18 @@ class Formula:
     No clause holds a variable twice: repeated literals are merged, and tautologies dropped.
     """
 
-    def __init__(self, n: int, literals: Array, lengths: int | Array, weights: Array | None = None) -> None:
-        """Internal: takes clauses that are already normal. `lengths` is K, or each clause's length."""
+    def __init__(
+        self,
+        n: int,
+        literals: Array,
+        lengths: int | Array,
+        weights: Array | None = None,
+        whole: "Formula | None" = None,
+    ) -> None:
+        """Internal: takes clauses that are already normal. `lengths` is K, or each clause's length.
+
+        What is left of a formula `whole` measures energy as that does.
+        """
         if not isinstance(lengths, int) and len(lengths) and lengths.min() == lengths.max() > 0:
             lengths = int(lengths[0])
         self.n = n
@@ -32,6 +42,8 @@ class Formula:
         self.literals = literals  # int32, signed as in DIMACS
         self.weights = weights  # None for plain CNF; else int64 or float64, with HARD for hard clauses
         self._lengths = lengths
+        if whole is not None:
+            self.hard_weight, self.has_unequal_weights = whole.hard_weight, whole.has_unequal_weights
 
     @classmethod
     def from_clauses(
@@ -102,7 +114,10 @@ class Formula:
         return Formula(self.n, self.literals[np.repeat(keep, self.lengths)], self.lengths[keep], weights)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and self.sha256 == other.sha256
+        return isinstance(other, Formula) and (self.sha256, self.hard_weight) == (
+            other.sha256,
+            other.hard_weight,
+        )
 
     def __hash__(self) -> int:
         return hash(self.sha256)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ksatlab.base.errors import InputError
 from ksatlab.base.types import Params
 from ksatlab.solvers.interface import Search, Setup, Solver
 from ksatlab.solvers.parameters import Parameter
@@ -15,6 +16,12 @@ class Protocol:
     revision: int
     parameters: tuple[Parameter, ...]
     start: Callable[[Solver, Setup, Params], Search]
+    family: str | None = None  # of the solvers it needs
+
+    def check_solver(self, solver: Solver) -> None:
+        if self.family not in (None, solver.family):
+            needed = "a local search" if self.family == "local" else "a message-passing solver"
+            raise InputError(f"the protocol {self.name} needs {needed}, which {solver.name} is not")
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """One run from start to finish: searching, keeping its time, and checking what it claims."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.base.jit import compile_seconds
+from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Series
 from ksatlab.formula.formula import Formula
 from ksatlab.measures.recount import recount
@@ -34,10 +33,6 @@ class Checked:
     series: Series
 
 
-def _cpu_time() -> float:
-    return time.thread_time() - compile_seconds()
-
-
 class Run:
     def __init__(self, formula: Formula, setting: Setting, seed: int, saved: Saved | None = None) -> None:
         solver, protocol = find_solver(setting.solver), find_protocol(setting.protocol)
@@ -47,17 +42,17 @@ class Run:
                 f"{setting.protocol_revision} of the protocol {protocol.name}, but revisions {solver.revision} "
                 f"and {protocol.revision} are installed; use the version of ksatlab that planned it"
             )
-        solver.check_weights(formula.has_unequal_weights)
+        solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula = formula
-        began = _cpu_time()
+        began = cpu_time()
         setup = Setup(formula, setting.params, seed, saved=saved)
         self.search = protocol.start(solver, setup, setting.protocol_params)
-        self.cpu_seconds = float(saved["cpu_seconds"]) if saved else max(_cpu_time() - began, 0.0)
+        self.cpu_seconds = float(saved["cpu_seconds"]) if saved else max(cpu_time() - began, 0.0)
 
     def advance(self, max_steps: int) -> bool:
-        began = _cpu_time()
+        began = cpu_time()
         is_done = self.search.advance(max_steps)
-        self.cpu_seconds += max(_cpu_time() - began, 0.0)
+        self.cpu_seconds += max(cpu_time() - began, 0.0)
         return is_done
 
     def save(self) -> Saved | None:

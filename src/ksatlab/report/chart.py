@@ -33,8 +33,8 @@ class Chart:
     x_label: str = ""
     series: list[str] = field(default_factory=lambda: list(LEGEND))
     panels: list[str] = field(default_factory=list)
-    style: Literal["points", "lines", "steps", "scatter"] = "points"
-    log: Literal["", "x", "y", "xy"] = ""
+    style: Literal["points", "lines", "path", "steps", "scatter"] = "points"
+    log: str = ""  # the logarithmic axes, such as "xy"
     band: tuple[str, str] | None = None  # shaded, in place of the interval
     dashed: str | None = None  # a second column to draw beside y, such as a prediction
     level: float | None = None  # a horizontal line to compare with

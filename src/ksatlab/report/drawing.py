@@ -93,7 +93,7 @@ def _label(keys: dict[str, Any]) -> str:
 
 
 def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> Any:
-    curve = curve if chart.style == "scatter" else curve.sort_values(chart.x, kind="stable")
+    curve = curve if chart.style in ("scatter", "path") else curve.sort_values(chart.x, kind="stable")
     x, y = curve[chart.x].to_numpy(float), curve[chart.y].to_numpy(float)
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     line: Any = {"color": colour, "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
@@ -104,7 +104,7 @@ def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> An
         axes.plot(x, curve[chart.dashed].to_numpy(float), color=colour, linestyle=(0, (2, 2)))
     if chart.style == "steps":
         return axes.step(np.r_[x[:1], x], np.r_[0, y], where="post", **line)[0]
-    if chart.style == "lines":
+    if chart.style in ("lines", "path"):
         return axes.plot(x, y, **line)[0]
     if chart.style == "scatter":
         return axes.plot(x, y, marker, color=colour, alpha=0.6, markersize=3, rasterized=len(x) > 2000)[0]

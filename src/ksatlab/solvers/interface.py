@@ -1,15 +1,17 @@
 """What every solver offers to the rest of the project."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Params, Series
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.parameters import Parameter, resolve
 
 Saved = dict[str, Array]
+_TRIAL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,23 @@ class Search(Protocol):
     def outcome(self) -> Outcome: ...
 
 
+def nested(prefix: str, saved: Saved) -> Saved:
+    """The state of a search within a search."""
+    return {f"{prefix}/{name}": array for name, array in saved.items()}
+
+
+def unnested(prefix: str, saved: Saved) -> Saved:
+    return {name.removeprefix(f"{prefix}/"): a for name, a in saved.items() if name.startswith(f"{prefix}/")}
+
+
+class Speed(NamedTuple):
+    """The seconds that a run may take."""
+
+    per_step: float = 0
+    per_literal: float = 0
+    per_run: float = 0
+
+
 @dataclass(frozen=True)
 class Solver:
     name: str
@@ -64,13 +83,42 @@ class Solver:
     parameters: tuple[Parameter, ...]
     start: Callable[[Setup], Search]
     honours_weights: bool = False
+    family: str = (
+        "local"  # local search, which alone can start from a given assignment; or "message", or "other"
+    )
+    refine: Callable[[Params, int | None], Params] = lambda params, k: (
+        params
+    )  # adds what else belongs in the key
+    speed: Callable[[Setup], Speed] | None = None  # where a short trial would not show it
+    equations: Callable[[Setup], Any] | None = None  # for message passing: its messages on the whole formula
 
     def resolve(self, given: Mapping[str, Any], k: int | None) -> Params:
-        return resolve(self.name, self.parameters, given, k)
+        return self.refine(resolve(self.name, self.parameters, given, k), k)
 
-    def check_weights(self, weighted: bool) -> None:
+    def check_weights(self, weighted: bool, params: Params) -> None:
+        if weighted and self.honours_weights and self.family == "message":
+            from ksatlab.solvers.registry import find_solver  # which imports this module
+
+            find_solver(params["finisher"]["name"]).check_weights(weighted, {})
         if weighted and not self.honours_weights:
             raise InputError(
                 f"{self.name} cannot honour clause weights or hard clauses; "
                 "`ksatlab solvers` shows the solvers that do"
             )
+
+    def measure_speed(self, setup: Setup) -> Speed:
+        """By a short trial, in which searches that end early are followed by others."""
+        if self.speed:
+            return self.speed(setup)
+        setting_up = searching = 0.0
+        tries = steps = 0
+        while setting_up + searching < _TRIAL_SECONDS and tries < 1000:
+            began = cpu_time()
+            search = self.start(replace(setup, seed=tries))
+            ready = cpu_time()
+            while not search.advance(2**62) and cpu_time() - ready < _TRIAL_SECONDS:
+                pass
+            setting_up, searching = setting_up + ready - began, searching + cpu_time() - ready
+            tries, steps = tries + 1, steps + search.steps
+        # Reading, recounting and whitening a formula each cost about as much as setting up.
+        return Speed(searching / max(steps, 1), 4 * setting_up / tries / max(len(setup.formula.literals), 1))

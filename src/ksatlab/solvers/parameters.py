@@ -17,6 +17,12 @@ class Kind:
     parse: Callable[[Any], Any]
     sweepable: bool = True  # false where a list is itself one value
 
+    def or_none(self) -> "Kind":
+        def parse(value: Any) -> Any:
+            return None if value in (None, "null", "none") else self.parse(value)
+
+        return Kind(f"{self.description}, or null", parse)
+
     def or_words(self, *words: str) -> "Kind":
         def parse(value: Any) -> Any:
             try:

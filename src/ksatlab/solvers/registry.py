@@ -1,4 +1,4 @@
-"""Solvers by name. Each module defines SOLVER, and is imported only when asked for."""
+"""Solvers by name. A module is imported only when asked for, and by default defines SOLVER."""
 
 import importlib
 
@@ -12,6 +12,13 @@ _MODULES = {
     "asat": "local.asat",
     "fms_plus": "local.fms_plus",
     "chainsat": "local.chainsat",
+    "annealing": "local.annealing",
+    "wp": "message.solvers:WP",
+    "bp": "message.solvers:BP",
+    "sid": "message.solvers:SID",
+    "bsp": "message.solvers:BSP",
+    "spy": "message.solvers:SPY",
+    "rsp": "message.solvers:RSP",
 }
 
 
@@ -22,4 +29,5 @@ def solver_names() -> list[str]:
 def find_solver(name: str) -> Solver:
     if name not in _MODULES:
         raise InputError(f"there is no solver '{name}'; {suggest(name, _MODULES)}")
-    return importlib.import_module(f"ksatlab.solvers.{_MODULES[name]}").SOLVER
+    module, _, attribute = _MODULES[name].partition(":")
+    return getattr(importlib.import_module(f"ksatlab.solvers.{module}"), attribute or "SOLVER")

@@ -40,7 +40,10 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
     notes = dict.fromkeys(source.notes.get(name, []))
     for index, sweep in enumerate(experiment.solvers):
         try:
-            find_solver(sweep.name).check_weights(any(kind.weighted for kind in kinds))
+            solver = find_solver(sweep.name)
+            find_protocol(experiment.protocol.name).check_solver(solver)
+            for point in sweep.points():
+                solver.check_weights(any(kind.weighted for kind in kinds), solver.resolve(point, None))
             for k in dict.fromkeys(kind.k for kind in kinds):
                 entries |= {repr(entry): entry for entry in _entries(experiment, index, k)}
                 notes |= dict.fromkeys(_default_notes(experiment, index, k))

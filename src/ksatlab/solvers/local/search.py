@@ -43,7 +43,9 @@ class MoveRule:
     begin_try: Callable[[State, Record], None] = driver.begin_try
     # The fields of the record `p`: the parameters, tables made from them, and variables the rule keeps.
     fields: Callable[[Params, Formula], Params] = _as_given
-    memory: Callable[[Formula], tuple[Array, ...]] = lambda formula: ()
+    memory: Callable[[Formula], Any] = lambda formula: ()  # a named tuple of arrays
+    kept: tuple[str, ...] = ()  # those of them that `begin_try` cannot derive from the assignment
+    lifetime: Callable[[Params, Formula], int | None] = lambda params, formula: None  # in steps
     follows_chains: bool = False
 
 
@@ -77,6 +79,7 @@ class LocalSearch:
         self.state = s = new_state(graph, setup.seed, rule.memory(graph.formula))
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._rule = rule
+        self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
         self._kernel = _kernel(name, rule)
         # Small enough for rules whose step is slow, and large enough for a tiny run to need one slice.
         self._slice = max(1, 10**7 // (1000 + len(s.literals)))
@@ -105,12 +108,16 @@ class LocalSearch:
         return self.weights.energy(*(int(self.state.now[field]) for field in BEST))
 
     @property
-    def ended(self) -> bool:
+    def is_solved(self) -> bool:
         return not self.state.now["hard"] + self.state.now["soft"]
+
+    @property
+    def ended(self) -> bool:
+        return self.is_solved or self.steps >= self._lifetime
 
     def advance(self, max_steps: int) -> bool:
         began, stop = time.perf_counter(), self.steps + self._slice
-        self._kernel(self.state, self.p, min(stop, max_steps), False)
+        self._kernel(self.state, self.p, min(stop, max_steps, self._lifetime), False)
         if self.steps == stop:
             growth = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
             self._slice = max(1, int(self._slice * min(growth, 8)))
@@ -127,14 +134,15 @@ class LocalSearch:
                 "violated": s.violated[self._slots()],  # their order decides the draws to come
                 "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
             }
-            | {f"memory{index}": array.copy() for index, array in enumerate(s.memory)}
+            | {f"memory/{name}": getattr(s.memory, name).copy() for name in self._rule.kept}
         )
 
     def _restore(self, saved: Saved) -> None:
         s = self.state
         s.value[:] = np.unpackbits(saved["value"], count=s.n)
-        s.best[:] = np.unpackbits(saved["best"], count=s.n)
         driver.count_afresh(s)
+        self._kernel(s, self.p, 0, True)
+        s.best[:] = np.unpackbits(saved["best"], count=s.n)
         for field, value in zip(NOW.names or (), saved["now"], strict=True):
             s.now[field] = value
         s.now["journal_length"] = len(s.journal)
@@ -143,8 +151,8 @@ class LocalSearch:
         s.slot[saved["violated"]] = slots
         s.trace[: s.now["samples"]] = saved["trace"].view(SAMPLE)
         self.p = np.frombuffer(bytearray(saved["p"]), self.p.dtype)[0]
-        for index, array in enumerate(s.memory):
-            array[:] = saved[f"memory{index}"]
+        for name in self._rule.kept:
+            getattr(s.memory, name)[:] = saved[f"memory/{name}"]
 
     def _slots(self) -> Array:
         s = self.state
@@ -152,7 +160,7 @@ class LocalSearch:
 
     def outcome(self) -> Outcome:
         s = self.state
-        status = "unsat" if self.weights.unsatisfiable else "solved" if self.ended else "cutoff"
+        status = "unsat" if self.weights.unsatisfiable else "solved" if self.is_solved else "cutoff"
         return Outcome(
             status=status,
             ended=self.ended,

@@ -1,0 +1,64 @@
+"""How far, how low and how fast the decimating solvers get."""
+
+import statistics
+from pathlib import Path
+
+import ksatlab
+from benchmarks.measure import KSATLAB, heading, row, run, spread
+
+# The best hot and cold temperatures that a coarse search found, plain and with weights up to 10.
+_ANNEALING = {None: {"hot": 0.3, "cold": 0.08}, 10: {"hot": 0.25, "cold": 0.04}}
+
+
+def maxsat(folder: Path, repeats: int) -> None:
+    """Annealing gets one cooling, as long as fits into the time that RSP took."""
+    heading("α", "Weights", "`rsp`", "CPU s", "`annealing`", "CPU s")
+    for alpha, max_weight in ((4.3, None), (4.7, None), (5.2, None), (4.7, 10)):
+        relaxed, annealed = [], []
+        for seed in range(5):
+            formula, schedule = (
+                ksatlab.generate(3, 10_000, alpha, seed, max_weight=max_weight),
+                _ANNEALING[max_weight],
+            )
+            relaxed.append(ksatlab.solve(formula, "rsp"))
+            trial = ksatlab.solve(formula, "annealing", schedule, sweeps=1000, coolings=1)
+            sweeps = round(1000 * relaxed[-1].cpu_seconds / trial.cpu_seconds)
+            annealed.append(ksatlab.solve(formula, "annealing", schedule, sweeps=sweeps, coolings=1))
+        means = [
+            f"{statistics.mean(getattr(result, column) for result in results):.1f}"
+            for results in (relaxed, annealed)
+            for column in ("best_energy", "cpu_seconds")
+        ]
+        row(alpha, f"1 to {max_weight}" if max_weight else "none", *means)
+
+
+def reach(folder: Path, repeats: int) -> None:
+    heading("K", "N", "α", f"`sid`: solved of {repeats}", "CPU s", "`bsp`", "CPU s")
+    for k, n, alphas in ((3, 50_000, (4.23, 4.24, 4.25)), (4, 10_000, (9.6, 9.7, 9.8))):
+        for alpha in alphas:
+            cells = []
+            for solver in ("sid", "bsp"):
+                formulas = (ksatlab.generate(k, n, alpha, seed) for seed in range(repeats))
+                results = [ksatlab.solve(formula, solver, max_steps=500 * n) for formula in formulas]
+                cells += [
+                    sum(r.status == "solved" for r in results),
+                    round(statistics.mean(r.cpu_seconds for r in results)),
+                ]
+            row(k, f"{n:,}", alpha, *cells)
+
+
+def against_braunstein(folder: Path, repeats: int, program: Path) -> None:
+    """Both as whole commands, from the file to a checked solution."""
+    path, ours, theirs = folder / "f.cnf", [], []
+    for seed in range(repeats):
+        ksatlab.write(ksatlab.generate(3, 100_000, 4.2, seed), path)
+        command = (*KSATLAB, "solve", path, "--solver=sid", "--param=fraction=0.01")
+        ours.append(min(run(*command, ok=[10]).cpu for _ in range(2)))  # the first may compile
+        theirs.append(run(program, "-l", path.name, "-%1", "-t0", cwd=folder, ok=(0, 1)).cpu)
+    heading("K = 3, N = 10⁵, α = 4.2, 1% a round", "`sid`, s", "Braunstein code, s", "Ratio")
+    row(
+        "From file to solution",
+        spread(ours),
+        spread(theirs),
+        spread([b / a for a, b in zip(ours, theirs, strict=True)]),
+    )

@@ -1,0 +1,24 @@
+"""How low each solver gets where it finds no solution."""
+
+import pandas as pd
+
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.analysis.statistics import mean
+
+METHOD = """\
+The best energy of a run is the least number, or weight, of violated clauses that it met before its cutoff. Means
+are over all runs with an assignment, solved or not. CPU time stands beside them, as solvers' budgets differ."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    frame = runs.frame[runs.frame["protocol"] == "solve"].dropna(subset="energy")
+    if not frame["energy"].any():
+        return {}
+    rows = [
+        cell
+        | {"runs": len(group), "lowest_best_energy": group["energy"].min()}
+        | mean(group["energy"], group["instance_id"]).columns("mean_best_energy")
+        | {"mean_cpu_seconds": group["cpu_seconds"].mean()}
+        for cell, group in groups(frame, CELL)
+    ]
+    return {"best-energy": pd.DataFrame(rows)}

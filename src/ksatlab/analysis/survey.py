@@ -1,0 +1,83 @@
+"""What message passing says of an ensemble: Φ(y), y*, and the complexity with its zero."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import interval, mean, resampled_means
+
+METHOD = """\
+Φ, the energy and the complexity Σ are per variable, with energies in clauses. The maximum of Φ, at y*, estimates
+the ground state. Means are over the runs whose messages converged to something other than the trivial fixed
+point, and the tables count them. The zero of Σ comes from a straight line through the four densities nearest to
+it, and is given only where the measured Σ changes sign."""
+_FITTED = 4
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    frame = runs.frame[runs.frame["protocol"] == "survey"]
+    if frame.empty:
+        return {}
+    frame = frame.assign(
+        **{name: frame.get(name, np.nan) for name in ("complexity", "y", "y_star", "ground_state_estimate")}
+    )
+    frame["usable"] = frame["converged"].astype(bool) & ~frame["trivial"].astype(bool)
+    cells, curves = [], []
+    for cell, group in groups(frame, CELL):
+        row = cell | {
+            "runs": len(group),
+            "converged": int(group["converged"].sum()),
+            "used": int(group["usable"].sum()),
+        }
+        cells.append(row | _means(group[group["usable"]], ["complexity", "y_star", "ground_state_estimate"]))
+        curves += [cell | point for point in _curve(runs, group)]
+    # At finite y the complexity's zero marks y*, not a threshold.
+    at_infinite_y = frame[frame["y"].isna() & frame["usable"]].dropna(subset="complexity")
+    zeros = [
+        keys | _zero(group) for keys, group in groups(at_infinite_y, without(CELL, "alpha", "alpha_over_sat"))
+    ]
+    return {
+        "survey": pd.DataFrame(cells),
+        "free-energy": pd.DataFrame(curves),
+        "complexity-zero": pd.DataFrame(zeros),
+    }
+
+
+def _means(frame: pd.DataFrame, names: list[str]) -> dict[str, float]:
+    columns: dict[str, float] = {}
+    for name in names:
+        known = frame.dropna(subset=name)
+        columns |= mean(known[name].astype(float), known["instance_id"]).columns(name)
+    return columns
+
+
+def _curve(runs: Runs, group: pd.DataFrame) -> list[dict[str, Any]]:
+    scans = [
+        pd.DataFrame(scan).assign(instance_id=group["instance_id"][i])
+        for i, scan in runs.series("survey", group)
+    ]
+    points = pd.concat(scans).dropna(subset="phi")
+    return [
+        keys | {"used": len(same)} | _means(same, ["phi", "energy_density", "complexity"])
+        for keys, same in groups(points[points["trivial"] == 0], ["y"])
+    ]
+
+
+def _zero(runs: pd.DataFrame) -> dict[str, Any]:
+    means = runs.groupby("alpha")["complexity"].mean()
+    if not means.min() < 0 < means.max():
+        return {"alpha_zero": np.nan, "note": "the complexity does not change sign at these densities"}
+    alphas = means.abs().nsmallest(_FITTED).index.to_numpy()
+    cells = [runs[runs["alpha"] == alpha] for alpha in alphas]
+    resampled = [
+        resampled_means(cell["complexity"], cell["instance_id"], seed) for seed, cell in enumerate(cells)
+    ]
+
+    def root(values: Any) -> Any:
+        slope, intercept = np.polyfit(alphas, values, 1)
+        return -intercept / slope
+
+    low, high = interval(root(np.array(resampled)) if all(map(len, resampled)) else np.empty(0))
+    return {"alpha_zero": root(means[alphas].to_numpy(float)), "alpha_zero_low": low, "alpha_zero_high": high}

@@ -1,0 +1,1 @@
+"""Message passing: one factor graph, one decimation loop, and a file for each set of equations."""

@@ -1,0 +1,141 @@
+"""Decimation: pass messages, fix the most biased variables or release the least supported, and simplify."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ksatlab.base.hashing import derive_seed
+from ksatlab.base.types import Array
+from ksatlab.formula.formula import HARD, Formula
+from ksatlab.solvers.interface import Saved, Setup
+from ksatlab.solvers.message.equations import Equations, Work
+from ksatlab.solvers.message.graph import FREE, FactorGraph
+from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
+from ksatlab.solvers.message.temperature import first_y, next_y, settle
+from ksatlab.solvers.message.units import propagate_units
+
+REASONS = ("trivial", "not_converged", "contradiction", "all_decided")
+ROUND_COLUMNS = ("fixed", "clauses_left", "violated", "sweeps", "change", "y", "complexity", "largest_bias")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What sets one decimating solver apart from another, beyond its parameters."""
+
+    equations: type[Equations]
+    allows_violations: bool  # if not, every clause binds as a hard one does
+    release_chance: float = 0.0
+
+
+class Decimation:
+    """Its attributes change only at the end of a round, so it can be saved at any time."""
+
+    def __init__(self, scheme: Scheme, setup: Setup) -> None:
+        self._scheme, self._params, self._seed = scheme, setup.params, setup.seed
+        self.formula = formula = setup.formula
+        self._binding = _binding_clauses(formula, scheme)
+        saved = setup.saved or {
+            "fixed": np.full(formula.n, FREE, np.int8),
+            "leaning": np.zeros(formula.n, bool),
+            "messages": scheme.equations.first_messages(len(formula.literals), setup.seed),
+            "rounds": np.empty(0),
+            "y": np.array(first_y(setup.params.get("y"), formula)),
+            "reason": np.array(-1),
+        }
+        self.fixed, self.leaning, self._messages = (
+            saved[name].copy() for name in ("fixed", "leaning", "messages")
+        )
+        self.rounds: list[list[float]] = saved["rounds"].reshape(-1, len(ROUND_COLUMNS)).tolist()
+        self._y = float(saved["y"])
+        self.reason = REASONS[saved["reason"]] if saved["reason"] >= 0 else None
+
+    def save(self) -> Saved:
+        return {
+            "fixed": self.fixed.copy(),
+            "leaning": self.leaning.copy(),
+            "messages": np.empty(0) if self.reason else self._messages.copy(),
+            "rounds": np.array(self.rounds).reshape(-1),
+            "y": np.array(self._y),
+            "reason": np.array(REASONS.index(self.reason) if self.reason else -1),
+        }
+
+    def guess(self) -> Array:
+        """The fixed values, and for the other variables the values they last leant to."""
+        return np.where(self.fixed == FREE, self.leaning, self.fixed == 1)
+
+    def run(self) -> Work[None]:
+        if not self.rounds and not self.reason:
+            self._adopt(self.fixed.copy(), None)
+        while not self.reason:
+            yield from self._round()
+
+    def _round(self) -> Work[None]:
+        graph, setting = FactorGraph(self.formula, self.fixed), self._params.get("y")
+        if not len(graph.edges):
+            self.reason = "all_decided"
+            return
+        equations = self._scheme.equations(graph, self._messages.take(graph.edges, axis=0), self._params)
+        y, convergence = yield from settle(equations, setting, self._y, not self.rounds)
+        beliefs, complexity = equations.beliefs(y), equations.complexity(y)
+        bias = np.where(self.fixed == FREE, beliefs[:, 1] - beliefs[:, 0], 0)
+        strength, violated = np.abs(bias), int((graph.lengths == 0).sum())
+        sizes = (self.fixed != FREE).sum(), len(graph.clauses) - violated, violated
+        self.rounds.append([*sizes, equations.sweeps, convergence.change, y, complexity, strength.max()])
+        if not convergence.converged:
+            self.reason = "not_converged"
+            return
+        self._messages[graph.edges], self._y = (
+            equations.messages,
+            next_y(setting, y, complexity, self.formula),
+        )
+        self.leaning = np.where(self.fixed == FREE, bias > 0, self.fixed == 1)
+        count = min(
+            math.ceil(self._params["fraction"] * (graph.n - sizes[0])), self._params.get("batch") or graph.n
+        )
+        fixed = self.fixed.copy()
+        if not (strength > self._params["threshold"]).any():
+            self.reason = "trivial"
+        elif derive_seed("release", self._seed, len(self.rounds)) < self._scheme.release_chance * 2**63:
+            support = self._support(equations, beliefs, y)
+            fixed[_largest(-support, count, fixed != FREE)] = FREE
+            self._adopt(fixed, None)
+        else:
+            chosen = _largest(strength, count, strength > self._params["threshold"])
+            fixed[chosen] = bias[chosen] > 0
+            self._adopt(fixed, chosen)
+
+    def _adopt(self, fixed: Array, newly_fixed: Array | None) -> None:
+        """After a contradiction the finisher gets the formula as it was before."""
+        if propagate_units(self.formula, self._binding, fixed, newly_fixed):
+            self.fixed = fixed
+        else:
+            self.reason = "contradiction"
+
+    def _support(self, equations: Equations, beliefs: Array, y: float) -> Array:
+        """For each fixed variable, how much its field would favour its value if it alone were released."""
+        whole = self._whole_graph
+        settled = np.where(self.fixed[:, None] == FREE, beliefs, self.fixed[:, None] == np.arange(2))
+        pushes = settled.reshape(-1)[whole.codes ^ 1]
+        pushes[equations.graph.edges] = equations.pushes()
+        fields = FiniteYSurveyPropagation(whole, pushes, self._params).beliefs(y)
+        return (fields[:, 1] - fields[:, 0]) * np.where(self.fixed == 1, 1, -1)
+
+    @cached_property
+    def _whole_graph(self) -> FactorGraph:
+        return FactorGraph(self.formula, np.full(self.formula.n, FREE, np.int8))
+
+
+def _binding_clauses(formula: Formula, scheme: Scheme) -> Array:
+    if not scheme.allows_violations:
+        return np.ones(formula.m, bool)
+    return np.zeros(formula.m, bool) if formula.weights is None else formula.weights == HARD
+
+
+def _largest(values: Array, count: int, eligible: Array) -> Array:
+    """Ties go to the lower index, whatever sorting algorithm numpy picks for this CPU."""
+    indices = np.flatnonzero(eligible)
+    if len(indices) > count:
+        indices = indices[values[indices] >= np.partition(values[indices], -count)[-count]]
+    return indices[np.argsort(-values[indices], kind="stable")[:count]]

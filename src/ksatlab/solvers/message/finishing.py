@@ -1,0 +1,120 @@
+"""A decimating solver as a search: decimation, then local search on the rest, then on the whole formula."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ksatlab.base.hashing import derive_seed
+from ksatlab.base.types import Array
+from ksatlab.solvers.interface import Outcome, Saved, Search, Setup, nested, unnested
+from ksatlab.solvers.local.weights import search_weights
+from ksatlab.solvers.message.decimation import ROUND_COLUMNS, Decimation, Scheme
+from ksatlab.solvers.message.graph import FREE, FactorGraph
+from ksatlab.solvers.registry import find_solver
+
+_SLICE_SECONDS = 0.1
+_COUNTERS = ("step", "flips", "chain_starts")
+
+
+class DecimatingSearch:
+    def __init__(self, scheme: Scheme, setup: Setup) -> None:
+        self._setup = setup
+        self._decimation = Decimation(scheme, setup)
+        self._work = self._decimation.run()
+        self._stages: list[Search] = []  # on the rest, and then on the whole
+        after = setup.params["whole_after"]
+        self._rest_limit = 2**63 - 1 if after is None else min(round(after * setup.formula.n), 2**63 - 1)
+        for name in ("stage0", "stage1"):
+            if saved := unnested(name, setup.saved or {}):
+                self._begin_stage(saved)
+
+    @property
+    def steps(self) -> int:
+        return sum(stage.steps for stage in self._stages)
+
+    @property
+    def best_energy(self) -> float | None:
+        return self._stages[-1].best_energy if self._stages else None
+
+    def advance(self, max_steps: int) -> bool:
+        if not self._stages:
+            limit = time.perf_counter() + _SLICE_SECONDS
+            if not any(time.perf_counter() > limit for _ in self._work):
+                self._begin_stage()
+            return False
+        rest = self._stages[0]
+        if len(self._stages) == 2:
+            return self._stages[1].advance(max_steps - rest.steps)
+        if not rest.advance(min(max_steps, self._rest_limit)):
+            return False
+        is_over = rest.steps >= self._rest_limit or rest.outcome().ended
+        if is_over and rest.best_energy and self._setup.params["whole_after"] is not None:
+            self._begin_stage()
+            return False
+        return True
+
+    def _begin_stage(self, saved: Saved | None = None) -> None:
+        formula, fixed = self._setup.formula, self._decimation.fixed
+        finisher = self._setup.params["finisher"]
+        seed = derive_seed("finisher", self._setup.seed, len(self._stages))
+        if self._stages:
+            initial = self._completed(self._stages[0].outcome())
+        else:
+            free = np.flatnonzero(fixed == FREE)
+            formula, initial = FactorGraph(formula, fixed).as_formula(free), self._decimation.leaning[free]
+        self._stages.append(
+            find_solver(finisher["name"]).start(Setup(formula, finisher["params"], seed, initial, saved))
+        )
+
+    def _completed(self, rest: Outcome) -> Array:
+        values = self._decimation.guess()
+        values[self._decimation.fixed == FREE] = rest.assignment
+        return values
+
+    def save(self) -> Saved:
+        saved = self._decimation.save()
+        for index, stage in enumerate(self._stages):
+            saved |= nested(f"stage{index}", stage.save() or {})
+        return saved
+
+    def outcome(self) -> Outcome:
+        decimation = self._decimation
+        if not self._stages:  # interrupted, so the finisher gets what there is
+            self._begin_stage()
+        rest = self._stages[0].outcome()
+        # What the rest shows, fixed variables and all, proves nothing about the formula.
+        outcome = replace(rest, assignment=self._completed(rest), status=self._status_of_rest(rest))
+        if len(self._stages) == 2:
+            outcome = _continued(rest, self._stages[1].outcome())
+        rounds = dict(
+            zip(ROUND_COLUMNS, np.array(decimation.rounds).reshape(-1, len(ROUND_COLUMNS)).T, strict=True)
+        )
+        outcome.series["decimation"] = rounds
+        outcome.details = {
+            "rounds": len(decimation.rounds),
+            "sweeps": int(rounds["sweeps"].sum()),
+            "variables_fixed": int((decimation.fixed != FREE).sum()),
+            "decimation_stop": decimation.reason or "interrupted",
+        }
+        if decimation.rounds and np.isfinite(rounds["y"][0]):
+            outcome.details |= {"first_y": float(rounds["y"][0]), "last_y": float(rounds["y"][-1])}
+        return outcome
+
+    def _status_of_rest(self, rest: Outcome) -> str:
+        weights = search_weights(self._setup.formula)[1]
+        return "unsat" if weights.unsatisfiable else "solved" if rest.energy == weights.offset else "cutoff"
+
+
+def _continued(first: Outcome, second: Outcome) -> Outcome:
+    """The second search started from the first one's best assignment."""
+    before, after = first.series["trace"], second.series["trace"]
+    trace = {
+        name: np.concatenate([before[name], after[name][1:] + (before[name][-1] if name in _COUNTERS else 0)])
+        for name in before
+    }
+    starts = None if second.chain_starts is None else (first.chain_starts or 0) + second.chain_starts
+    flips = (first.flips or 0) + (second.flips or 0)
+    return replace(
+        second, steps=first.steps + second.steps, flips=flips, chain_starts=starts, series={"trace": trace}
+    )

@@ -1,0 +1,122 @@
+"""Survey propagation (Mézard, Parisi and Zecchina 2002), and warning propagation, its 0/1 form.
+
+The message of an edge is 1 - η, the chance that its clause sends no warning. `silence[code]` is the product
+of those over a literal's edges.
+"""
+
+import math
+
+import numpy as np
+
+from ksatlab.base.intrinsics import wide_unsigned
+from ksatlab.base.jit import inline, kernel
+from ksatlab.base.types import Array, Params
+from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations, clamped
+from ksatlab.solvers.message.graph import FactorGraph
+
+
+class SurveyPropagation(Equations):
+    warnings_only = False
+
+    def __init__(self, graph: FactorGraph, messages: Array, params: Params) -> None:
+        super().__init__(graph, messages, params)
+        self._silence = np.empty(2 * graph.n)
+        self._arrays = graph.starts, graph.codes, messages.reshape(-1), self._silence
+        self._scratch = graph.scratch(3)
+
+    def sweep(self, y: float, refresh: bool) -> float:
+        if refresh:
+            _multiply(*self._arrays[1:])
+        return _sweep(*self._arrays, self._scratch, self.params["damping"], self.warnings_only)
+
+    def beliefs(self, y: float) -> Array:
+        silence = np.minimum(self._silence, 1).reshape(-1, 2)
+        return (1 - silence) * silence[:, ::-1] / self._no_conflict()[:, None]
+
+    def _no_conflict(self) -> Array:
+        negative, positive = np.minimum(self._silence, 1).reshape(-1, 2).T
+        return negative + positive * (1 - negative)
+
+    def complexity(self, y: float) -> float:
+        degrees = np.bincount(self.graph.codes >> 1, minlength=self.graph.n)
+        of_variables = ((degrees - 1) * np.log(self._no_conflict())).sum()
+        return float(_clause_terms(*self._arrays) - of_variables) / max(self.graph.n, 1)
+
+    def pushes(self) -> Array:
+        codes, silence = self.graph.codes, np.minimum(self._silence, 1)
+        same, opposite = np.minimum(silence[codes] / self.messages[:, 0], 1), silence[codes ^ 1]
+        return (1 - opposite) * same / (opposite + (1 - opposite) * same)
+
+
+class WarningPropagation(SurveyPropagation):
+    """With surveys of 0 or 1, the products count warnings, and the side with more of them wins."""
+
+    warnings_only = True
+
+    @classmethod
+    def first_messages(cls, edges: int, seed: int) -> Array:
+        return np.where(super().first_messages(edges, seed) < 0.5, NEARLY_ZERO, 1.0)
+
+    def complexity(self, y: float) -> float:
+        return np.nan
+
+
+@kernel
+def _multiply(codes: Array, quiet: Array, silence: Array) -> None:
+    silence[:] = 1
+    for edge in range(len(codes)):
+        silence[codes[edge]] = clamped(silence[codes[edge]] * quiet[edge])
+
+
+@inline
+def _cavity(codes: Array, quiet: Array, silence: Array, edge: int) -> tuple[float, float, float]:
+    """P_S; the weight of being pushed to violate the clause; and the weight of no conflict."""
+    same, opposite = min(silence[codes[edge]] / quiet[edge], 1.0), silence[codes[edge] ^ np.uint32(1)]
+    pushed = (1 - opposite) * same
+    return same, pushed, pushed + opposite
+
+
+@kernel
+def _sweep(
+    starts: Array,
+    codes: Array,
+    quiet: Array,
+    silence: Array,
+    scratch: Array,
+    damping: float,
+    warnings_only: bool,
+) -> float:
+    change = 0.0
+    for clause in range(len(starts) - 1):
+        first, length = wide_unsigned(starts[clause]), wide_unsigned(starts[clause + 1] - starts[clause])
+        # Products before and after each edge leave it out without dividing by a factor that may be zero.
+        before = 1.0
+        for place in range(length):
+            same, pushed, total = _cavity(codes, quiet, silence, first + place)
+            push = 1.0 * (pushed > 0.75 * total) if warnings_only else pushed / total
+            scratch[0, place], scratch[1, place], scratch[2, place] = same, push, before
+            before *= push
+        after = 1.0
+        for back in range(length):
+            place = length - back - wide_unsigned(1)
+            old, new = quiet[first + place], max(1 - scratch[2, place] * after, NEARLY_ZERO)
+            after *= scratch[1, place]
+            change = max(change, abs(new - old))
+            new = (1 - damping) * new + damping * old
+            quiet[first + place] = new
+            silence[codes[first + place]] = clamped(scratch[0, place] * new)
+    return change
+
+
+@kernel
+def _clause_terms(starts: Array, codes: Array, quiet: Array, silence: Array) -> float:
+    terms = 0.0
+    for clause in range(len(starts) - 1):
+        weight = violated = 1.0
+        for edge in range(starts[clause], starts[clause + 1]):
+            _, pushed, total = _cavity(codes, quiet, silence, edge)
+            weight, violated = weight * total, violated * pushed / total
+            if weight < 1e-100:
+                terms, weight = terms + math.log(weight), 1.0
+        terms += math.log(weight * max(1 - violated, NEARLY_ZERO))
+    return terms

@@ -1,0 +1,194 @@
+"""SP-Y (Battaglia, Kolář and Zecchina 2004): survey propagation where conflicts are allowed at a price.
+
+The message of an edge is W, the chance that its variable is pushed to violate its clause. A variable that gets
+s warnings from one side and u from the other has the weight x^min(s, u), with x = exp(-2y). That depends on
+the two counts alone, so a variable needs two short distributions, and one pass each way to leave each clause out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ksatlab.base.jit import inline, kernel
+from ksatlab.base.types import Array, Params
+from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations
+from ksatlab.solvers.message.graph import FactorGraph
+
+# More warnings from one side than this count as this many, which matters only if the other side has as many.
+_MOST_WARNINGS = 64
+_SMALLEST = 1e-300
+_Y_STEP = 1e-4
+
+
+class Thermodynamics(NamedTuple):
+    """Per variable, and in clauses: the paper charges 2 for a violated clause."""
+
+    phi: float
+    energy: float
+    complexity: float
+
+
+class _Work(NamedTuple):
+    clause_starts: Array
+    starts: Array  # see `FactorGraph.by_literal`, like the next two
+    edges: Array
+    clauses: Array
+    surveys: Array  # η of the edges, in that order
+    counts: Array  # for each sign and each number of its clauses, the distribution of warnings from those
+    sums: Array  # the total weight and the weight of being pushed, as functions of a count
+
+
+class FiniteYSurveyPropagation(Equations):
+    def __init__(self, graph: FactorGraph, messages: Array, params: Params) -> None:
+        super().__init__(graph, messages, params)
+        starts, edges, clauses = graph.by_literal
+        degree = int(np.diff(starts).max(initial=0))
+        width = min(degree, _MOST_WARNINGS) + 2
+        scratch = np.zeros((2, degree + 1, width)), np.zeros((2, width))
+        self._work = _Work(graph.starts, starts, edges, clauses, np.zeros(len(edges)), *scratch)
+        self._pushes = messages.reshape(-1)
+
+    def sweep(self, y: float, refresh: bool) -> float:
+        return _sweep(self._work, self._pushes, _price(y), self.params["damping"])
+
+    def beliefs(self, y: float) -> Array:
+        beliefs = np.empty((self.graph.n, 2))
+        _beliefs(self._work, self._pushes, _price(y), beliefs)
+        return beliefs
+
+    def pushes(self) -> Array:
+        return self._pushes
+
+    def complexity(self, y: float) -> float:
+        return self.thermodynamics(y).complexity
+
+    def thermodynamics(self, y: float) -> Thermodynamics:
+        """G is stationary in the surveys, so its derivative by y may be taken with them held fixed."""
+        fresh = np.empty_like(self._pushes)
+        below, above = (
+            _bethe_sum(self._work, self._pushes, _price(at), fresh) / max(self.graph.n, 1)
+            for at in (y * (1 - _Y_STEP), y * (1 + _Y_STEP))
+        )
+        phi, energy = -(below + above) / (2 * y), (below - above) / (2 * y * _Y_STEP)
+        return Thermodynamics(phi / 2, energy / 2, y * (energy - phi))
+
+
+def _price(y: float) -> float:
+    return max(math.exp(-2 * y), NEARLY_ZERO)
+
+
+@inline
+def _count_warnings(w: _Work, pushes: Array, variable: int) -> None:
+    for sign in range(2):
+        first, counts = w.starts[2 * variable + sign], w.counts[sign]
+        counts[0, 0] = 1.0
+        for taken in range(_degree(w, 2 * variable + sign)):
+            edge, clause = w.edges[first + taken], w.clauses[first + taken]
+            survey = 1.0
+            for other in range(w.clause_starts[clause], w.clause_starts[clause + 1]):
+                survey *= pushes[other] if other != edge else 1.0
+                if survey < NEARLY_ZERO:  # keeps very long clauses cheap
+                    break
+            w.surveys[first + taken] = survey
+            carried, top = 0.0, min(taken, _MOST_WARNINGS)
+            for count in range(top + 1):
+                counts[taken + 1, count] = counts[taken, count] * (1 - survey) + carried
+                carried = counts[taken, count] * survey
+            counts[taken + 1, top + 1] = carried
+            if top == _MOST_WARNINGS:
+                counts[taken + 1, top] += carried
+
+
+@inline
+def _degree(w: _Work, code: int) -> int:
+    return np.int64(w.starts[code + 1]) - w.starts[code]
+
+
+@inline
+def _weigh_against_opposite(w: _Work, code: int, price: float) -> None:
+    """Fills `sums`: for each count of this side's warnings, the total weight, and that of the other side winning."""
+    degree = _degree(w, code ^ 1)
+    opposite, opposite_top = w.counts[1 - (code & 1), degree], min(degree, _MOST_WARNINGS)
+    top = min(_degree(w, code), _MOST_WARNINGS)
+    more = 0.0
+    for count in range(max(top, opposite_top), -1, -1):
+        w.sums[1, count] = more
+        more += opposite[count] if count <= opposite_top else 0.0
+    power, at_most = 1.0, 0.0
+    for count in range(top + 1):
+        at_most += power * opposite[count] if count <= opposite_top else 0.0
+        w.sums[1, count] *= power
+        w.sums[0, count] = at_most + w.sums[1, count]
+        power *= price
+
+
+@inline
+def _expect(w: _Work, code: int, taken: int) -> tuple[float, float]:
+    """`sums`, averaged over the warnings of the first `taken` clauses of a literal."""
+    total = pushed = 0.0
+    for count in range(min(taken, _MOST_WARNINGS) + 1):
+        total += w.counts[code & 1, taken, count] * w.sums[0, count]
+        pushed += w.counts[code & 1, taken, count] * w.sums[1, count]
+    return max(total, _SMALLEST), pushed
+
+
+@inline
+def _absorb(w: _Work, code: int, taken: int) -> None:
+    """Averages `sums` over the warning of clause number `taken`, so that they hold all clauses from that one on."""
+    survey = w.surveys[w.starts[code] + taken]
+    for count in range(min(taken + 1, _MOST_WARNINGS)):
+        w.sums[0, count] = w.sums[0, count] * (1 - survey) + w.sums[0, count + 1] * survey
+        w.sums[1, count] = w.sums[1, count] * (1 - survey) + w.sums[1, count + 1] * survey
+
+
+@kernel
+def _sweep(w: _Work, pushes: Array, price: float, damping: float) -> float:
+    change = 0.0
+    for variable in range(len(w.starts) // 2):
+        _count_warnings(w, pushes, variable)
+        for code in range(2 * variable, 2 * variable + 2):
+            _weigh_against_opposite(w, code, price)
+            for taken in range(_degree(w, code) - 1, -1, -1):
+                total, pushed = _expect(w, code, taken)
+                edge = w.edges[w.starts[code] + taken]
+                change = max(change, abs(pushed / total - pushes[edge]))
+                pushes[edge] = (1 - damping) * pushed / total + damping * pushes[edge]
+                _absorb(w, code, taken)
+    return change
+
+
+@kernel
+def _beliefs(w: _Work, pushes: Array, price: float, beliefs: Array) -> None:
+    for variable in range(len(beliefs)):
+        _count_warnings(w, pushes, variable)
+        for code in range(2 * variable, 2 * variable + 2):
+            _weigh_against_opposite(w, code, price)
+            total, pushed = _expect(w, code, _degree(w, code))
+            beliefs[variable, 1 - (code & 1)] = pushed / total
+
+
+@kernel
+def _bethe_sum(w: _Work, pushes: Array, price: float, fresh: Array) -> float:
+    """N·G, from the surveys that `pushes` imply."""
+    terms = 0.0
+    for variable in range(len(w.starts) // 2):
+        _count_warnings(w, pushes, variable)
+        for code in range(2 * variable, 2 * variable + 2):
+            _weigh_against_opposite(w, code, price)
+            whole, _ = _expect(w, code, _degree(w, code))
+            ratios = whole if code & 1 else 1.0
+            for taken in range(_degree(w, code) - 1, -1, -1):
+                total, pushed = _expect(w, code, taken)
+                fresh[w.edges[w.starts[code] + taken]] = pushed / total
+                if not 1e-100 < ratios < 1e100:  # one logarithm for many factors
+                    terms, ratios = terms + math.log(ratios), 1.0
+                ratios *= min(total / whole, 1 / NEARLY_ZERO)
+                _absorb(w, code, taken)
+            terms += math.log(ratios)
+    for clause in range(len(w.clause_starts) - 1):
+        violated = 1.0
+        for edge in range(w.clause_starts[clause], w.clause_starts[clause + 1]):
+            violated *= min(fresh[edge], 1.0)
+        terms += math.log(1 - violated + price * violated)
+    return terms

@@ -1,0 +1,32 @@
+import pandas as pd
+
+from tests.report.test_report import reported
+
+
+def test_decimation_is_analysed_beside_its_finisher(tmp_path):
+    solvers = [
+        "walksat",
+        {"name": "rsp", "y": [2, 3], "fraction": 0.1, "finisher": "walksat"},
+        {"name": "sid", "max_sweeps": 50},
+    ]
+    analyses = ["best_energy", "decimation", "sweep", "energy"]
+    page, figures = reported(
+        tmp_path, instances={"k": 3, "n": 400, "alpha": [4.6, 5]}, solvers=solvers, analyses=analyses
+    )
+    assert figures >= {"best-energy-against-alpha", "sweep-y-energy", "decimation-sweeps", "energy"}
+    assert "not_converged" in page
+
+
+def test_surveys_find_the_zero_of_the_complexity_and_y_star(tmp_path):
+    instances = {"k": 3, "n": 5000, "alpha": [4.05, 4.2, 4.35], "count": 2}
+    _, figures = reported(
+        tmp_path,
+        instances=instances,
+        solvers=["sid", "spy"],
+        protocol={"name": "survey", "y_step": 0.5, "y_max": 4},
+    )
+    assert figures == {"free-energy", "complexity-against-y", "complexity-against-alpha"}
+    tables = tmp_path / "out" / "main" / "tables"
+    assert 4.2 < pd.read_csv(tables / "complexity-zero.csv")["alpha_zero"].item() < 4.35
+    above = pd.read_csv(tables / "survey.csv").query("solver == 'spy' and alpha == 4.35")
+    assert 2 < above["y_star"].item() < 3.5 and 0.0005 < above["ground_state_estimate"].item() < 0.003
