@@ -1,31 +1,52 @@
 import argparse
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks import decimation, dispatch, formulas, pipeline, search
+from benchmarks.peers import PEERS
 from ksatlab.store.provenance import cpu_name
 
-SUITES = {
+SUITES: dict[str, Callable[..., None]] = {
+    "search": search.against_peers,
+    "classic": search.against_ubcsat,
+    "sid": decimation.against_braunstein,
+    "maxsat": decimation.maxsat,
+    "reach": decimation.reach,
     "formulas": formulas.benchmark,
     "scaling": pipeline.scaling,
     "many-runs": pipeline.many_runs,
     "dispatch": dispatch.benchmark,
-    "maxsat": decimation.maxsat,
-    "reach": decimation.reach,
     "archive": pipeline.archive_size,
 }
+NEEDS = {"classic": "ubcsat", "sid": "braunstein"}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Run on an otherwise idle machine.")
-parser.add_argument("suites", nargs="+", choices=[*SUITES, "search"])
+parser.add_argument("suites", nargs="+", choices=SUITES)
 parser.add_argument("--repeats", type=int, default=3)
-parser.add_argument("--seitz", type=Path, help="path of the Seitz program")
-arguments = parser.parse_args()
+parser.add_argument("--n", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes for the search suite")
+parser.add_argument("--k", type=int, nargs="+", default=list(search.ALPHAS), choices=search.ALPHAS)
+for peer in (*PEERS, "braunstein"):
+    parser.add_argument(
+        f"--{peer}", type=lambda text: Path(text).absolute(), metavar="PATH", help="that program"
+    )
+given = vars(parser.parse_args())
+
+programs = {peer: given[peer] for peer in PEERS if given[peer]}
+SUITES["search"] = partial(
+    SUITES["search"], programs=programs, sizes=list(map(int, given["n"])), ks=given["k"]
+)
+for name in given["suites"]:
+    if name in NEEDS:
+        SUITES[name] = partial(
+            SUITES[name], program=given[NEEDS[name]] or parser.error(f"{name} needs --{NEEDS[name]}")
+        )
+    if name == "search" and not programs:
+        parser.error("search needs the path of at least one peer")
 
 print(f"CPU: {cpu_name()}")
-for name in arguments.suites:
+for name in given["suites"]:
     print(f"\n{name}\n")
     with tempfile.TemporaryDirectory() as folder:
-        if name == "search":
-            search.benchmark(Path(folder), arguments.repeats, arguments.seitz)
-        else:
-            SUITES[name](Path(folder), arguments.repeats)
+        SUITES[name](Path(folder), given["repeats"])

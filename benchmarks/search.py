@@ -1,23 +1,122 @@
-"""Steps per second beside other programs."""
+"""Steps per second of the search alone, beside other programs on the same formulas."""
 
+import functools
+import statistics
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import ksatlab
-from benchmarks.measure import heading, row, run, spread
+from benchmarks.measure import heading, row, spread
+from benchmarks.peers import PEERS, Peer
+from ksatlab.base.jit import cpu_time
+from ksatlab.base.types import Array
+from ksatlab.formula.assignment import to_literals
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.interface import Search, Setup
+from ksatlab.solvers.registry import find_solver
 
-_STEPS = 10_000_000
+# Hard enough that nothing is solved within a measurement.
+ALPHAS = {3: 4.3, 4: 9.6, 5: 19.5, 6: 38.0}
+KS = {"fms": (3, 4), "asat": (3, 4), "chainsat": (4, 5, 6), "walksat": (3, 4), "probsat": (3, 4)}
+_DESCENT_PER_N = 30
+_OUR_SECONDS = 0.25
 
 
-def benchmark(folder: Path, repeats: int, seitz: Path) -> None:
-    """The peer's time for one step is subtracted, which leaves its search alone."""
-    formula, path = ksatlab.generate(4, 100_000, 9.6), folder / "f.cnf"
-    ksatlab.write(formula, path)
-    ratios = []
+@dataclass(frozen=True)
+class Case:
+    formula: Formula
+    folder: Path
+
+    @functools.cached_property
+    def file(self) -> Path:
+        ksatlab.write(self.formula, self.folder / "f.cnf")
+        return self.folder / "f.cnf"
+
+    @functools.cached_property
+    def low(self) -> Array:
+        """An assignment of low energy, from which to measure the phase that real runs spend their time in."""
+        search = start("fms", self.formula, 0, None)
+        timed(search, _DESCENT_PER_N * self.formula.n)
+        values = search.outcome().assignment
+        assert values is not None
+        (self.folder / "low").write_text("\n".join(map(str, to_literals(values))) + "\n")
+        return values
+
+
+def start(name: str, formula: Formula, seed: int, initial: Array | None) -> Search:
+    solver = find_solver(name)
+    return solver.start(Setup(formula, solver.resolve({}, formula.k), seed, initial))
+
+
+def timed(search: Search, steps: int) -> float:
+    """Steps per second."""
+    began = cpu_time()
+    while not search.advance(steps):
+        pass
+    return search.steps / (cpu_time() - began)
+
+
+def _ratios(
+    case: Case, name: str, peer: Peer, program: Path, is_late: bool, repeats: int, base: float
+) -> Iterator[tuple[float, float]]:
+    """Our speed and the peer's over the same steps, in turn. `base` is what the peer takes to read the formula."""
+    formula, initial = case.formula, case.low if is_late else None
+    params = find_solver(name).resolve({}, formula.k)
+    # Long enough to stand out from the noise in the time for reading.
+    steps = int(timed(start(name, formula, 0, initial), 300_000) * max(_OUR_SECONDS, base / 8))
+    steps //= 20 if name in ("gsat", "gwsat", "hsat", "tsat") else 1  # the peer's step costs O(N)
     for seed in range(1, repeats + 1):
-        command = (seitz, "-fms", "-noise", 293, 1000, "-tries", 1, "-seed", seed, "-cutoff")
-        theirs = (
-            run(*command, _STEPS, stdin=path, ok=(0, 1)).cpu - run(*command, 1, stdin=path, ok=(0, 1)).cpu
+        theirs = peer.seconds(
+            program, name, params, case.file, steps, seed, case.folder / "low" if is_late else None
         )
-        ratios.append(theirs / ksatlab.solve(formula, "fms", seed=seed, max_steps=_STEPS).cpu_seconds)
-    heading("Search", "Times the Seitz program")
-    row("FMS, K = 4, N = 10⁵, α = 9.6", spread(ratios))
+        yield timed(start(name, formula, seed, initial), steps), steps / (theirs - base)
+
+
+def _against_fastest(
+    case: Case, name: str, programs: dict[str, Path], is_late: bool, repeats: int, bases: dict[str, float]
+) -> list[str]:
+    found = {}
+    for key, program in programs.items():
+        peer = PEERS[key]
+        if name in peer.algorithms and (peer.start_flag or not is_late):
+            if key not in bases:
+                params = find_solver(name).resolve({}, case.formula.k)
+                bases[key] = peer.seconds(program, name, params, case.file, 1, 1, None)
+            found[peer.title] = list(_ratios(case, name, peer, program, is_late, repeats, bases[key]))
+    if not found:
+        return ["", ""]
+    title, speeds = max(found.items(), key=lambda item: statistics.median(theirs for _, theirs in item[1]))
+    ratios = spread([ours / theirs for ours, theirs in speeds])
+    return [f"{statistics.median(ours for ours, _ in speeds) / 1e6:.1f}", f"{ratios} {title}"]
+
+
+def against_peers(
+    folder: Path, repeats: int, programs: dict[str, Path], sizes: list[int], ks: list[int]
+) -> None:
+    heading(
+        "Solver",
+        "K",
+        "N",
+        "Early: M steps/s",
+        "times the fastest peer",
+        "Late: M steps/s",
+        "times the fastest peer",
+    )
+    for n in sizes:
+        for k in ks:
+            case, bases = Case(ksatlab.generate(k, n, ALPHAS[k]), folder), dict[str, float]()
+            for name in (name for name in KS if k in KS[name]):
+                cells = [
+                    c
+                    for is_late in (False, True)
+                    for c in _against_fastest(case, name, programs, is_late, repeats, bases)
+                ]
+                row(f"`{name}`", k, f"{n:,}", *cells)
+
+
+def against_ubcsat(folder: Path, repeats: int, program: Path) -> None:
+    heading("K = 3, N = 10,000", "M steps/s", "Times")
+    case, bases = Case(ksatlab.generate(3, 10_000, ALPHAS[3]), folder), dict[str, float]()
+    for name in PEERS["ubcsat"].algorithms:
+        row(f"`{name}`", *_against_fastest(case, name, {"ubcsat": program}, False, repeats, bases))

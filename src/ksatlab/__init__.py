@@ -1,6 +1,6 @@
 """Benchmarks of incomplete SAT and MaxSAT solvers on random K-SAT.
 
-The names in `__all__` are the public interface. All submodules are internal, and may change.
+The names in `__all__` are the public interface. Submodules other than `plugins` are internal, and may change.
 """
 
 import importlib

@@ -25,7 +25,11 @@ def run(instance, steps, cutoff=1e18, **columns):
     row = (
         dict.fromkeys(COLUMNS) | _USUAL | outcome | {"max_steps": cutoff, "instance": str(instance)} | columns
     )
-    return row | {"instance_id": f"{row['n']}-{row['alpha']}-{instance}"}
+    return (
+        {"is_random": True, "step_kind": "flip"}
+        | row
+        | {"instance_id": f"{row['n']}-{row['alpha']}-{instance}"}
+    )
 
 
 def analysed(module, rows):

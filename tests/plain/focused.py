@@ -1,5 +1,8 @@
 """The focused move rules."""
 
+import bisect
+import itertools
+
 
 def random_walk(s):
     while True:
@@ -68,4 +71,48 @@ def chainsat(s, p1, p2):
             if len(variables) > 1:
                 variables[variables.index(variable)] = variables[-1]
                 following = variables[s.below(len(variables) - 1)]
+        yield
+
+
+def schoening(s):
+    return random_walk(s)
+
+
+def probsat(s, function, cb, eps):
+    while True:
+        variables = s.variables(s.violated_clause())
+        chances = [
+            (eps + s.breaks(v)) ** -cb if function == "polynomial" else cb ** -s.breaks(v) for v in variables
+        ]
+        totals = list(itertools.accumulate(chances))
+        yield s.flip(variables[bisect.bisect(totals, s.uniform() * totals[-1])])
+
+
+def _novelty_step(s, flipped_at, noise, walk):
+    variables = s.variables(s.violated_clause())
+    if s.uniform() < walk:
+        chosen = variables[s.below(len(variables))]
+    else:
+        ranked = sorted(variables, key=lambda v: (s.delta(v), flipped_at[v]))
+        is_youngest = ranked[0] == max(variables, key=flipped_at.__getitem__)
+        chosen = ranked[:2][-1] if is_youngest and s.uniform() < noise else ranked[0]
+    s.flip(chosen)
+    flipped_at[chosen] = s.step + 1
+
+
+def novelty_plus(s, noise, walk):
+    flipped_at = [0] * s.n
+    while True:
+        yield _novelty_step(s, flipped_at, noise, walk)
+
+
+def adaptive_novelty(s, walk, theta, phi):
+    flipped_at, noise, since, energy = [0] * s.n, 0, 0, len(s.candidates)
+    while True:
+        _novelty_step(s, flipped_at, noise, walk)
+        since += 1
+        if since > theta * len(s.clauses) + 1e-9:
+            noise, since, energy = noise + (1 - noise) * phi, 0, len(s.candidates)
+        elif len(s.candidates) < energy:
+            noise, since, energy = noise - noise * phi / 2, 0, len(s.candidates)
         yield

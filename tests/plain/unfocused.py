@@ -14,3 +14,77 @@ def annealing(s, hot, cold, sweeps, reheat, coolings):
                 if (rise := s.delta(variable)) <= 0 or s.uniform() < math.exp(-rise / temperature):
                     s.flip(variable)
                 yield
+
+
+def _draw_least(s, variables, key):
+    least = min(map(key, variables))
+    tied = [variable for variable in variables if key(variable) == least]
+    return tied[s.below(len(tied))]
+
+
+def gsat(s):
+    while True:
+        yield s.flip(_draw_least(s, range(s.n), s.delta))
+
+
+def gwsat(s, walk):
+    while True:
+        if s.uniform() >= walk:
+            yield s.flip(_draw_least(s, range(s.n), s.delta))
+            continue
+        while True:
+            violated = s.violated[True] + s.violated[False]
+            variables, place = (
+                s.variables(violated[s.below(len(violated))]),
+                s.below(max(map(len, s.clauses))),
+            )
+            if place < len(variables) and s.below(len(set(violated) & set(s.holding[variables[place]]))) == 0:
+                break
+        yield s.flip(variables[place])
+
+
+def hsat(s):
+    flipped_at = [0] * s.n
+    while True:
+        variable = _draw_least(s, range(s.n), lambda v: (s.delta(v), flipped_at[v]))
+        flipped_at[variable] = s.step + 1
+        yield s.flip(variable)
+
+
+def tsat(s, tenure):
+    flipped = []
+    while True:
+        flipped.append(_draw_least(s, [v for v in range(s.n) if v not in flipped[-tenure:]], s.delta))
+        yield s.flip(flipped[-1])
+
+
+def unitwalk(s):
+    def open_literals(clause):
+        """Those not settled as false."""
+        return [x for x in s.clauses[clause] if abs(x) - 1 not in settled or s.value[abs(x) - 1] == (x > 0)]
+
+    while True:
+        settled, order, drawn, flips_before = set(), list(range(s.n)), 0, s.flips
+        units = [clause for clause in range(len(s.clauses)) if len(s.clauses[clause]) == 1]
+        while len(settled) < s.n:
+            literal = None
+            while units and not literal:
+                index = s.below(len(units))
+                clause, units[index] = units[index], units[-1]
+                units.pop()
+                literal = next((x for x in open_literals(clause) if abs(x) - 1 not in settled), None)
+            variable = literal and abs(literal) - 1
+            while variable is None or variable in settled:
+                other = drawn + s.below(s.n - drawn)
+                variable, order[other], drawn = order[other], order[drawn], drawn + 1
+            is_opposed = literal and any(
+                open_literals(clause) == [-literal] for clause in s.holding[variable]
+            )
+            if literal and s.value[variable] != (literal > 0) and not is_opposed:
+                s.flip(variable)
+            settled.add(variable)
+            falsified = [clause for clause in s.holding[variable] if variable not in s.true_variables(clause)]
+            units += [clause for clause in falsified if len(open_literals(clause)) == 1]
+            yield
+        if s.flips == flips_before:
+            s.flip(s.below(s.n))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 import ksatlab
+from tests.support import shared
 
 # About fifty comparisons are made, so a correct solver fails one of them for one seed in two hundred.
 LEVEL = 1e-4
@@ -33,6 +34,22 @@ def assert_agrees_with_seitz(line, count):
     white = [awd for awd in line["awd"] if awd is not None and awd >= 0]
     assert_same_distribution([r.awd for r in results if r.awd is not None], white)
     return results
+
+
+def assert_agrees_with_ubcsat(line, count):
+    """Its other flags are our defaults. It counts the first assignment as a step."""
+    flags = line["ubcsat"].split()
+    restart = int(flags[flags.index("-srestart") + 1]) if "-srestart" in flags else None
+    if line["solver"] == "schoening":
+        # Despite their flags, these lines equal run for run what UBCSAT's walk gives with no restarts at all.
+        restart = line["max_steps"] + 1
+    params = {"restart": restart} | ({"noise": 0.5} if line["solver"] == "walksat" else {})
+    formula = ksatlab.read(shared(f"files/{line['file']}"))
+    results = [
+        ksatlab.solve(formula, line["solver"], params, seed=s, max_steps=line["max_steps"])
+        for s in range(count)
+    ]
+    assert_same_distribution([r.steps + 1 if r.status == "solved" else None for r in results], line["steps"])
 
 
 def assert_chain_length(results, mean, deviation):

@@ -1,10 +1,10 @@
 import pytest
 
 import ksatlab
+from ksatlab.base.units import to_seconds
 from ksatlab.runner.planning import plan_study
 from ksatlab.store.layout import Layout
 from ksatlab.study.bundled import bundled_studies
-from ksatlab.study.fields import to_seconds
 from ksatlab.study.plan import Plan
 from tests.formulas import mixed
 

@@ -31,7 +31,15 @@ class Runs:
     def of(results: ResultFiles, experiment: str) -> "Runs":
         frame = run_frame(results)
         frame["instance_id"] = results.column("instance_id")
-        return Runs(frame[frame["experiment"] == experiment], results)
+        frame, plan = frame[frame["experiment"] == experiment], results.plan.experiment(experiment)
+        files = {file.id for ensemble in plan.ensembles for file in ensemble.files}
+        step_kinds = {entry.label: entry.step_kind for entry in plan.entries}
+        return Runs(
+            frame.assign(
+                is_random=~frame["instance_id"].isin(files), step_kind=frame["solver"].map(step_kinds)
+            ),
+            results,
+        )
 
     def series(self, name: str, runs: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Array]]]:
         """That series of each of `runs` that has it, with the run's index."""
@@ -66,11 +74,17 @@ def parameters(row: Any) -> dict[str, Any]:
 def swept_parameters(frame: pd.DataFrame) -> list[str]:
     """Those that take several values in `frame`, which should hold one solver at one K."""
     settings = [parameters(row) for _, row in frame.drop_duplicates(["params", "protocol_params"]).iterrows()]
-    return [name for name in settings[0] if any(other.get(name) != settings[0][name] for other in settings)]
+    names = dict.fromkeys(name for setting in settings for name in setting if name != "sha256")
+    return [name for name in names if any(other.get(name) != settings[0].get(name) for other in settings)]
 
 
 def setting_label(solver: str, values: dict[str, Any], shown: list[str]) -> str:
     def spell(value: Any) -> str:
+        if isinstance(value, dict) and "name" in value:  # a finisher
+            others = [f"{name}={spell(v)}" for name, v in value.get("params", {}).items() if v is not None]
+            return f"{value['name']}({', '.join(others)})"
+        if isinstance(value, list):
+            return " ".join(map(spell, value))
         return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
 
     return " ".join([solver, *(f"{name}={spell(values.get(name))}" for name in shown)])
@@ -83,15 +97,17 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
         frame[name] = frame[name].astype(float)
     frame["variables"] = frame["n"].clip(lower=1)
     frame["steps_per_n"] = frame["steps"] / frame["variables"]
-    frame["finished"] = frame["status"].isin(["solved", "unsat"])
+    frame["finished"] = frame["status"].isin(["solved", "unsat", "optimum"])
     frame["solved"] = frame["status"] == "solved"
     frame["energy"] = frame["best_energy"].astype(float)
     # Files of mixed clause lengths belong to no ensemble, so they are pooled.
     frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan
     frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT)
-    frame["setting"] = ""
+    frame["setting"], frame["time_limit"] = "", np.nan
     for solver, same in groups(frame, ["solver", "k"]):
         shown = swept_parameters(same)
         for setting, runs in groups(same, ["params", "protocol_params"]):
             frame.loc[runs.index, "setting"] = setting_label(solver["solver"], parameters(setting), shown)
+            if runs["step_kind"].isna().all():
+                frame.loc[runs.index, "time_limit"] = parameters(setting)["time_limit"]
     return frame

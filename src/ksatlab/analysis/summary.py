@@ -17,6 +17,7 @@ def summarise(runs: Runs) -> pd.DataFrame:
             "runs": len(everything),
             "solved": int(done["solved"].sum()),
             "unsat": int((done["status"] == "unsat").sum()),
+            "optimum": int((done["status"] == "optimum").sum()),
             "cutoff": int((done["status"] == "cutoff").sum()),
             "failed": len(everything) - len(done),
         }

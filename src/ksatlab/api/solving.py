@@ -17,7 +17,7 @@ from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import NO_LIMIT, Checked, Run
 from ksatlab.solvers.parameters import integer, real
-from ksatlab.solvers.registry import find_solver
+from ksatlab.solvers.registry import find_solver, load_plugin
 
 
 class Result:
@@ -60,12 +60,16 @@ def solve(
     seed: int = 1,
     max_steps: int | None = None,
     time_limit: float | None = None,
+    plugin: PathLike | None = None,
     **more_params: Any,
 ) -> Result:
     """Run a solver on a formula or file. Parameters go in `params` or as keywords.
 
     With neither `max_steps` nor `time_limit` (in seconds), the cutoff is 100,000·N steps, and at least 10^7.
+    `plugin` is a Python file that defines solvers of your own.
     """
+    if plugin is not None:
+        load_plugin(Path(plugin))
     return solve_watched(formula, solver, {**(params or {}), **more_params}, seed, max_steps, time_limit)
 
 
@@ -93,7 +97,7 @@ def solve_watched(
         is_done = run.advance(NO_LIMIT if max_steps is None else max_steps)
         is_done = is_done or time.monotonic() - began >= (time_limit or math.inf)
     columns = {
-        "run": digest([formula.sha256[:24], vars(setting), seed]),
+        "run": digest([formula.sha256[:24], setting.key_fields(), seed]),
         "solver": solver.name,
         "params": json.dumps(setting.params),
         **{column: getattr(formula, column) for column in ("k", "n", "m", "alpha")},

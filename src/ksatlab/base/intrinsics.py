@@ -12,6 +12,7 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 # numba tests every signed index for being negative; this cast spares it that.
 unsigned: Any = np.uint32
+signed: Any = np.int64  # where an unsigned element meets signed numbers
 wide_unsigned: Any = np.uint64  # for sums of indices, which stay unsigned only if all terms are of this type
 
 

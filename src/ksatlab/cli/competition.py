@@ -61,7 +61,7 @@ class Watcher:
     def _verdict(self, result: Result) -> str:
         if result.status == "unsat":
             return "UNSATISFIABLE"
-        if result.status == "solved":
+        if result.status == "solved" or (result.status == "optimum" and self._is_maxsat):
             return "OPTIMUM FOUND" if self._is_maxsat else "SATISFIABLE"
         return "SATISFIABLE" if result.hard_violated == 0 else "UNKNOWN"
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ksatlab.base.errors import InputError
+from ksatlab.base.errors import InputError, KsatlabError
 
 FormulaFile = Annotated[Path, Argument(metavar="FILE", help="DIMACS CNF or WCNF; plain, gz, bz2 or xz.")]
 Seed = Annotated[str, Option(metavar="S", help="Seed of the random numbers.")]
@@ -51,18 +51,26 @@ def solve(
         str | None, Option(metavar="N", help="With no limit given: 100,000 per variable, and at least 1e7.")
     ] = None,
     time_limit: Annotated[str | None, Option(metavar="SECONDS", help="Wall time.")] = None,
+    plugin: Annotated[
+        Path | None, Option(metavar="FILE.py", help="A file that defines solvers of your own.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve one formula. Exits with 10 if satisfiable, 20 if not, 30 for a proven optimum, and else 0."""
     from ksatlab.api.solving import solve_watched
     from ksatlab.cli.competition import Watcher
+    from ksatlab.solvers.registry import load_plugin
 
     watcher = Watcher(quiet=as_json)
+    if plugin:
+        load_plugin(plugin)
     result = solve_watched(
         file, solver, _parse_params(param or []), seed, max_steps, time_limit, watcher.go_on
     )
     if as_json:
         print(json.dumps(result.to_dict()))
+    if result.status == "failed":
+        raise KsatlabError(result.reason)
     raise typer.Exit(watcher.conclude(result))
 
 

@@ -18,6 +18,7 @@ class Recount(NamedTuple):
     energy: float  # an exact int unless weights are real
     hard_violated: int
     is_solution: bool  # nothing of any weight is violated, but for empty soft clauses
+    is_feasible: bool  # no hard clause is violated, and in a plain CNF no clause
 
     def matches(self, claimed: float) -> bool:
         if isinstance(self.energy, int):
@@ -39,9 +40,9 @@ def true_literal_counts(formula: Formula, values: Array) -> Array:
 def recount(formula: Formula, values: Array) -> Recount:
     violated = np.flatnonzero(true_literal_counts(formula, values) == 0)
     if formula.weights is None:
-        return Recount(len(violated), 0, len(violated) == 0)
+        return Recount(len(violated), 0, len(violated) == 0, len(violated) == 0)
     weights = formula.weights[violated]
     soft = weights[weights != HARD].tolist()
     hard = len(weights) - len(soft)
     energy = (math.fsum(soft) if weights.dtype.kind == "f" else sum(soft)) + hard * formula.hard_weight
-    return Recount(energy, hard, not hard and not weights[formula.lengths[violated] > 0].any())
+    return Recount(energy, hard, not hard and not weights[formula.lengths[violated] > 0].any(), not hard)

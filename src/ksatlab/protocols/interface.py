@@ -34,3 +34,9 @@ class Setting:
     protocol: str = "solve"
     protocol_revision: int = 1
     protocol_params: Params = field(default_factory=dict)
+    # Where things are, which is no part of a run's key: the study file's folder, and a user's solver.
+    folder: str = "."
+    plugin: str | None = None
+
+    def key_fields(self) -> Params:
+        return {name: value for name, value in vars(self).items() if name not in ("folder", "plugin")}

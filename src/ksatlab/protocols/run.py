@@ -1,6 +1,7 @@
 """One run from start to finish: searching, keeping its time, and checking what it claims."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,12 @@ from ksatlab.base.errors import KsatlabError
 from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Series
 from ksatlab.formula.formula import Formula
-from ksatlab.measures.recount import recount
+from ksatlab.measures.recount import Recount, recount
 from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.interface import Outcome, Saved, Setup
-from ksatlab.solvers.registry import find_solver
+from ksatlab.solvers.registry import find_solver, load_plugin
 
 NO_LIMIT = 2**63 - 1
 
@@ -35,17 +36,19 @@ class Checked:
 
 class Run:
     def __init__(self, formula: Formula, setting: Setting, seed: int, saved: Saved | None = None) -> None:
+        if setting.plugin:
+            load_plugin(Path(setting.plugin))
         solver, protocol = find_solver(setting.solver), find_protocol(setting.protocol)
         if (solver.revision, protocol.revision) != (setting.revision, setting.protocol_revision):
             raise KsatlabError(
                 f"this run belongs to revision {setting.revision} of {solver.name} and revision "
                 f"{setting.protocol_revision} of the protocol {protocol.name}, but revisions {solver.revision} "
-                f"and {protocol.revision} are installed; use the version of ksatlab that planned it"
+                f"and {protocol.revision} are installed; use the version of ksatlab, or of your solver, that planned it"
             )
         solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula = formula
         began = cpu_time()
-        setup = Setup(formula, setting.params, seed, saved=saved)
+        setup = Setup(formula, setting.params, seed, saved=saved, folder=Path(setting.folder))
         self.search = protocol.start(solver, setup, setting.protocol_params)
         self.cpu_seconds = float(saved["cpu_seconds"]) if saved else max(cpu_time() - began, 0.0)
 
@@ -61,27 +64,26 @@ class Run:
 
     def checked(self) -> Checked:
         outcome = self.search.outcome()
+        counted = None if outcome.assignment is None else recount(self.formula, outcome.assignment)
+        if outcome.is_foreign and counted:
+            outcome = _judged(outcome, counted)
+        elif fault := _false_claim(outcome, counted):
+            raise RecountError(fault)
         starts = outcome.chain_starts
         columns = {
             "status": outcome.status,
+            "reason": outcome.reason,
             "ended": outcome.ended,
             "steps": outcome.steps,
             "flips": outcome.flips,
-            "chain_length": outcome.steps / starts - 1 if starts else None,
-            "cpu_seconds": self.cpu_seconds,
+            "chain_length": (outcome.steps or 0) / starts - 1 if starts else None,
+            "cpu_seconds": self.cpu_seconds if outcome.cpu_seconds is None else outcome.cpu_seconds,
         }
-        if outcome.assignment is not None:
-            columns |= self._measure(outcome, outcome.assignment)
-        elif outcome.status == "solved":
-            raise RecountError("the solver claims a solution, but gives none")
+        if outcome.assignment is not None and counted:
+            columns |= self._measures(outcome.assignment, counted)
         return Checked(columns, outcome.details, outcome.assignment, outcome.series)
 
-    def _measure(self, outcome: Outcome, values: Array) -> dict[str, Any]:
-        counted = recount(self.formula, values)
-        if outcome.energy is not None and not counted.matches(outcome.energy):
-            raise RecountError(f"the solver claims energy {outcome.energy}, but it is {counted.energy}")
-        if (outcome.status == "solved") != counted.is_solution:
-            raise RecountError(f"the solver says '{outcome.status}', but the energy is {counted.energy}")
+    def _measures(self, values: Array, counted: Recount) -> dict[str, Any]:
         columns: dict[str, Any] = {"best_energy": counted.energy}
         if self.formula.weights is not None:
             columns["hard_violated"] = counted.hard_violated
@@ -89,3 +91,31 @@ class Run:
             whitening = whiten(self.formula, values)
             columns |= {"awd": whitening.awd, "core_fraction": whitening.core_fraction}
         return columns
+
+
+def _false_claim(outcome: Outcome, counted: Recount | None) -> str | None:
+    if counted is None:
+        return "the solver claims a solution, but gives none" if outcome.status == "solved" else None
+    if outcome.energy is not None and not counted.matches(outcome.energy):
+        return f"the solver claims the energy {outcome.energy}, but it is {counted.energy}"
+    if (outcome.status == "solved") != counted.is_solution:
+        return f"the solver says '{outcome.status}', but the energy is {counted.energy}"
+    return None
+
+
+def _judged(outcome: Outcome, counted: Recount) -> Outcome:
+    """That another program is wrong is a result, and is recorded as one."""
+    outcome = replace(outcome, status="solved", reason=None) if counted.is_solution else outcome
+    fault = _false_claim(outcome, counted)
+    if outcome.claims_feasible and not counted.is_feasible:
+        fault = "it says satisfiable, but its assignment violates a clause that must hold"
+    if not fault:
+        return outcome
+    return Outcome(
+        "failed",
+        False,
+        None,
+        cpu_seconds=outcome.cpu_seconds,
+        reason=f"wrong claim: {fault}",
+        details={"outcome": "wrong"},
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import pandas as pd
 
+from ksatlab.analysis.clashes import find_clashes
 from ksatlab.analysis.registry import Analysed, analyse_all
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
@@ -28,6 +29,7 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
     writer = _Writer(layout.root / name, f"Partial: {done:,} of {planned:,} runs" if done < planned else "")
     summary = summarise(runs)
     failed = runs.everything[runs.everything["status"] == "failed"]
+    clashes = find_clashes(runs.everything)
     section = {
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
@@ -40,6 +42,7 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
         "failures": writer.table("failures", failed[["run", "solver", "instance", "reason"]])
         if len(failed)
         else None,
+        "clashes": writer.table("clashes", clashes) if len(clashes) else None,
         "analyses": [
             writer.analysis(analysed) for analysed in analyse_all(runs, summary, experiment.analyses)
         ],

@@ -8,16 +8,16 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 
 from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
+from ksatlab.base.units import to_seconds
 from ksatlab.formula.limits import check_memory
 from ksatlab.runner import slurm
-from ksatlab.runner.costs import expected_work, rank_bytes
+from ksatlab.runner.costs import expected_work, rank_bytes, run_bytes
 from ksatlab.runner.jobs import Job
 from ksatlab.runner.launchers import local_launcher, slurm_launcher
 from ksatlab.runner.progress import live_jobs
 from ksatlab.runner.staleness import forget_stale_steps, is_up_to_date
 from ksatlab.store.index import StoreIndex, set_aside_damaged
 from ksatlab.store.layout import Layout
-from ksatlab.study.fields import to_seconds
 from ksatlab.study.plan import Plan, PlannedRun
 from ksatlab.study.schema import Cluster
 
@@ -122,7 +122,7 @@ def _slurm_jobs(plan: Plan, missing: dict[str, list[PlannedRun]], session: str) 
         taken |= {run.key for run in runs}
         for share in filter(None, (runs[first :: cluster.jobs] for first in range(cluster.jobs))):
             ranks = min(cluster.ranks, len(share))
-            memory = max(rank_bytes(run.instance) for run in share) + _PLAN_BYTES_PER_RUN * len(share)
+            memory = max(map(run_bytes, share)) + _PLAN_BYTES_PER_RUN * len(share)
             job = Job(
                 name=f"{session}-{len(jobs)}",
                 session=session,

@@ -25,6 +25,17 @@ def rank_bytes(instance: Instance) -> int:
     return _PROCESS_BYTES + 12 * instance.literal_count + clause_bytes * instance.m + 40 * instance.n
 
 
+def run_bytes(run: PlannedRun) -> int:
+    """With what the solver may need beyond that: scores, messages, learnt clauses, or a program's limit."""
+    params, instance = run.entry.setting.params, run.instance
+    if run.entry.setting.solver == "external":
+        return rank_bytes(instance) + (params["memory_limit"] << 20)
+    is_heavy = "finisher" in params or run.entry.step_kind == "conflict"
+    return rank_bytes(instance) + (
+        80 * instance.literal_count if is_heavy else 20 * instance.m + 80 * instance.n
+    )
+
+
 def kind_of(run: PlannedRun) -> tuple[str, int, int]:
     """Runs of one kind differ only in instance and seed."""
     return run.ensemble, id(run.entry), run.max_steps

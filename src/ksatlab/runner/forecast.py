@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ksatlab.base.hashing import canonical
 from ksatlab.formula.formula import Formula
@@ -49,7 +50,7 @@ def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:
     largest = max(runs, key=lambda run: run.instance.literal_count)
     setting = largest.entry.setting
     speed = find_solver(setting.solver).measure_speed(
-        Setup(_trial_formula(largest.instance), setting.params, 0)
+        Setup(_trial_formula(largest.instance), setting.params, 0, folder=Path(setting.folder))
     )
     seconds = 0.0
     for run in runs:

@@ -14,6 +14,7 @@ from ksatlab.runner.snakemake import Site, Snakemake
 from ksatlab.runner.staleness import is_up_to_date
 from ksatlab.runner.status import Status, read_status
 from ksatlab.store.layout import Layout
+from ksatlab.store.products import read_products
 from ksatlab.study.plan import Plan
 from ksatlab.study.schema import Cluster
 
@@ -39,6 +40,7 @@ def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str],
     with FolderLock(layout) as lock:
         agenda = prepare(layout, plan, lock.session, None if site.is_slurm else site.cores, display.tell)
         if is_up_to_date(layout, plan) and not arguments:
+            _warn_of_clashes(layout, plan, display)
             display.tell(f"Nothing to be done: all {agenda.planned:,} runs are stored. See {layout.report}")
             return False
         stored = agenda.planned - agenda.missing
@@ -59,10 +61,20 @@ def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str],
         status = read_status(layout)
         if before and status.remaining and _advance(status) > _advance(before):
             return True
+        _warn_of_clashes(layout, plan, display)
         if problem := status.problem() if succeeded else snakemake.failure():
             raise KsatlabError(problem)
         display.tell(f"Done. See {layout.report}")
         return False
+
+
+def _warn_of_clashes(layout: Layout, plan: Plan, display: Display) -> None:
+    for experiment in plan.experiments:
+        if clashes := (read_products(layout, experiment.name)["section"] or {}).get("clashes"):
+            table = layout.root / experiment.name / clashes["file"]
+            display.tell(
+                f"Warning: {clashes['length']} claim(s) clash with another run's assignment; see {table}"
+            )
 
 
 def _advance(status: Status) -> tuple[int, float]:

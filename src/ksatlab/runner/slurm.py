@@ -9,7 +9,7 @@ import subprocess
 from typing import Any
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.study.fields import to_megabytes, to_seconds
+from ksatlab.base.units import to_megabytes, to_seconds
 from ksatlab.study.schema import Cluster
 
 

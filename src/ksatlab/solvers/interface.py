@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from ksatlab.base.errors import InputError
@@ -23,6 +24,7 @@ class Setup:
     seed: int
     initial: Array | None = None  # an assignment to start from, in place of a random one
     saved: Saved | None = None  # carry on from here
+    folder: Path = Path()  # what paths among the parameters are relative to
 
 
 @dataclass
@@ -31,11 +33,16 @@ class Outcome:
 
     status: str
     ended: bool  # of its own accord, so that a higher cutoff would change nothing
-    steps: int
+    steps: int | None
     flips: int | None = None
     assignment: Array | None = None
     energy: float | None = None
     chain_starts: int | None = None
+    reason: str | None = None
+    cpu_seconds: float | None = None  # spent in other processes
+    # Another program's outcome says only what it claims: whether it is `solved` follows from the recount.
+    is_foreign: bool = False
+    claims_feasible: bool = False
     details: dict[str, Any] = field(default_factory=dict)
     series: Series = field(default_factory=dict)
 
@@ -86,14 +93,16 @@ class Solver:
     family: str = (
         "local"  # local search, which alone can start from a given assignment; or "message", or "other"
     )
-    refine: Callable[[Params, int | None], Params] = lambda params, k: (
-        params
-    )  # adds what else belongs in the key
+    # Adds what else belongs in a run's key, given K and the study file's folder.
+    refine: Callable[[Params, int | None, Path], Params] = lambda params, k, folder: params
+    # What a step is; None if there are none. Steps are compared only between solvers of one kind.
+    step_kind: str | None = "flip"
+    file: str | None = None  # that defines a user's solver
     speed: Callable[[Setup], Speed] | None = None  # where a short trial would not show it
     equations: Callable[[Setup], Any] | None = None  # for message passing: its messages on the whole formula
 
-    def resolve(self, given: Mapping[str, Any], k: int | None) -> Params:
-        return self.refine(resolve(self.name, self.parameters, given, k), k)
+    def resolve(self, given: Mapping[str, Any], k: int | None, folder: Path = Path()) -> Params:
+        return self.refine(resolve(self.name, self.parameters, given, k), k, folder)
 
     def check_weights(self, weighted: bool, params: Params) -> None:
         if weighted and self.honours_weights and self.family == "message":

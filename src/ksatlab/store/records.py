@@ -9,7 +9,6 @@ import numpy as np
 from ksatlab.base.hashing import canonical
 from ksatlab.base.types import Array
 from ksatlab.protocols.columns import COLUMNS
-from ksatlab.protocols.interface import Setting
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.table import Row
 from ksatlab.study.plan import PlannedRun
@@ -39,7 +38,7 @@ def identity(run: PlannedRun) -> dict[str, Any]:
         "params": json.dumps(setting.params),
         "protocol": setting.protocol,
         "protocol_params": json.dumps(setting.protocol_params) if setting.protocol_params else None,
-        "setting": canonical(vars(setting)),
+        "setting": canonical(setting.key_fields()),
     }
 
 
@@ -70,10 +69,6 @@ def public_columns(columns: dict[str, Any]) -> dict[str, Any]:
     if isinstance(energy := shown["best_energy"], float) and energy.is_integer():
         shown["best_energy"] = int(energy)
     return shown | json.loads(columns.get("details") or "{}")
-
-
-def setting_of(row: Row) -> Setting:
-    return Setting(**json.loads(row.columns["setting"]))
 
 
 def assignment_of(row: Row) -> Array | None:

@@ -1,9 +1,12 @@
 """Repeating a stored run, and comparing it exactly."""
 
+import json
+
 import numpy as np
 
+from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import Run
-from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row, setting_of
+from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.table import Row
 
@@ -11,7 +14,7 @@ from ksatlab.store.table import Row
 def replay(results: ResultFiles, stored: Row) -> list[str]:
     """Returns the differences."""
     columns = stored.columns
-    run = Run(results.formulas.formula(columns["instance_id"]), setting_of(stored), columns["seed"])
+    run = Run(results.formulas.formula(columns["instance_id"]), _setting(results, stored), columns["seed"])
     while not run.advance(columns["max_steps"]):
         pass
     fresh = result_row(run.checked())
@@ -29,3 +32,10 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
             if not np.array_equal(old.get(column, []), new.get(column, []), equal_nan=True)
         ]
     return differences
+
+
+def _setting(results: ResultFiles, row: Row) -> Setting:
+    """The plan's own, which also knows where a user's solver or program was."""
+    wanted = json.loads(row.columns["setting"])
+    entries = results.plan.experiment(row.columns["experiment"]).entries
+    return next(entry.setting for entry in entries if entry.setting.key_fields() == wanted)

@@ -28,6 +28,8 @@ def restore_archive(archive: Path, layout: Layout) -> Path:
         described["instances"] = random + [
             _restore_files(results, e, layout) for e in experiment.ensembles if e.files
         ]
+    if plugins := study.get("plugins"):  # they are not archived; the study says where to put them
+        study["plugins"] = [Path(name).name for name in plugins]
     text = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)
     if study_file.exists() and study_file.read_text(encoding="utf-8", errors="replace") != text:
         raise InputError(

@@ -66,6 +66,7 @@ class Entry:
     label: str
     k: int | None
     setting: Setting
+    step_kind: str | None = "flip"
 
 
 class PlannedRun(NamedTuple):
@@ -102,7 +103,7 @@ class ExperimentPlan:
     def runs(self) -> Iterator[PlannedRun]:
         """The cutoff is no part of a key: a run with a higher one is the same run, carried further."""
         digests = {
-            k: [(entry, digest(asdict(entry.setting))) for entry in self.entries_at(k)]
+            k: [(entry, digest(entry.setting.key_fields())) for entry in self.entries_at(k)]
             for k in {entry.k for entry in self.entries}
         }
         for ensemble in self.ensembles:

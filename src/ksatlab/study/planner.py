@@ -1,6 +1,7 @@
 """From a study file to its plan. Whatever could stop a study later is found here."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import canonical, digest
@@ -35,6 +36,7 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
             raise source.fault((*place, "instances", index, "files"), error) from None
         for ensemble in found:  # where blocks overlap, the larger count holds
             ensembles[ensemble.name] = max(ensembles.get(ensemble.name, ensemble), ensemble, key=len)
+    folder = source.path.parent.absolute()
     kinds = [kind for ensemble in ensembles.values() for kind in ensemble.kinds]
     entries: dict[str, Entry] = {}
     notes = dict.fromkeys(source.notes.get(name, []))
@@ -43,9 +45,11 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
             solver = find_solver(sweep.name)
             find_protocol(experiment.protocol.name).check_solver(solver)
             for point in sweep.points():
-                solver.check_weights(any(kind.weighted for kind in kinds), solver.resolve(point, None))
+                solver.check_weights(
+                    any(kind.weighted for kind in kinds), solver.resolve(point, None, folder)
+                )
             for k in dict.fromkeys(kind.k for kind in kinds):
-                entries |= {repr(entry): entry for entry in _entries(experiment, index, k)}
+                entries |= {repr(entry): entry for entry in _entries(experiment, index, k, folder)}
                 notes |= dict.fromkeys(_default_notes(experiment, index, k))
         except InputError as error:
             raise source.fault((*place, "solvers", index), error) from None
@@ -91,19 +95,28 @@ def _random_ensembles(block: Instances, seed: int) -> list[Ensemble]:
     return ensembles
 
 
-def _entries(experiment: Experiment, index: int, k: int | None) -> list[Entry]:
+def _entries(experiment: Experiment, index: int, k: int | None, folder: Path) -> list[Entry]:
     sweep = experiment.solvers[index]
     solver, protocol = find_solver(sweep.name), find_protocol(experiment.protocol.name)
-    points = [solver.resolve(point, k) for point in sweep.points()]
+    points = [solver.resolve(point, k, folder) for point in sweep.points()]
     stages = [resolve(protocol.name, protocol.parameters, point, k) for point in experiment.protocol.points()]
     if len(points) * len(stages) > MAX_SETTINGS:
         raise InputError(f"sweeps more than the limit of {MAX_SETTINGS:,} settings")
     settings = (
-        Setting(solver.name, solver.revision, params, protocol.name, protocol.revision, stage)
+        Setting(
+            solver.name,
+            solver.revision,
+            params,
+            protocol.name,
+            protocol.revision,
+            stage,
+            str(folder),
+            solver.file,
+        )
         for params in points
         for stage in stages
     )
-    return [Entry(sweep.label or solver.name, k, setting) for setting in settings]
+    return [Entry(sweep.label or solver.name, k, setting, solver.step_kind) for setting in settings]
 
 
 def _default_notes(experiment: Experiment, index: int, k: int | None) -> list[str]:

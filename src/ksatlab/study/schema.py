@@ -183,6 +183,7 @@ class Study(Block):
     title: str | None = None
     description: str | None = None
     seed: Natural = 1
+    plugins: Annotated[list[str], BeforeValidator(as_list)] | None = None
     experiments: Annotated[dict[str, Experiment], Field(min_length=1)]
     checkpoint_every: Duration = "1m"
     cluster: Cluster = Cluster()

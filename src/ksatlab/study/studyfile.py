@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from ksatlab.base.errors import InputError, suggest
-from ksatlab.study.fields import Faults
+from ksatlab.solvers.registry import load_plugin
+from ksatlab.study.fields import Faults, as_list
 from ksatlab.study.scales import SCALES, at_scale, scale_notes
 from ksatlab.study.schema import Study
 from ksatlab.study.yamlfile import Place, read_yaml
@@ -39,6 +40,7 @@ def load_study(path: Path, scale: str = "laptop") -> StudyFile:
     if scale not in SCALES:
         raise InputError(f"there is no scale '{scale}'; {suggest(scale, SCALES)}")
     content, lines = read_yaml(path)
+    _load_plugins(path, content, lines)
     laptop = _checked(path, *at_scale(content, lines, "laptop"))
     paper = _checked(path, *at_scale(content, lines, "paper"))
     notes = scale_notes(laptop.study, paper.study)
@@ -47,6 +49,16 @@ def load_study(path: Path, scale: str = "laptop") -> StudyFile:
     if not notes:
         raise InputError(f"{path}: no experiment has a 'paper' block, so the study has only one scale")
     return paper
+
+
+def _load_plugins(path: Path, content: Any, lines: dict[Place, int]) -> None:
+    """Before the rest is checked, since they add solvers. What is malformed is left for the schema."""
+    for index, name in enumerate(as_list(content.get("plugins")) if isinstance(content, dict) else ()):
+        try:
+            if isinstance(name, str):
+                load_plugin(path.parent / name)
+        except InputError as error:
+            raise InputError(_locate(path, lines, ("plugins", index), error)) from None
 
 
 def _checked(path: Path, content: Any, lines: dict[Place, int]) -> StudyFile:

@@ -58,7 +58,14 @@ def _lifetime(params: Params, formula: Formula) -> int | None:
 SOLVER = local_solver(
     "annealing",
     "Metropolis on a uniform variable, while the temperature falls linearly from sweep to sweep",
-    MoveRule(step, begin_try=_begin_try, fields=_fields, memory=new_scores, lifetime=_lifetime),
+    MoveRule(
+        step,
+        begin_try=_begin_try,
+        fields=_fields,
+        memory=lambda params, formula: new_scores(formula),
+        lifetime=_lifetime,
+        step_kind="proposal",
+    ),
     Parameter("hot", real(0, 1000, above=True), 0.3, "temperature at the start of a cooling"),
     Parameter("cold", real(1e-6, 1000), 0.05, "temperature at its end"),
     Parameter(

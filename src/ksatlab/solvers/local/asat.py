@@ -19,7 +19,7 @@ def step(s: State, p: Record) -> None:
 SOLVER = local_solver(
     "asat",
     "As FMS, but an uphill flip has the same probability whatever its size",
-    MoveRule(step, look_ahead_one_variable),
+    MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
     Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}),
     revision=1,
     weights=True,

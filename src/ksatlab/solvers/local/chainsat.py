@@ -69,7 +69,7 @@ def _fields(params: Params, formula: Formula) -> Params:
 SOLVER = local_solver(
     "chainsat",
     "Never moves uphill: it follows a chain of singly satisfied clauses to a variable that is free to flip",
-    MoveRule(step, look_ahead_one_variable, _begin_try, _fields, follows_chains=True),
+    MoveRule(step, look_ahead_one_variable, _begin_try, _fields, follows_chains=True, step_kind="proposal"),
     Parameter("p1", PROBABILITY, 1e-3, "chance of taking a downhill flip", _PUBLISHED),
     Parameter("p2", PROBABILITY, 1e-3, "chance of ending a chain at an uphill flip", _PUBLISHED),
     revision=1,

@@ -4,7 +4,7 @@ from ksatlab.base.intrinsics import unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Record
 from ksatlab.formula.occurrences import variable_of
-from ksatlab.solvers.local.moves import add_violated, clause_length, clause_start, next_bits
+from ksatlab.solvers.local.moves import add_violated, clause_length, clause_start, next_bits, violated_count
 from ksatlab.solvers.local.state import State
 
 
@@ -28,7 +28,7 @@ def search(s: State, p: Record, stop: int, is_new: bool) -> None:
     now = s.now
     while True:
         # Whatever is due at a step is done before stopping there, so stopping leaves no mark.
-        if not is_new and now.step == now.try_end and now.hard + now.soft:
+        if not is_new and now.step == now.try_end and violated_count(s):
             randomise(s)
             count_afresh(s)
             is_new = True
@@ -39,10 +39,10 @@ def search(s: State, p: Record, stop: int, is_new: bool) -> None:
             is_new = False
         if now.step == s.sample_steps[now.samples]:
             _sample(s)
-        if now.step >= stop or not now.hard + now.soft:
+        if now.step >= stop or not violated_count(s):
             return
         pause = min(stop, s.sample_steps[now.samples], now.try_end if p.restart else stop)
-        while now.step < pause and now.hard + now.soft:
+        while now.step < pause and violated_count(s):
             if s.is_large:
                 look_ahead(s)
             step(s, p)

@@ -32,7 +32,7 @@ def _fields(params: Params, formula: Formula) -> Params:
 SOLVER = local_solver(
     "fms",
     "Focused Metropolis Search: the Metropolis rule on a uniform variable of a violated clause",
-    MoveRule(step, look_ahead_one_variable, fields=_fields),
+    MoveRule(step, look_ahead_one_variable, fields=_fields, step_kind="proposal"),
     ETA,
     revision=1,
     weights=True,

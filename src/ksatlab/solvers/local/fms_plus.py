@@ -23,7 +23,7 @@ def step(s: State, p: Record) -> None:
 SOLVER = local_solver(
     "fms_plus",
     "FMS on ΔE + b·S1, where S1 counts the variable's clauses left with one true literal",
-    MoveRule(step, look_ahead_one_variable),
+    MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
     ETA,
     Parameter("b", real(-10, 10), 0.02, "cost of a singly satisfied clause", tuned={3: 0.02}),
     revision=1,

@@ -31,6 +31,17 @@ def below(s: State, bound: int) -> int:
 
 
 @inline
+def violated_count(s: State) -> int:
+    return s.now.hard + s.now.soft
+
+
+@inline
+def violated_at(s: State, index: int) -> int:
+    """The violated clause number `index`, hard ones first."""
+    return s.violated[unsigned(index if index < s.now.hard else index - s.now.hard + s.hard_count)]
+
+
+@inline
 def clause_start(s: State, clause: int) -> int:
     # With uniform K, a multiplication saves a cache miss.
     return unsigned(clause * s.k) if s.k else s.clause_starts[clause]

@@ -38,12 +38,13 @@ def formula_weight(s: State, clause: int) -> float:
 
 
 @inline
-def add_to_score(s: State, variable: int, amount: float) -> None:
+def add_to_score(s: State, variable: int, amount: float, violated: int) -> None:
+    """`violated` is the change in the number of violated clauses that hold the variable."""
     s.memory.score[variable] += amount
 
 
 def scoring(
-    weight: Callable[[State, int], float], add: Callable[[State, int, float], None]
+    weight: Callable[[State, int], float], add: Callable[[State, int, float, int], None]
 ) -> tuple[Callable[[State], None], Callable[[State, int], None]]:
     """Makes `score_afresh` and `flip` for a family, from its clause weights and what it does as a score changes."""
 
@@ -64,23 +65,24 @@ def scoring(
                 s.memory.score[true_variables] += weight(s, clause)
 
     @inline
-    def add_to_others(s: State, clause: int, variable: int, amount: float) -> None:
+    def add_to_others(s: State, clause: int, variable: int, violated: int) -> None:
         for place in range(clause_length(s, clause)):
             other = variable_in(s, clause, place)
             if other != variable:
-                add(s, other, amount)
+                add(s, other, -violated * weight(s, clause), violated)
 
     @inline
     def flip(s: State, variable: int) -> None:
-        true_variables = s.memory.true_variables
+        true_variables, violated = s.memory.true_variables, 0
         for entry in false_entries(s, variable):
             clause = s.occurrences[entry]
             s.true_count[clause] += 1
             if s.true_count[clause] == 1:
                 remove_violated(s, clause)
-                add_to_others(s, clause, variable, weight(s, clause))
+                add_to_others(s, clause, variable, -1)
+                violated -= 1
             elif s.true_count[clause] == 2:
-                add(s, true_variables[clause], -weight(s, clause))
+                add(s, true_variables[clause], -weight(s, clause), 0)
             true_variables[clause] ^= variable
         for entry in true_entries(s, variable):
             clause = s.occurrences[entry]
@@ -88,10 +90,13 @@ def scoring(
             true_variables[clause] ^= variable
             if s.true_count[clause] == 0:
                 add_violated(s, clause)
-                add_to_others(s, clause, variable, -weight(s, clause))
+                add_to_others(s, clause, variable, 1)
+                violated += 1
             elif s.true_count[clause] == 1:
-                add(s, true_variables[clause], weight(s, clause))
-        add(s, variable, -2 * s.memory.score[variable])  # flipping back would undo just what was done
+                add(s, true_variables[clause], weight(s, clause), 0)
+        add(
+            s, variable, -2 * s.memory.score[variable], violated
+        )  # flipping back would undo just what was done
         change_value(s, variable)
 
     return score_afresh, flip

@@ -43,10 +43,11 @@ class MoveRule:
     begin_try: Callable[[State, Record], None] = driver.begin_try
     # The fields of the record `p`: the parameters, tables made from them, and variables the rule keeps.
     fields: Callable[[Params, Formula], Params] = _as_given
-    memory: Callable[[Formula], Any] = lambda formula: ()  # a named tuple of arrays
+    memory: Callable[[Params, Formula], Any] = lambda params, formula: ()  # a named tuple of arrays
     kept: tuple[str, ...] = ()  # those of them that `begin_try` cannot derive from the assignment
     lifetime: Callable[[Params, Formula], int | None] = lambda params, formula: None  # in steps
     follows_chains: bool = False
+    step_kind: str = "flip"  # see `Solver`
 
 
 def local_solver(
@@ -54,7 +55,8 @@ def local_solver(
 ) -> Solver:
     if all(parameter.name != RESTART.name for parameter in parameters):
         parameters = (*parameters, RESTART)
-    return Solver(name, summary, revision, parameters, functools.partial(LocalSearch, name, rule), weights)
+    start = functools.partial(LocalSearch, f"{name}_{revision}", rule)
+    return Solver(name, summary, revision, parameters, start, weights, step_kind=rule.step_kind)
 
 
 @functools.cache
@@ -76,7 +78,7 @@ class LocalSearch:
     def __init__(self, name: str, rule: MoveRule, setup: Setup) -> None:
         graph = search_graph(setup.formula)
         self.weights = graph.weights
-        self.state = s = new_state(graph, setup.seed, rule.memory(graph.formula))
+        self.state = s = new_state(graph, setup.seed, rule.memory(setup.params, graph.formula))
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._rule = rule
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63

@@ -116,5 +116,9 @@ def _continued(first: Outcome, second: Outcome) -> Outcome:
     starts = None if second.chain_starts is None else (first.chain_starts or 0) + second.chain_starts
     flips = (first.flips or 0) + (second.flips or 0)
     return replace(
-        second, steps=first.steps + second.steps, flips=flips, chain_starts=starts, series={"trace": trace}
+        second,
+        steps=(first.steps or 0) + (second.steps or 0),
+        flips=flips,
+        chain_starts=starts,
+        series={"trace": trace},
     )

@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,15 +28,15 @@ def _parse_finisher(value: Any) -> Params:
     if not isinstance(value, dict) or not isinstance(value.get("name"), str):
         raise ValueError("must be a solver's name, or a block with its name and parameters")
     solver = find_solver(value["name"])
-    if solver.family != "local":
-        raise InputError(f"must be a local search, which {solver.name} is not")
+    if solver.family != "local" or solver.file:
+        raise InputError(f"must be a built-in local search, which {solver.name} is not")
     # As stored with a run, its parameters stand in a block of their own.
     given = value.get("params") or {key: v for key, v in value.items() if key not in ("name", "revision")}
     solver.resolve(given, None)
     return {"name": solver.name} | given
 
 
-def _with_finisher_resolved(params: Params, k: int | None) -> Params:
+def _with_finisher_resolved(params: Params, k: int | None, folder: Path) -> Params:
     """So that the finisher's defaults and revision are part of the run's key."""
     given = dict(params["finisher"])
     solver = find_solver(given.pop("name"))
@@ -106,6 +107,7 @@ def decimating_solver(
         honours_weights=weights,
         family="message",
         refine=_with_finisher_resolved,
+        step_kind="step after decimation",
         speed=speed,
         equations=equations,
     )

@@ -1,0 +1,87 @@
+"""Other people's programs, and how to make each search for a set number of steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.measure import run
+from ksatlab.base.types import Params
+
+Flags = Callable[[Params], list[object]]
+
+
+@dataclass(frozen=True)
+class Peer:
+    title: str
+    algorithms: dict[str, Flags]  # by our name
+    arguments: Callable[[Path, int, int], list[object]]  # from the formula, the steps and the seed
+    start_flag: str | None = None  # takes a file of literals to start from
+    reads_stdin: bool = False
+
+    def seconds(
+        self,
+        program: Path,
+        solver: str,
+        params: Params,
+        file: Path,
+        steps: int,
+        seed: int,
+        start: Path | None,
+    ) -> float:
+        command = [program, *self.algorithms[solver](params), *([self.start_flag, start] if start else [])]
+        stdin = file if self.reads_stdin else None
+        used = run(*command, *self.arguments(file, steps, seed), stdin=stdin, ok=range(256))
+        if any(
+            sign in used.output
+            for sign in ("ASSIGNMENT FOUND", "s SATISFIABLE", "PercentSuccess = 100", "ERROR")
+        ):
+            raise RuntimeError(f"{self.title} did not take all its steps:\n{used.output[-500:]}")
+        return used.cpu
+
+
+def _noise(value: float) -> list[object]:
+    return ["-noise", round(value * 100_000), 100_000]
+
+
+def _ubcsat(*words: str) -> Flags:
+    return lambda params: ["-alg", *words]
+
+
+PEERS = {
+    "seitz": Peer(
+        "Seitz",
+        {
+            "fms": lambda p: ["-fms", *_noise(p["eta"])],
+            "asat": lambda p: ["-asat", *_noise(p["p"])],
+            "chainsat": lambda p: ["-chain", *_noise(p["p1"])],
+        },
+        lambda file, steps, seed: ["-tries", 1, "-cutoff", steps, "-seed", seed],
+        "-init",
+        reads_stdin=True,
+    ),
+    "walksat": Peer(
+        "Walksat v56",
+        {"walksat": lambda p: ["-best", *_noise(p["noise"])]},
+        lambda file, steps, seed: ["-tries", 1, "-cutoff", steps, "-seed", seed, file],
+        "-init",
+    ),
+    "ubcsat": Peer(
+        "UBCSAT",
+        {
+            "walksat": lambda p: ["-alg", "walksat", "-wp", p["noise"]],
+            "random_walk": _ubcsat("crwalk"),
+            "schoening": _ubcsat("crwalk", "-v", "schoening", "-srestart", "1"),  # it then sets 3N itself
+            "tsat": _ubcsat("gsat-tabu"),
+            "novelty_plus": _ubcsat("novelty+"),
+            "adaptive_novelty": _ubcsat("adaptnovelty+"),
+            **{name: _ubcsat(name) for name in ("gsat", "gwsat", "hsat", "saps", "paws")},
+        },
+        lambda file, steps, seed: ["-i", file, "-cutoff", steps, "-seed", seed],
+        "-varinitfile",
+    ),
+    "probsat": Peer(
+        "probSAT",
+        {"probsat": lambda p: []},
+        lambda file, steps, seed: ["--runs", 1, "--maxflips", steps, file, seed],
+    ),
+}

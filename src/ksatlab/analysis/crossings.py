@@ -1,0 +1,52 @@
+"""Where a share that falls with α passes one half."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.statistics import RESAMPLES
+from ksatlab.base.types import Array
+
+
+class Shares(NamedTuple):
+    """At one size. Row 0 of `values` is as measured; the others resample the instances at each density."""
+
+    alphas: Array
+    values: Array
+    instances: Array
+
+
+def resampled_shares(runs: pd.DataFrame, column: str, generator: np.random.Generator) -> Shares:
+    alphas, rows, counts = [], [], []
+    for alpha, cell in runs.groupby("alpha"):
+        shares = cell.groupby("instance_id")[column].mean().to_numpy(float)
+        levels, frequencies = np.unique(shares, return_counts=True)
+        drawn = (
+            generator.multinomial(len(shares), frequencies / len(shares), RESAMPLES) @ levels / len(shares)
+        )
+        alphas.append(alpha)
+        rows.append([shares.mean(), *drawn])
+        counts.append(len(shares))
+    return Shares(np.array(alphas), np.array(rows).T, np.array(counts))
+
+
+def half_points(shares: Shares, generator: Any = None) -> Array:
+    """For each row, by interpolation after an isotonic fit; NaN where the densities do not enclose it.
+
+    Where the share drops from all to none between two densities, the point may lie anywhere between them. Given
+    a generator, the resampled rows then draw it uniformly, so that intervals reflect the grid.
+    """
+    from scipy.optimize import isotonic_regression
+
+    points = np.full(len(shares.values), np.nan)
+    for row, values in enumerate(shares.values):
+        falling = isotonic_regression(values, weights=shares.instances, increasing=False).x
+        above, below = np.flatnonzero(falling > 0.5), np.flatnonzero(falling < 0.5)
+        if len(above) and len(below):
+            left, right = above[-1], below[0]
+            part = (falling[left] - 0.5) / (falling[left] - falling[right]) if right == left + 1 else 0.5
+            if generator and row and falling[left] - falling[right] == 1:
+                part = generator.random()
+            points[row] = shares.alphas[left] + part * (shares.alphas[right] - shares.alphas[left])
+    return points

@@ -1,0 +1,38 @@
+from collections.abc import Iterator
+
+from ksatlab.analysis.runs import Tables, groups
+from ksatlab.report.chart import Chart
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, costs in groups(tables["paired-costs"], ["unit"]):
+        unit = keys["unit"]
+        suffix = "" if unit == tables["paired-costs"]["unit"].iloc[0] else f"-{unit.split()[-1]}"
+        if (cactus := tables.get("cactus")) is not None:
+            yield Chart(
+                f"cactus{suffix}",
+                "Runs finished against the cost of each, cheapest first. Further right is better.",
+                cactus[cactus["unit"] == unit],
+                x="finished",
+                y="cost",
+                x_label="runs finished",
+                y_label=unit,
+                series=["setting"],
+                panels=["k"],
+                style="lines",
+                log="y",
+            )
+        yield Chart(
+            f"paired{suffix}",
+            "Cost on each instance against that of the best PAR-2; unfinished runs are at twice their limit.",
+            costs.assign(pair=costs["second"] + " against " + costs["first"]),
+            x="first_cost",
+            y="second_cost",
+            x_label=f"{unit} of the best",
+            y_label=f"{unit} of the other",
+            series=[],
+            panels=["k", "pair"],
+            style="scatter",
+            log="xy",
+            diagonal=True,
+        )

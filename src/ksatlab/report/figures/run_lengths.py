@@ -1,0 +1,22 @@
+from collections.abc import Iterator
+
+from ksatlab.analysis.runs import Tables
+from ksatlab.report.chart import Chart, legend_without
+
+_MOST_INSTANCES = 9
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table, panels = tables["run-lengths"], [*legend_without("setting"), "instance"]
+    yield Chart(
+        "run-lengths",
+        f"Share of repeats finished against steps, on each of the first {_MOST_INSTANCES} instances at most.",
+        table[table.groupby(panels, dropna=False, sort=False).ngroup() < _MOST_INSTANCES],
+        x="steps",
+        y="finished_share",
+        y_label="share of repeats finished",
+        series=["setting"],
+        panels=panels,
+        style="steps",
+        log="x",
+    )

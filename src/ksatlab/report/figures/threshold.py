@@ -1,0 +1,37 @@
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ksatlab.analysis.runs import Tables
+from ksatlab.report.chart import Chart, legend_without
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if "half-points" not in tables:
+        return
+    yield Chart(
+        "solved-share",
+        "Share of runs solved before the cutoff against clause density. Bars are 95% intervals.",
+        tables["solved-share"],
+        x="alpha",
+        y="solved_share",
+        y_label="solved share",
+        series=["n"],
+        panels=legend_without("n", "alpha"),
+        level=0.5,
+    )
+    halves = tables["half-points"]
+    limits = tables["threshold"].rename(columns=lambda name: name.replace("threshold", "alpha_half"))
+    yield Chart(
+        "threshold",
+        "The density at which half of the runs are solved, with the extrapolated threshold at 0.",
+        pd.concat([halves.assign(x=halves["n"] ** -0.5), limits.assign(x=0.0)])
+        if halves["n"].nunique() > 1
+        else halves.head(0).assign(x=0),
+        x="x",
+        y="alpha_half",
+        x_label="$N^{-1/2}$",
+        y_label="α at a solved share of ½",
+        series=legend_without("n", "alpha", "k"),
+        panels=["k"],
+    )

@@ -1,0 +1,66 @@
+"""A complete solver: CaDiCaL (Biere), through python-sat. Its steps are conflicts."""
+
+import weakref
+
+import numpy as np
+from pysat.solvers import Solver as PySat
+
+from ksatlab.base.types import Params
+from ksatlab.solvers.interface import Outcome, Setup, Solver
+
+_BACK_END = "cadical195"
+# Slices are never shortened to fit a cutoff, since their ends steer the search.
+_CONFLICTS_PER_SLICE = 2000
+
+
+class CompleteSearch:
+    best_energy = None
+
+    def __init__(self, setup: Setup) -> None:
+        self._n = setup.formula.n
+        self._solver = PySat(name=_BACK_END)
+        weakref.finalize(self, self._solver.delete)
+        for clause in setup.formula.clauses():
+            self._solver.add_clause(clause)
+        self._answer: bool | None = None
+        self._conflicts = self._cutoff = 0
+
+    @property
+    def steps(self) -> int:
+        return min(self._conflicts, self._cutoff)
+
+    def advance(self, max_steps: int) -> bool:
+        self._cutoff = max_steps
+        if self._answer is None and self._conflicts <= max_steps:
+            self._solver.conf_budget(_CONFLICTS_PER_SLICE)
+            self._answer = self._solver.solve_limited()
+            self._conflicts = self._solver.accum_stats()["conflicts"]
+        return self._answer is not None or self._conflicts > max_steps
+
+    def save(self) -> None:
+        return None
+
+    def outcome(self) -> Outcome:
+        if self._answer is None or self._conflicts > self._cutoff:
+            return Outcome("cutoff", False, self.steps)
+        if not self._answer:
+            return Outcome("unsat", True, self.steps)
+        values, model = np.zeros(self._n, bool), np.array(self._solver.get_model(), int)
+        values[model[model > 0] - 1] = True
+        return Outcome("solved", True, self.steps, assignment=values)
+
+
+def _with_back_end(params: Params, k: int | None, folder: object) -> Params:
+    return params | {"back_end": _BACK_END}
+
+
+SOLVER = Solver(
+    "complete",
+    "CaDiCaL, which also proves formulas unsatisfiable. A step is a conflict, and the seed plays no part",
+    1,
+    (),
+    CompleteSearch,
+    family="other",
+    refine=_with_back_end,
+    step_kind="conflict",
+)

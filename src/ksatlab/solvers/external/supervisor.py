@@ -1,0 +1,144 @@
+"""Runs one command under limits, ends all its descendants, and reports as JSON.
+
+A program of its own, with no imports beyond the standard library: as a subreaper it inherits even the children
+that detach themselves, and it outlives a killed rank for just long enough to end them.
+Usage: supervisor.py SECONDS MEGABYTES MOST_ANSWER_BYTES ANSWER_FILE COMMAND...
+"""
+
+import contextlib
+import ctypes
+import json
+import os
+import resource
+import selectors
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+_PR_SET_CHILD_SUBREAPER = 36
+_GRACE_SECONDS = 1.0  # between TERM and KILL, for a MaxSAT solver to print its best assignment
+_LOOK_SECONDS = 0.1
+_TAIL_BYTES = 300
+
+
+def descendants() -> dict[int, list[str]]:
+    """Each with the fields of its /proc stat file, from the state on."""
+    everyone = {}
+    for entry in os.scandir("/proc"):
+        if entry.name.isdigit():
+            with contextlib.suppress(OSError):
+                everyone[int(entry.name)] = (
+                    Path(entry.path, "stat").read_bytes().rpartition(b")")[2].decode().split()
+                )
+    found: dict[int, list[str]] = {}
+    parents = {os.getpid()}
+    while children := {pid: stat for pid, stat in everyone.items() if stat and int(stat[1]) in parents}:
+        found |= children
+        parents = set(children)
+    return found
+
+
+def signal_all(number: int) -> None:
+    for pid in descendants():
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, number)
+
+
+def end_all() -> None:
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+            signal_all(signal.SIGKILL)
+            time.sleep(0.005)
+
+
+class Answer:
+    """Keeps the last `s` and `o` lines and the `v` lines of the last assignment, and drops the rest as it comes."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._pending = bytearray(b"\n")
+        self._last: dict[bytes, bytes] = {}
+        self._values = bytearray()
+        self._values_are_closed = False
+
+    def feed(self, data: bytes) -> None:
+        complete, newline, rest = data.rpartition(b"\n")
+        if newline:
+            text, self._pending = bytes(self._pending + complete), bytearray(b"\n")
+            if any(b"\n" + kind in text for kind in (b"s", b"o", b"v")):
+                for line in text.split(b"\n"):
+                    self._take(line.rstrip())
+        self._pending += rest[: max(self._most_bytes - len(self._pending), 0)]
+
+    def _take(self, line: bytes) -> None:
+        if line[:2] in (b"s ", b"o ", b"s\t", b"o\t"):
+            self._last[line[:1]] = line[:200]
+            self._values_are_closed |= line[:1] == b"o"
+        elif line[:2] in (b"v ", b"v\t"):
+            if self._values_are_closed:
+                self._values.clear()
+            self._values += line[1 : max(self._most_bytes - len(self._values), 0)]
+            self._values_are_closed = line.endswith((b" 0", b"\t0"))
+
+    def text(self) -> bytes:
+        self.feed(b"\n")
+        return b"\n".join([*self._last.values(), b"v" + self._values])
+
+
+def supervise(seconds: float, megabytes: float, answer: Answer, command: list[str]) -> dict[str, Any]:
+    began = time.monotonic()
+    pipe = subprocess.PIPE
+    child = subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, start_new_session=True
+    )
+    streams = selectors.DefaultSelector()
+    for stream in (child.stdout, child.stderr, sys.stdin):
+        streams.register(stream or 0, selectors.EVENT_READ)
+    exceeded, tail, next_look, kill_at = None, b"", began + _LOOK_SECONDS, float("inf")
+    while len(streams.get_map()) > 1 or child.poll() is None:
+        for key, _ in streams.select(_LOOK_SECONDS if len(streams.get_map()) > 1 else 0.002):
+            if key.fileobj is sys.stdin:  # whoever started us has gone
+                return {}
+            if not (data := os.read(key.fd, 1 << 16)):
+                streams.unregister(key.fileobj)
+            elif key.fileobj is child.stdout:
+                answer.feed(data)
+            else:
+                tail = (tail + data)[-_TAIL_BYTES:]
+        if child.poll() is not None:
+            end_all()  # those left behind may hold the pipes open
+        elif (now := time.monotonic()) >= next_look:
+            next_look = now + _LOOK_SECONDS
+            used = sum(int(stat[21]) for stat in descendants().values()) * resource.getpagesize() / 2**20
+            if used > megabytes or now >= kill_at:
+                exceeded = exceeded or "memory"
+                signal_all(signal.SIGKILL)
+            elif now - began >= seconds and not exceeded:
+                exceeded, kill_at = "timeout", now + _GRACE_SECONDS
+                signal_all(signal.SIGTERM)
+    return {"exceeded": exceeded, "exit": child.returncode, "stderr": tail.decode(errors="replace").strip()}
+
+
+def main(seconds: str, megabytes: str, most_bytes: str, answer_file: str, *command: str) -> None:
+    ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    answer = Answer(int(most_bytes))
+    try:
+        report = supervise(float(seconds), float(megabytes), answer, list(command))
+    except OSError as error:
+        report = {"exceeded": None, "exit": 127, "stderr": str(error)}
+    finally:
+        end_all()
+    if report:
+        used = resource.getrusage(resource.RUSAGE_CHILDREN)
+        Path(answer_file).write_bytes(answer.text())
+        print(json.dumps(report | {"cpu_seconds": used.ru_utime + used.ru_stime}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,28 @@
+import pytest
+
+from ksatlab.analysis import threshold
+from ksatlab.analysis.runs import Runs
+from ksatlab.analysis.summary import summarise
+from ksatlab.store.results import ResultFiles
+from tests.solvers.agreement import assert_agrees_with_ubcsat
+from tests.support import experiment, reference_line, run_here, write_study
+
+
+@pytest.mark.parametrize("index", range(20))
+def test_run_lengths_agree_with_ubcsat(index):
+    assert_agrees_with_ubcsat(reference_line("ubcsat-runs.jsonl", index), 2000)
+
+
+def test_the_random_walks_threshold(tmp_path):
+    instances = {
+        "k": 3,
+        "n": [500, 2000, 8000],
+        "alpha": [2.6, 2.7, 2.75, 2.8, 2.85, 2.9, 3.0, 3.1],
+        "count": 30,
+    }
+    walk = experiment(instances=instances, solvers=["random_walk"], max_steps=None, max_steps_per_n=200)
+    run_here(write_study(tmp_path, {"e": walk}), tmp_path / "out")
+    runs = Runs.of(ResultFiles(tmp_path / "out"), "e")
+    (found,) = threshold.analyse(runs, summarise(runs))["threshold"].itertuples()
+    print(found.threshold, found.threshold_low, found.threshold_high)
+    assert 2.6 < found.threshold < 2.8
