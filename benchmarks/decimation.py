@@ -34,7 +34,7 @@ def maxsat(folder: Path, repeats: int) -> None:
 
 def reach(folder: Path, repeats: int) -> None:
     heading("K", "N", "α", f"`sid`: solved of {repeats}", "CPU s", "`bsp`", "CPU s")
-    for k, n, alphas in ((3, 50_000, (4.23, 4.24, 4.25)), (4, 10_000, (9.6, 9.7, 9.8))):
+    for k, n, alphas in ((3, 50_000, (4.24, 4.25)), (4, 10_000, (9.7, 9.8))):
         for alpha in alphas:
             cells = []
             for solver in ("sid", "bsp"):

@@ -17,6 +17,7 @@ class Peer:
     arguments: Callable[[Path, int, int], list[object]]  # from the formula, the steps and the seed
     start_flag: str | None = None  # takes a file of literals to start from
     reads_stdin: bool = False
+    most_clauses: int = 10**9
 
     def seconds(
         self,
@@ -58,6 +59,7 @@ PEERS = {
         lambda file, steps, seed: ["-tries", 1, "-cutoff", steps, "-seed", seed],
         "-init",
         reads_stdin=True,
+        most_clauses=11_000_000,
     ),
     "walksat": Peer(
         "Walksat v56",

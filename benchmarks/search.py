@@ -79,7 +79,11 @@ def _against_fastest(
     found = {}
     for key, program in programs.items():
         peer = PEERS[key]
-        if name in peer.algorithms and (peer.start_flag or not is_late):
+        if (
+            name in peer.algorithms
+            and case.formula.m <= peer.most_clauses
+            and (peer.start_flag or not is_late)
+        ):
             if key not in bases:
                 params = find_solver(name).resolve({}, case.formula.k)
                 bases[key] = peer.seconds(program, name, params, case.file, 1, 1, None)

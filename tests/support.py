@@ -84,18 +84,21 @@ def run_here(study, out):
     """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
     layout, computed = Layout(out), []
     plan = plan_study(str(study), layout, None)
-    with FolderLock(layout) as lock:
-        agenda = prepare(layout, plan, lock.session, 1, print)
-        steps.generate(layout)
-        for name in {name for names in agenda.jobs.values() for name in names}:
-            job = Job.read(layout, name)
-            Dispatcher(layout, plan, job).run(
-                [_submitter(Worker(layout, job, plan.study, 0, 1e18), computed)]
-            )
-        for planned in plan.experiments:
-            steps.gather(layout, planned.name)
-            layout.done("gather").parent.mkdir(exist_ok=True)
-            layout.done("gather", planned.name).touch()
+    is_done = False
+    while not is_done:
+        with FolderLock(layout) as lock:
+            agenda = prepare(layout, plan, lock.session, 1, print)
+            steps.generate(layout)
+            for name in {name for names in agenda.jobs.values() for name in names}:
+                job = Job.read(layout, name)
+                Dispatcher(layout, plan, job).run(
+                    [_submitter(Worker(layout, job, plan.study, 0, 1e18), computed)]
+                )
+            is_done = not agenda.waiting
+    for planned in plan.experiments:
+        steps.gather(layout, planned.name)
+        layout.done("gather").parent.mkdir(exist_ok=True)
+        layout.done("gather", planned.name).touch()
     return computed
 
 

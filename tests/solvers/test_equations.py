@@ -45,7 +45,7 @@ def test_rsp_and_bp_are_exact_on_trees(seed, rho, y, weights):
 @pytest.mark.parametrize("seed", range(3))
 def test_spy_equals_brute_force(seed, y):
     formula = mixed(seed, n=12, m=18, lengths=(1, 2, 3, 3, 4))
-    fast = equations("spy", formula)
+    fast = equations("spy", formula, damping=0)
     plain = PlainSpY(formula, fast.pushes().tolist(), y)
     assert fast.thermodynamics(y).phi == pytest.approx(plain.phi(), abs=1e-7)
     fast.sweep(y, True)
@@ -82,3 +82,8 @@ def test_warnings_on_a_tree_are_unit_propagation():
     formula = ksatlab.Formula.from_clauses([[1], [-1, -2], [2, 3], [-3, 4, 5], [3, 6]])
     beliefs = converged(equations("wp", formula), np.inf).beliefs(np.inf)
     assert beliefs.round(9).tolist() == [[0, 1], [1, 0], [0, 1], [0, 0], [0, 0], [0, 0]]
+
+
+def test_the_fields_that_guide_backtracking_are_the_beliefs_at_a_fixed_point():
+    sp = converged(equations("sid", ksatlab.generate(3, 3000, 4.15), tolerance=1e-9), np.inf)
+    assert sp.fields(sp.graph, sp.pushes(), np.inf) == pytest.approx(sp.beliefs(np.inf), abs=1e-6)

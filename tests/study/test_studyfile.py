@@ -133,7 +133,7 @@ def test_files_are_found_beside_the_study_and_keyed_by_their_clauses(tmp_path):
 
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_studies_plan_and_their_plans_can_be_stored(tmp_path, name):
-    planned = plan_study(name, Layout(tmp_path), None)
+    planned = plan_study(name, Layout(tmp_path), "laptop" if name == "default" else "paper")
     assert planned.run_count() > 0
     assert Plan.from_json(planned.to_json()) == planned
 

@@ -1,8 +1,10 @@
 """How low each solver gets where it finds no solution."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
 from ksatlab.analysis.statistics import mean
 
 METHOD = """\
@@ -22,3 +24,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         for cell, group in groups(frame, CELL)
     ]
     return {"best-energy": pd.DataFrame(rows)}
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for keys, curve in groups(tables["best-energy"], without(CELL, "alpha", "alpha_over_sat")):
+        energies = (f"{row.mean_best_energy:.4g} at α = {row.alpha:.4g}" for row in curve.itertuples())
+        yield f"{name_of(keys)}: mean best energy {', '.join(energies)}."

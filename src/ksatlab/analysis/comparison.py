@@ -1,6 +1,7 @@
 """Solvers side by side on the same instances."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -78,3 +79,12 @@ def _pairs(pool: pd.DataFrame, order: list[str], unit: str) -> Tables:
         "paired-differences": pd.DataFrame(differences),
         "paired-costs": pd.concat(points, ignore_index=True),
     }
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for keys, ranking in groups(tables["par2"], ["k", "unit"]):
+        places = (
+            f"{row.setting} {row.par2:.3g} ({row.finished}/{row.runs} finished)"
+            for row in ranking.itertuples()
+        )
+        yield f"PAR-2 in {keys['unit']}: {', '.join(places)}."

@@ -14,8 +14,12 @@ the curves are not those of the unsolved runs alone."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    curves = []
-    for cell, group in groups(runs.frame[runs.frame["protocol"] == "solve"], CELL):
+    return {"energy": curves(runs, runs.frame[runs.frame["protocol"] == "solve"])}
+
+
+def curves(runs: Runs, frame: pd.DataFrame) -> pd.DataFrame:
+    found = []
+    for cell, group in groups(frame, CELL):
         traces = dict(runs.series("trace", group.head(MOST_TRACES)))
         if not traces:
             continue
@@ -35,8 +39,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             "upper_quartile": high,
             "median_best_energy_per_n": np.median(best, axis=0),
         }
-        curves.append(pd.DataFrame(cell | columns))
-    return {"energy": pd.concat(curves)} if curves else {}
+        found.append(pd.DataFrame(cell | columns))
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
 
 def _at(trace: dict[str, Array], column: str, steps: Array) -> Array:

@@ -13,9 +13,17 @@ from ksatlab.store.frames import run_frame
 from ksatlab.store.results import ResultFiles
 
 # A cell is one setting on one ensemble. `setting` names the solver and those parameters that vary.
-SETTING = ["solver", "setting", "params", "protocol_params"]
+SETTING = ["solver", "setting", "params", "protocol", "protocol_params"]
 ENSEMBLE = ["k", "max_weight", "n", "alpha", "alpha_over_sat"]
 CELL = SETTING + ENSEMBLE
+# The columns that tell cells apart, with how each is spelt.
+NAMES = {
+    "setting": "{}",
+    "k": "K = {:g}",
+    "max_weight": "W = {:g}",
+    "n": "N = {:,.0f}",
+    "alpha": "α = {:.4g}",
+}
 Tables = dict[str, pd.DataFrame]
 
 
@@ -33,6 +41,9 @@ class Runs:
         frame["instance_id"] = results.column("instance_id")
         frame, plan = frame[frame["experiment"] == experiment], results.plan.experiment(experiment)
         files = {file.id for ensemble in plan.ensembles for file in ensemble.files}
+        frame["algorithm"] = frame["solver"].map(
+            {entry.label: entry.setting.solver for entry in plan.entries}
+        )
         step_kinds = {entry.label: entry.step_kind for entry in plan.entries}
         return Runs(
             frame.assign(
@@ -60,6 +71,19 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any
     elif keys:
         for values, group in frame.groupby(keys, dropna=False, sort=False):
             yield dict(zip(keys, values, strict=True)), group
+
+
+def name_of(cell: dict[str, Any]) -> str:
+    """For a sentence about it."""
+    parts = [form.format(cell[key]) for key, form in NAMES.items() if not pd.isna(cell.get(key))]
+    return ", ".join(parts)
+
+
+def with_interval(row: dict[str, Any], name: str) -> str:
+    value, low, high = (row.get(name + part, np.nan) for part in ("", "_low", "_high"))
+    if row.get(f"{name}_is_bound") is True:
+        return f"at least {value:.4g}"
+    return f"{value:.4g}" + ("" if pd.isna(low) else f" [{low:.4g}, {high:.4g}]")
 
 
 def without(keys: list[str], *dropped: str) -> list[str]:
@@ -92,7 +116,10 @@ def setting_label(solver: str, values: dict[str, Any], shown: list[str]) -> str:
 
 def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.copy()
-    frame["protocol_params"] = frame["protocol_params"].fillna("")
+    # The searches of x-satisfiability differ in their distance alone, and make one cell.
+    frame["protocol_params"] = (
+        frame["protocol_params"].fillna("").mask(frame["protocol"] == "x_satisfiability", "")
+    )
     for name in ("k", "n", "max_weight", "steps", "max_steps"):
         frame[name] = frame[name].astype(float)
     frame["variables"] = frame["n"].clip(lower=1)
@@ -104,7 +131,7 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan
     frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT)
     frame["setting"], frame["time_limit"] = "", np.nan
-    for solver, same in groups(frame, ["solver", "k"]):
+    for solver, same in groups(frame, ["solver", "k", "protocol"]):
         shown = swept_parameters(same)
         for setting, runs in groups(same, ["params", "protocol_params"]):
             frame.loc[runs.index, "setting"] = setting_label(solver["solver"], parameters(setting), shown)

@@ -1,11 +1,12 @@
 """How the steps to a solution are distributed, and how they grow with N and α."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import censored_median, finished_by, interval
 
 METHOD = """\
@@ -55,3 +56,18 @@ def _exponent(runs: pd.DataFrame) -> dict[str, Any]:
         row["exponent_low"] = interval(np.where(bound[leverage < 0].any(axis=0), -np.inf, slopes))[0]
         row["exponent_high"] = interval(np.where(bound[leverage > 0].any(axis=0), np.inf, slopes))[1]
     return row
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for keys, cells in groups(tables["scaling"], without(CELL, "n", "alpha", "alpha_over_sat")):
+        along = "n" if cells["n"].nunique() > 1 else "alpha"
+        for fixed, curve in groups(cells, ["alpha" if along == "n" else "n"]):
+            medians = (
+                f"{with_interval(row, 'median_steps_per_n')} at {name_of({along: row[along]})}"
+                for row in curve.to_dict("records")
+            )
+            yield f"{name_of(keys | fixed)}: median steps/N {'; '.join(medians)}."
+    for row in (
+        tables["exponent"].dropna(subset="exponent").to_dict("records") if "exponent" in tables else ()
+    ):
+        yield f"{name_of(row)}: steps grow as N to the power {with_interval(row, 'exponent')}."

@@ -1,11 +1,12 @@
 """What message passing says of an ensemble: Φ(y), y*, and the complexity with its zero."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import interval, mean, resampled_means
 
 METHOD = """\
@@ -81,3 +82,14 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
 
     low, high = interval(root(np.array(resampled)) if all(map(len, resampled)) else np.empty(0))
     return {"alpha_zero": root(means[alphas].to_numpy(float)), "alpha_zero_low": low, "alpha_zero_high": high}
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for row in tables["survey"].dropna(subset="y_star").to_dict("records"):
+        yield f"{name_of(row)}: y* = {row['y_star']:.2f}, and Φ there is {row['ground_state_estimate']:.2g} clauses per variable."
+    for row in (
+        tables["complexity-zero"].dropna(subset="alpha_zero").to_dict("records")
+        if "complexity-zero" in tables
+        else ()
+    ):
+        yield f"{name_of(row)}: the complexity vanishes at α = {with_interval(row, 'alpha_zero')}."

@@ -1,12 +1,13 @@
 """The algorithmic threshold: up to which α a solver succeeds as N grows."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.crossings import half_points, resampled_shares
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import interval
 from ksatlab.base.types import Array
 
@@ -72,3 +73,8 @@ def _extrapolate(runs: pd.DataFrame, points: dict[float, Array], generator: Any)
         else None
     )
     return {"threshold": limits[0], "threshold_low": low, "threshold_high": high, "note": note}
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for row in tables["threshold"].dropna(subset="threshold").to_dict("records"):
+        yield f"{name_of(row)}: the threshold is {with_interval(row, 'threshold')}."

@@ -1,8 +1,10 @@
 """Whiteness depth of solutions, and the length of the chains that found them."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
 from ksatlab.analysis.statistics import mean
 
 METHOD = """\
@@ -30,3 +32,18 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             row |= mean(known, group["instance_id"][known.index]).columns(name)
         rows.append(row)
     return {"whiteness": pd.DataFrame(rows)}
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    names = {
+        "mean_awd_of_white": "AWD",
+        "mean_chain_length_of_solved": "chain length",
+        "mean_ratio_of_white": "their ratio",
+    }
+    for keys, curve in groups(
+        tables["whiteness"].sort_values("alpha"), without(CELL, "alpha", "alpha_over_sat")
+    ):
+        known = {words: curve[name].dropna() for name, words in names.items()}
+        spans = [f"{words} from {v.iloc[0]:.2f} to {v.iloc[-1]:.2f}" for words, v in known.items() if len(v)]
+        cores = f"{curve['with_core'].sum()} of {curve['solved'].sum()} solutions have a core"
+        yield f"{name_of(keys)}, as α rises: {', '.join(spans)}; {cores}."

@@ -6,7 +6,8 @@ the draws of steps that are still to come.
 
 import numpy as np
 
-from ksatlab.base.jit import inline
+from ksatlab.base.jit import inline, kernel
+from ksatlab.base.types import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
@@ -26,3 +27,15 @@ def random_bits(key: int, counter: int) -> int:
 def to_unit(bits: int) -> float:
     """Uniform in [0, 1) from 53 bits, enough for the smallest probabilities in use."""
     return ((bits >> 11) & (2**53 - 1)) * 2.0**-53
+
+
+def uniforms(key: int, count: int) -> Array:
+    values = np.empty(count)
+    _fill_uniform(key, values)
+    return values
+
+
+@kernel
+def _fill_uniform(key: int, values: Array) -> None:
+    for index in range(len(values)):
+        values[index] = to_unit(random_bits(key, index))

@@ -13,7 +13,7 @@ from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.limits import check_memory, check_size
 
-ALPHA_SAT = {2: 1.0, 3: 4.267, 4: 9.931, 5: 21.117, 6: 43.37}
+ALPHA_SAT = {2: 1.0, 3: 4.267, 4: 9.931, 5: 21.117, 6: 43.37, 7: 87.79}
 MAX_K = 100
 
 

@@ -17,11 +17,19 @@ class Protocol:
     parameters: tuple[Parameter, ...]
     start: Callable[[Solver, Setup, Params], Search]
     family: str | None = None  # of the solvers it needs
+    solvers: tuple[str, ...] | None = None  # if only some of them will do
+    expand: Callable[[Params], list[Params]] = lambda params: [params]  # into the parameters of each run
+    # If its runs start from the solution of a plain run: that one's cutoff. It arrives as the initial assignment.
+    reference_steps_per_n: Callable[[Params], float] | None = None
 
     def check_solver(self, solver: Solver) -> None:
         if self.family not in (None, solver.family):
             needed = "a local search" if self.family == "local" else "a message-passing solver"
             raise InputError(f"the protocol {self.name} needs {needed}, which {solver.name} is not")
+        if self.solvers and solver.name not in self.solvers:
+            raise InputError(
+                f"the protocol {self.name} works with {', '.join(self.solvers)}, but not {solver.name}"
+            )
 
 
 @dataclass(frozen=True)
@@ -34,9 +42,20 @@ class Setting:
     protocol: str = "solve"
     protocol_revision: int = 1
     protocol_params: Params = field(default_factory=dict)
+    probes: tuple[str, ...] = ()
     # Where things are, which is no part of a run's key: the study file's folder, and a user's solver.
     folder: str = "."
     plugin: str | None = None
 
+    def course_fields(self) -> Params:
+        """All that decides the course of a search."""
+        return {
+            name: value for name, value in vars(self).items() if name not in ("probes", "folder", "plugin")
+        }
+
     def key_fields(self) -> Params:
-        return {name: value for name, value in vars(self).items() if name not in ("folder", "plugin")}
+        return self.course_fields() | ({"probes": list(self.probes)} if self.probes else {})
+
+    def plain(self) -> "Setting":
+        """The same solver under the protocol `solve`."""
+        return Setting(self.solver, self.revision, self.params, folder=self.folder, plugin=self.plugin)

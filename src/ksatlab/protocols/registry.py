@@ -5,7 +5,7 @@ import importlib
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.protocols.interface import Protocol
 
-PROTOCOLS = ("solve", "survey")
+PROTOCOLS = ("solve", "survey", "x_satisfiability", "heating")
 
 
 def find_protocol(name: str) -> Protocol:

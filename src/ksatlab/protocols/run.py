@@ -10,11 +10,13 @@ from ksatlab.base.errors import KsatlabError
 from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Series
 from ksatlab.formula.formula import Formula
+from ksatlab.measures.probes import ProbedSearch
 from ksatlab.measures.recount import Recount, recount
 from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
-from ksatlab.solvers.interface import Outcome, Saved, Setup
+from ksatlab.solvers.interface import Outcome, Saved, Search, Setup
+from ksatlab.solvers.local.search import LocalSearch
 from ksatlab.solvers.registry import find_solver, load_plugin
 
 NO_LIMIT = 2**63 - 1
@@ -35,7 +37,14 @@ class Checked:
 
 
 class Run:
-    def __init__(self, formula: Formula, setting: Setting, seed: int, saved: Saved | None = None) -> None:
+    def __init__(
+        self,
+        formula: Formula,
+        setting: Setting,
+        seed: int,
+        saved: Saved | None = None,
+        reference: Array | None = None,
+    ) -> None:
         if setting.plugin:
             load_plugin(Path(setting.plugin))
         solver, protocol = find_solver(setting.solver), find_protocol(setting.protocol)
@@ -48,8 +57,10 @@ class Run:
         solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula = formula
         began = cpu_time()
-        setup = Setup(formula, setting.params, seed, saved=saved, folder=Path(setting.folder))
-        self.search = protocol.start(solver, setup, setting.protocol_params)
+        setup = Setup(formula, setting.params, seed, reference, saved, Path(setting.folder))
+        self.search: Search = protocol.start(solver, setup, setting.protocol_params)
+        if setting.probes and isinstance(self.search, LocalSearch):
+            self.search = ProbedSearch(self.search, setting.probes, saved)
         self.cpu_seconds = float(saved["cpu_seconds"]) if saved else max(cpu_time() - began, 0.0)
 
     def advance(self, max_steps: int) -> bool:

@@ -5,14 +5,9 @@ from typing import Literal
 
 import pandas as pd
 
-# The columns that tell cells apart in a legend, with how each is spelt.
-LEGEND = {
-    "setting": "{}",
-    "k": "K = {:g}",
-    "max_weight": "W = {:g}",
-    "n": "N = {:,.0f}",
-    "alpha": "α = {:.4g}",
-}
+from ksatlab.analysis.runs import NAMES
+
+LEGEND = NAMES
 BOUNDS = "Bars are 95% intervals, faint where open upwards; hollow triangles are lower bounds."
 AXIS_LABELS = {"n": "N", "alpha": "α", "alpha_over_sat": r"α / α$_\mathrm{sat}$", "steps_per_n": "steps / N"}
 

@@ -33,6 +33,7 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
     section = {
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
+        "published": results.plan.study["experiments"][name].get("published"),
         "planned": planned,
         "done": done,
         "counts": runs.everything["status"].value_counts().to_dict(),
@@ -70,7 +71,13 @@ class _Writer:
                 for page, figure in enumerate(figures(chart))
             ]
         tables = [self.table(name, table) for name, table in analysed.tables.items()]
-        return {"name": analysed.name, "method": analysed.method, "figures": drawn, "tables": tables}
+        return {
+            "name": analysed.name,
+            "method": analysed.method,
+            "figures": drawn,
+            "tables": tables,
+            "findings": analysed.findings,
+        }
 
     def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
         file, table = f"tables/{name}.csv", tidy(table)

@@ -19,6 +19,7 @@ def page_table(table: pd.DataFrame) -> dict[str, Any]:
     """The first rows as text, with each estimate and its interval in one cell."""
     folded = {column + part for column in table for part in _PARTS}
     hidden = {*folded, *_NOT_SHOWN, *(["solver"] if "setting" in table else [])}
+    hidden |= {"protocol"} if "protocol" in table and table["protocol"].nunique() == 1 else set()
     columns = [column for column in table if column not in hidden and table[column].notna().any()]
     rows = [[_cell(row, column) for column in columns] for row in table.head(_MOST_ROWS).to_dict("records")]
     return {"columns": [column.replace("_", " ") for column in columns], "rows": rows, "length": len(table)}

@@ -31,6 +31,7 @@ class Agenda:
     jobs: dict[str, list[str]]  # by experiment, the jobs it waits for
     planned: int
     missing: int
+    waiting: int = 0  # of those, the ones that start from the result of another, and so need a further round
     generation: dict[str, object] = field(default_factory=dict)  # SLURM resources, if it needs a job
 
     def write(self, layout: Layout) -> None:
@@ -54,10 +55,10 @@ def prepare(
     """Ready the folder for Snakemake. The caller holds the lock. `cores` is None for SLURM."""
     _await_earlier_jobs(layout, tell)
     set_aside_damaged(layout, tell)
-    missing = missing_runs(plan, StoreIndex(layout))
-    jobs = (
-        _slurm_jobs(plan, missing, session) if cores is None else _local_jobs(plan, missing, session, cores)
-    )
+    index = StoreIndex(layout)
+    missing = missing_runs(plan, index)
+    ready = {name: [run for run in runs if _is_ready(run, index)] for name, runs in missing.items()}
+    jobs = _slurm_jobs(plan, ready, session) if cores is None else _local_jobs(plan, ready, session, cores)
     forget_stale_steps(layout, plan, {name for name, runs in missing.items() if runs}, tell)
     layout.write_plan(plan)
     if is_up_to_date(layout, plan) and (layout.work / "agenda.json").exists():
@@ -67,13 +68,18 @@ def prepare(
         job.write(layout)
     job_of = {key: job.name for job in jobs for key in job.keys}
     agenda = Agenda(
-        jobs={name: sorted({job_of[run.key] for run in runs}) for name, runs in missing.items()},
+        jobs={name: sorted({job_of[run.key] for run in runs}) for name, runs in ready.items()},
         planned=plan.run_count(),
         missing=sum(map(len, missing.values())),
+        waiting=sum(map(len, missing.values())) - sum(map(len, ready.values())),
         generation=_generation_resources(plan) if cores is None else {},
     )
     agenda.write(layout)
     return agenda
+
+
+def _is_ready(run: PlannedRun, index: StoreIndex) -> bool:
+    return not run.reference or index.answer(run.reference.key, run.reference.max_steps) is not None
 
 
 def _await_earlier_jobs(layout: Layout, tell: Callable[[str], None]) -> None:

@@ -37,8 +37,8 @@ def run_bytes(run: PlannedRun) -> int:
 
 
 def kind_of(run: PlannedRun) -> tuple[str, int, int]:
-    """Runs of one kind differ only in instance and seed."""
-    return run.ensemble, id(run.entry), run.max_steps
+    """Runs of one kind differ only in instance, seed and the protocol's parameters."""
+    return run.ensemble, id(run.entry.setting.params), run.max_steps
 
 
 class CostModel:

@@ -16,7 +16,7 @@ from ksatlab.store.layout import Layout
 from ksatlab.store.parts import PartWriter
 from ksatlab.store.records import STATE
 from ksatlab.store.table import Row
-from ksatlab.study.plan import Plan, PlannedRun
+from ksatlab.study.plan import Plan
 
 Submit = Callable[[list[Task]], "Future[Batch]"]
 _LOOK_SECONDS = 0.5
@@ -27,16 +27,18 @@ class Dispatcher:
     def __init__(self, layout: Layout, plan: Plan, job: Job) -> None:
         self._layout, self._job = layout, job
         keys = set(job.keys)
-        index = StoreIndex(layout, keys)
+        runs = [run for experiment in plan.experiments for run in experiment.runs() if run.key in keys]
+        index = StoreIndex(layout, keys | {run.reference.key for run in runs if run.reference})
         # Experiments may want one run at several cutoffs. It is then carried from each to the next.
-        stages: dict[str, dict[int, PlannedRun]] = defaultdict(dict)
-        for run in (run for experiment in plan.experiments for run in experiment.runs()):
-            if run.key in keys and not index.answer(run.key, run.max_steps):
-                stages[run.key][run.max_steps] = run
-        self._later = {
-            key: [Task(runs[cutoff], index.furthest(key, cutoff)) for cutoff in sorted(runs, reverse=True)]
-            for key, runs in stages.items()
-        }
+        self._later: dict[str, list[Task]] = defaultdict(list)
+        for (key, cutoff), run in sorted(
+            {(r.key, r.max_steps): r for r in runs}.items(), key=lambda item: -item[0][1]
+        ):
+            if not index.answer(key, cutoff):
+                reference = (
+                    index.answer(run.reference.key, run.reference.max_steps) if run.reference else None
+                )
+                self._later[key].append(Task(run, index.furthest(key, cutoff), reference))
         self._costs = CostModel(task.run for tasks in self._later.values() for task in tasks)
         self._progress = Progress(job.name, sum(map(len, self._later.values())))
         longest_first = sorted(self._later.values(), key=lambda tasks: -expected_work(tasks[0].run))
@@ -102,9 +104,13 @@ class Dispatcher:
             while later:
                 self._count(later.pop(), row)
         elif later:
-            run, stored = later.pop()
-            is_further = isinstance(stored, Stored) and stored.steps > (row.columns.get("steps") or 0)
-            self._queue.appendleft(Task(run, stored if is_further or STATE not in row.series else row))
+            task = later.pop()
+            is_further = isinstance(task.resume, Stored) and task.resume.steps > (
+                row.columns.get("steps") or 0
+            )
+            self._queue.appendleft(
+                task if is_further or STATE not in row.series else task._replace(resume=row)
+            )
 
     def _count(self, task: Task, row: Row) -> None:
         has_failed = row.columns["status"] == "failed"

@@ -1,4 +1,4 @@
-"""`ksatlab run`: planning, running Snakemake, and going again while SLURM jobs run out of time."""
+"""`ksatlab run`: planning, running Snakemake, and going again while runs wait for others or jobs run out of time."""
 
 import os
 import signal
@@ -32,7 +32,7 @@ def run_study(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, signal.default_int_handler)
     while _run_round(layout, plan, site, arguments, display):
-        display.tell("Jobs ended with runs left, but made progress: submitting again")
+        pass
 
 
 def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display) -> bool:
@@ -45,7 +45,7 @@ def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str],
             return False
         stored = agenda.planned - agenda.missing
         display.tell(f"{agenda.planned:,} runs planned: {stored:,} stored, {agenda.missing:,} to compute")
-        before = read_status(layout) if site.is_slurm else None
+        before = read_status(layout) if site.is_slurm or agenda.waiting else None
         if not agenda.missing:
             agenda.write(layout)  # Snakemake must not find the jobs of the last run
         snakemake = Snakemake(layout, lock.session, site, arguments)
@@ -60,7 +60,12 @@ def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str],
             return False
         status = read_status(layout)
         if before and status.remaining and _advance(status) > _advance(before):
-            return True
+            if status.remaining <= agenda.waiting and succeeded:
+                display.tell("The reference solutions are stored: going on to the runs that start from them")
+                return True
+            if site.is_slurm:
+                display.tell("Jobs ended with runs left, but made progress: submitting again")
+                return True
         _warn_of_clashes(layout, plan, display)
         if problem := status.problem() if succeeded else snakemake.failure():
             raise KsatlabError(problem)

@@ -27,14 +27,14 @@ class Status:
     saved_cpu_seconds: float = 0  # spent on the saved states
 
     def problem(self) -> str | None:
-        if self.remaining:
-            return (
-                f"stopped with {self.remaining:,} of {self.planned:,} runs left; the same command carries on"
-            )
-        if self.failed:
-            heading = f"{self.failed:,} of {self.planned:,} runs failed; the same command tries them again"
-            return "\n  ".join([heading, *self.failures])
-        return None
+        problems = [
+            f"stopped with {self.remaining:,} of {self.planned:,} runs left; the same command carries on"
+        ]
+        failures = [
+            f"{self.failed:,} of {self.planned:,} runs failed; the same command tries them again",
+            *self.failures,
+        ]
+        return "\n  ".join(problems * bool(self.remaining) + failures * bool(self.failed)) or None
 
 
 def read_status(layout: Layout) -> Status:

@@ -19,7 +19,16 @@ from ksatlab.store.hdf5 import open_file
 from ksatlab.store.index import Stored
 from ksatlab.store.layout import Layout
 from ksatlab.store.provenance import provenance
-from ksatlab.store.records import PAUSED, STATE, identity, labels, pack_state, result_row, unpack_state
+from ksatlab.store.records import (
+    PAUSED,
+    STATE,
+    identity,
+    labels,
+    pack_state,
+    result_row,
+    solution_of,
+    unpack_state,
+)
 from ksatlab.store.runfiles import read_row, write_run_file
 from ksatlab.store.table import Row, Table
 from ksatlab.study.plan import PlannedRun
@@ -31,6 +40,7 @@ _SIGN_SECONDS = 0.3
 class Task(NamedTuple):
     run: PlannedRun
     resume: Stored | Row | None  # where the run stopped before
+    reference: Stored | None = None  # the run that it starts from
 
 
 class Batch(NamedTuple):
@@ -94,7 +104,8 @@ class Worker:
         """None if told to stop first."""
         planned = task.run
         formula = self._formula(planned.ensemble, planned.position)
-        run = Run(formula, planned.entry.setting, planned.seed, _saved(task.resume))
+        reference = solution_of(read_row(task.reference.path, task.reference.row)) if task.reference else None
+        run = Run(formula, planned.entry.setting, planned.seed, _saved(task.resume), reference)
         checkpoint_due = time.monotonic() + self._job.checkpoint_seconds
         while not run.advance(planned.max_steps):
             if (stopping := self.should_stop()) or time.monotonic() >= checkpoint_due:

@@ -77,6 +77,10 @@ def assignment_of(row: Row) -> Array | None:
     return np.unpackbits(row.series["assignment"]["bits"], count=row.columns["n"]).astype(bool)
 
 
+def solution_of(row: Row) -> Array | None:
+    return assignment_of(row) if row.columns["status"] == "solved" else None
+
+
 def pack_state(saved: Saved) -> dict[str, Array]:
     """A JSON line of names, types and shapes, then the arrays' bytes."""
     header = json.dumps([(name, array.dtype.str, array.shape) for name, array in saved.items()])

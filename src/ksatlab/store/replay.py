@@ -1,12 +1,9 @@
 """Repeating a stored run, and comparing it exactly."""
 
-import json
-
 import numpy as np
 
-from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import Run
-from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row
+from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row, solution_of
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.table import Row
 
@@ -14,7 +11,17 @@ from ksatlab.store.table import Row
 def replay(results: ResultFiles, stored: Row) -> list[str]:
     """Returns the differences."""
     columns = stored.columns
-    run = Run(results.formulas.formula(columns["instance_id"]), _setting(results, stored), columns["seed"])
+    runs = results.plan.experiment(columns["experiment"]).runs()
+    planned = next(run for run in runs if (run.key, run.max_steps) == (columns["run"], columns["max_steps"]))
+    reference = None
+    if planned.reference:
+        rows = results.find(planned.reference.key, columns["experiment"])
+        reference = solution_of(
+            next(row for row in rows if row.columns["max_steps"] == planned.reference.max_steps)
+        )
+    run = Run(
+        results.formulas.formula(columns["instance_id"]), planned.entry.setting, planned.seed, None, reference
+    )
     while not run.advance(columns["max_steps"]):
         pass
     fresh = result_row(run.checked())
@@ -32,10 +39,3 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
             if not np.array_equal(old.get(column, []), new.get(column, []), equal_nan=True)
         ]
     return differences
-
-
-def _setting(results: ResultFiles, row: Row) -> Setting:
-    """The plan's own, which also knows where a user's solver or program was."""
-    wanted = json.loads(row.columns["setting"])
-    entries = results.plan.experiment(row.columns["experiment"]).entries
-    return next(entry.setting for entry in entries if entry.setting.key_fields() == wanted)

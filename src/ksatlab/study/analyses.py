@@ -12,4 +12,9 @@ ANALYSES = (
     "comparison",
     "run_lengths",
     "threshold",
+    "phase_transition",
+    "x_satisfiability",
+    "heating",
+    "dynamics",
+    "master_equation",
 )

@@ -67,6 +67,7 @@ class Entry:
     k: int | None
     setting: Setting
     step_kind: str | None = "flip"
+    reference_steps_per_n: float | None = None  # the cutoff of the plain run that its runs start from
 
 
 class PlannedRun(NamedTuple):
@@ -78,6 +79,15 @@ class PlannedRun(NamedTuple):
     instance: Instance
     entry: Entry
     repeat: int
+    reference: "PlannedRun | None" = None
+
+
+def _steps(per_n: float, n: int) -> int:
+    return round(min(per_n * n, MAX_INTEGER))
+
+
+def _reference_name(entry: Entry) -> str:
+    return f"{entry.label} {entry.setting.solver} {entry.setting.params} {entry.reference_steps_per_n}"
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,7 @@ class ExperimentPlan:
     def cutoff(self, n: int) -> int:
         if self.max_steps_per_n is None:
             return self.max_steps or 0
-        return round(min(self.max_steps_per_n * n, MAX_INTEGER))
+        return _steps(self.max_steps_per_n, n)
 
     def entries_at(self, k: int | None) -> list[Entry]:
         return [entry for entry in self.entries if entry.k == k]
@@ -103,22 +113,61 @@ class ExperimentPlan:
     def runs(self) -> Iterator[PlannedRun]:
         """The cutoff is no part of a key: a run with a higher one is the same run, carried further."""
         digests = {
-            k: [(entry, digest(entry.setting.key_fields())) for entry in self.entries_at(k)]
+            k: [
+                (e, digest(e.setting.key_fields()), digest(e.setting.course_fields()))
+                for e in self.entries_at(k)
+            ]
             for k in {entry.k for entry in self.entries}
         }
+        references = {k: self._references_at(k) for k in digests}
         for ensemble in self.ensembles:
             for position, instance in enumerate(ensemble.instances()):
+                place = ensemble.name, position, instance
+                needed = {}
+                for name, (entry, setting, per_n) in references[instance.k].items():
+                    needed[name] = self._run(place, entry, setting, setting, 0, _steps(per_n, instance.n))
+                yield from needed.values()
                 cutoff = self.cutoff(instance.n)
-                for entry, setting in digests[instance.k]:
+                for entry, *settings in digests[instance.k]:
+                    reference = needed[_reference_name(entry)] if entry.reference_steps_per_n else None
                     for repeat in range(self.repeats):
-                        key = digest([instance.id, setting, self.seed, repeat])
-                        seed = int(key[:16], 16) >> 1
-                        yield PlannedRun(key, seed, cutoff, ensemble.name, position, instance, entry, repeat)
+                        yield self._run(place, entry, settings[0], settings[1], repeat, cutoff, reference)
+
+    def _run(
+        self,
+        place: tuple[str, int, Instance],
+        entry: Entry,
+        setting: str,
+        course: str,
+        repeat: int,
+        cutoff: int,
+        reference: PlannedRun | None = None,
+    ) -> PlannedRun:
+        """Probes change the key, but not the seed."""
+        key = digest([place[2].id, setting, self.seed, repeat])
+        unprobed = key if course == setting else digest([place[2].id, course, self.seed, repeat])
+        return PlannedRun(key, int(unprobed[:16], 16) >> 1, cutoff, *place, entry, repeat, reference)
+
+    def _references_at(self, k: int | None) -> dict[str, tuple[Entry, str, float]]:
+        """The plain runs that others start from: each one's entry, the digest of its setting, and its cutoff."""
+        found = {}
+        for entry in self.entries_at(k):
+            if entry.reference_steps_per_n:
+                plain = Entry(entry.label, k, entry.setting.plain(), entry.step_kind)
+                found[_reference_name(entry)] = (
+                    plain,
+                    digest(plain.setting.key_fields()),
+                    entry.reference_steps_per_n,
+                )
+        return found
 
     def run_count(self) -> int:
-        per_k = {k: len(self.entries_at(k)) for k in {entry.k for entry in self.entries}}
+        per_k = {
+            k: self.repeats * len(self.entries_at(k)) + len(self._references_at(k))
+            for k in {e.k for e in self.entries}
+        }
         kinds = ((kind, ensemble.count or 1) for ensemble in self.ensembles for kind in ensemble.kinds)
-        return self.repeats * sum(per_k[kind.k] * count for kind, count in kinds)
+        return sum(per_k[kind.k] * count for kind, count in kinds)
 
 
 @dataclass(frozen=True)

@@ -99,24 +99,34 @@ def _entries(experiment: Experiment, index: int, k: int | None, folder: Path) ->
     sweep = experiment.solvers[index]
     solver, protocol = find_solver(sweep.name), find_protocol(experiment.protocol.name)
     points = [solver.resolve(point, k, folder) for point in sweep.points()]
-    stages = [resolve(protocol.name, protocol.parameters, point, k) for point in experiment.protocol.points()]
+    given = (resolve(protocol.name, protocol.parameters, point, k) for point in experiment.protocol.points())
+    stages = [stage for params in given for stage in protocol.expand(params)]
     if len(points) * len(stages) > MAX_SETTINGS:
         raise InputError(f"sweeps more than the limit of {MAX_SETTINGS:,} settings")
-    settings = (
-        Setting(
-            solver.name,
-            solver.revision,
-            params,
-            protocol.name,
-            protocol.revision,
-            stage,
-            str(folder),
-            solver.file,
+    probes = tuple(sorted(set(experiment.probes or ())))
+    if probes and (solver.family != "local" or protocol.name != "solve"):
+        raise InputError("probes need a local search, and the protocol solve")
+    return [
+        Entry(
+            sweep.label or solver.name,
+            k,
+            Setting(
+                solver.name,
+                solver.revision,
+                params,
+                protocol.name,
+                protocol.revision,
+                stage,
+                probes,
+                str(folder),
+                solver.file,
+            ),
+            solver.step_kind,
+            protocol.reference_steps_per_n(stage) if protocol.reference_steps_per_n else None,
         )
         for params in points
         for stage in stages
-    )
-    return [Entry(sweep.label or solver.name, k, setting, solver.step_kind) for setting in settings]
+    ]
 
 
 def _default_notes(experiment: Experiment, index: int, k: int | None) -> list[str]:

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictB
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.types import Params
 from ksatlab.formula.ensemble import check_ensemble
+from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.parameters import Parameter, find_parameter, resolve
 from ksatlab.solvers.registry import find_solver
@@ -106,10 +107,17 @@ class ProtocolSweep(Sweep):
         return find_protocol(self.name).parameters
 
 
-def _known_analysis(name: str) -> str:
-    if name not in ANALYSES:
-        raise ValueError(f"there is no analysis '{name}'; {suggest(name, ANALYSES)}")
-    return name
+def _among(what: str, known: Sequence[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise ValueError(f"there is no {what} '{name}'; {suggest(name, known)}")
+        return name
+
+    return AfterValidator(check)
+
+
+Analyses = Annotated[list[Annotated[str, _among("analysis", ANALYSES)]], BeforeValidator(as_list)]
+Probes = Annotated[list[Annotated[str, _among("probe", PROBES)]], BeforeValidator(as_list)]
 
 
 def _named(value: Any) -> Any:
@@ -131,9 +139,9 @@ class Experiment(Block):
     repeats: Count = 1
     max_steps: Natural | None = None
     max_steps_per_n: Positive | None = None
-    analyses: (
-        Annotated[list[Annotated[str, AfterValidator(_known_analysis)]], BeforeValidator(as_list)] | None
-    ) = None
+    probes: Probes | None = None
+    analyses: Analyses | None = None
+    published: str | None = None
     description: str | None = None
     paper: dict[str, Any] | None = None  # applied, and so checked, by `scales.at_scale`
 

@@ -23,6 +23,11 @@ def look_ahead(s: State) -> None:
     """Stands for a rule's prefetches."""
 
 
+@inline
+def observe(s: State, is_new_try: bool) -> None:
+    """Stands for a probe."""
+
+
 def search(s: State, p: Record, stop: int, is_new: bool) -> None:
     """The template of all search kernels. Runs until step `stop`, or until nothing is violated."""
     now = s.now
@@ -35,6 +40,7 @@ def search(s: State, p: Record, stop: int, is_new: bool) -> None:
         if is_new:
             now.try_end = now.step + p.restart if p.restart else -1
             begin_try(s, p)
+            observe(s, True)
             keep_if_best(s)
             is_new = False
         if now.step == s.sample_steps[now.samples]:
@@ -47,6 +53,7 @@ def search(s: State, p: Record, stop: int, is_new: bool) -> None:
                 look_ahead(s)
             step(s, p)
             now.step += 1
+            observe(s, False)
             keep_if_best(s)
 
 

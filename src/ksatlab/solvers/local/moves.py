@@ -128,6 +128,7 @@ def change_value(s: State, variable: int) -> None:
     now = s.now
     s.value[variable] ^= 1
     now.flips += 1
+    now.last_flipped = variable
     if now.journal_length < len(s.journal):
         s.journal[unsigned(now.journal_length)] = variable
         now.journal_length += 1

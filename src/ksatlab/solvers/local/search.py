@@ -28,6 +28,7 @@ from ksatlab.solvers.parameters import Parameter, integer
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
 _SLICE_SECONDS = 0.1
+Observer = Callable[[State, bool], None]
 
 
 def _as_given(params: Params, formula: Formula) -> Params:
@@ -60,10 +61,17 @@ def local_solver(
 
 
 @functools.cache
-def _kernel(name: str, rule: MoveRule) -> Callable[[State, Record, int, bool], None]:
-    return specialise(
-        driver.search, name, step=rule.step, look_ahead=rule.look_ahead, begin_try=rule.begin_try
-    )
+def _kernel(
+    name: str, rule: MoveRule, observe: Observer = driver.observe
+) -> Callable[[State, Record, int, bool], None]:
+    name += "" if observe is driver.observe else "_observed"
+    pieces = {
+        "step": rule.step,
+        "look_ahead": rule.look_ahead,
+        "begin_try": rule.begin_try,
+        "observe": observe,
+    }
+    return specialise(driver.search, name, **pieces)
 
 
 def _as_record(fields: Params) -> Record:
@@ -80,7 +88,7 @@ class LocalSearch:
         self.weights = graph.weights
         self.state = s = new_state(graph, setup.seed, rule.memory(setup.params, graph.formula))
         self.p = _as_record(rule.fields(setup.params, graph.formula))
-        self._rule = rule
+        self._name, self._rule, self._formula = name, rule, graph.formula
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
         self._kernel = _kernel(name, rule)
         # Small enough for rules whose step is slow, and large enough for a tiny run to need one slice.
@@ -124,6 +132,16 @@ class LocalSearch:
             growth = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
             self._slice = max(1, int(self._slice * min(growth, 8)))
         return self.ended or self.steps >= max_steps
+
+    def retune(self, params: Params) -> None:
+        """Go on with other parameters. For rules that keep nothing but those in `p`."""
+        self.p = _as_record(self._rule.fields(params, self._formula))
+
+    def watch(self, observe: Observer, probe: Any, *, is_new: bool) -> None:
+        """Go on with a version of the kernel that calls `observe`, which finds `probe` in the state."""
+        self.state, self._kernel = self.state._replace(probe=probe), _kernel(self._name, self._rule, observe)
+        if is_new:
+            self._kernel(self.state, self.p, 0, True)  # begins the first try again, now observed
 
     def save(self) -> Saved:
         s = self.state

@@ -26,6 +26,7 @@ _OTHERS = (
     "try_end",  # the step of the next restart
     "journal_length",
     "samples",
+    "last_flipped",
 )
 NOW = np.dtype([(name, np.int64) for name in SAMPLED + _OTHERS])
 SAMPLE = np.dtype([(name, np.int64) for name in SAMPLED])
@@ -72,6 +73,7 @@ class State(NamedTuple):
     trace: Array
     guesses: Array  # scratch space of the look-ahead
     memory: Any  # arrays of the move rule's own
+    probe: Any = ()  # those of an observer
 
 
 class Graph(NamedTuple):

@@ -12,7 +12,6 @@ from ksatlab.formula.formula import HARD, Formula
 from ksatlab.solvers.interface import Saved, Setup
 from ksatlab.solvers.message.equations import Equations, Work
 from ksatlab.solvers.message.graph import FREE, FactorGraph
-from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
 from ksatlab.solvers.message.temperature import first_y, next_y, settle
 from ksatlab.solvers.message.units import propagate_units
 
@@ -117,9 +116,9 @@ class Decimation:
         """For each fixed variable, how much its field would favour its value if it alone were released."""
         whole = self._whole_graph
         settled = np.where(self.fixed[:, None] == FREE, beliefs, self.fixed[:, None] == np.arange(2))
-        pushes = settled.reshape(-1)[whole.codes ^ 1]
+        pushes = settled[:, ::-1].take(whole.codes)
         pushes[equations.graph.edges] = equations.pushes()
-        fields = FiniteYSurveyPropagation(whole, pushes, self._params).beliefs(y)
+        fields = equations.fields(whole, pushes, y)
         return (fields[:, 1] - fields[:, 0]) * np.where(self.fixed == 1, 1, -1)
 
     @cached_property

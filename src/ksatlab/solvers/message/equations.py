@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from ksatlab.base.hashing import derive_seed
-from ksatlab.base.jit import inline, kernel
-from ksatlab.base.rng import random_bits, to_unit
+from ksatlab.base.jit import inline
+from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.graph import FactorGraph
 
@@ -44,9 +44,7 @@ class Equations:
 
     @classmethod
     def first_messages(cls, edges: int, seed: int) -> Array:
-        messages = np.empty((edges, cls.width))
-        _fill_uniform(derive_seed("messages", seed), messages.reshape(-1))
-        return messages
+        return uniforms(derive_seed("messages", seed), edges * cls.width).reshape(edges, cls.width)
 
     def sweep(self, y: float, refresh: bool) -> float:
         """Update every message once, and return the largest change."""
@@ -64,6 +62,10 @@ class Equations:
         """For each edge, the probability that its variable is pushed to violate its clause."""
         raise NotImplementedError
 
+    def fields(self, whole: FactorGraph, pushes: Array, y: float) -> Array:
+        """The beliefs on another graph, given its `pushes`."""
+        raise NotImplementedError
+
     def converge(self, y: float) -> Work[Convergence]:
         for sweep in range(self.params["max_sweeps"]):
             change = self.sweep(y, sweep % REFRESH_SWEEPS == 0)
@@ -72,9 +74,3 @@ class Equations:
             if change <= self.params["tolerance"]:
                 break
         return Convergence(change <= self.params["tolerance"], sweep + 1, change)
-
-
-@kernel
-def _fill_uniform(key: int, values: Array) -> None:
-    for index in range(len(values)):
-        values[index] = to_unit(random_bits(key, index))

@@ -47,6 +47,12 @@ class SurveyPropagation(Equations):
         same, opposite = np.minimum(silence[codes] / self.messages[:, 0], 1), silence[codes ^ 1]
         return (1 - opposite) * same / (opposite + (1 - opposite) * same)
 
+    def fields(self, whole: FactorGraph, pushes: Array, y: float) -> Array:
+        other = SurveyPropagation(whole, np.empty((len(pushes), 1)), self.params)
+        _quiet_from_pushes(whole.starts, pushes, other._arrays[2])
+        _multiply(*other._arrays[1:])
+        return other.beliefs(y)
+
 
 class WarningPropagation(SurveyPropagation):
     """With surveys of 0 or 1, the products count warnings, and the side with more of them wins."""
@@ -66,6 +72,16 @@ def _multiply(codes: Array, quiet: Array, silence: Array) -> None:
     silence[:] = 1
     for edge in range(len(codes)):
         silence[codes[edge]] = clamped(silence[codes[edge]] * quiet[edge])
+
+
+@kernel
+def _quiet_from_pushes(starts: Array, pushes: Array, quiet: Array) -> None:
+    for clause in range(len(starts) - 1):
+        before = after = 1.0
+        for edge in range(starts[clause], starts[clause + 1]):
+            quiet[edge], before = before, before * pushes[edge]
+        for edge in range(starts[clause + 1] - 1, starts[clause] - 1, -1):
+            quiet[edge], after = max(1 - quiet[edge] * after, NEARLY_ZERO), after * pushes[edge]
 
 
 @inline

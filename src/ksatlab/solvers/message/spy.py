@@ -60,6 +60,9 @@ class FiniteYSurveyPropagation(Equations):
     def pushes(self) -> Array:
         return self._pushes
 
+    def fields(self, whole: FactorGraph, pushes: Array, y: float) -> Array:
+        return FiniteYSurveyPropagation(whole, pushes, self.params).beliefs(y)
+
     def complexity(self, y: float) -> float:
         return self.thermodynamics(y).complexity
 

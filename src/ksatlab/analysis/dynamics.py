@@ -1,0 +1,112 @@
+"""What the probes saw."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of
+from ksatlab.analysis.statistics import mean
+from ksatlab.solvers.local.state import SAMPLE_STEPS
+
+_MOST_RUNS = 200
+_SMOOTHING = 31
+METHOD = f"""\
+Curves are means over the first {_MOST_RUNS} runs of a cell that got so far. Neighbours are pairs of a violated and a
+singly satisfied clause that share a variable; by chance, any literal is as likely as any other to be in a singly
+satisfied clause. A return time runs from a clause being satisfied to its being violated again; the spectrum is the
+Fourier amplitude of their histogram, in which a period would stand as a peak. Depth is the mean number of violated
+clauses after the first 100 steps, and mobility the mean Hamming distance covered in 10, 100 or 1000 steps. Coverage
+is 1 − gap/N, an estimate: the gap is from the opposite of the majority of the assignments on the trace's grid to
+the nearest of them."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    tables = {
+        "clause-classes": _curves(runs, "clause_classes", _classes),
+        "neighbours": _curves(runs, "neighbours", _neighbours),
+        "violation-times": _curves(
+            runs, "violation_times", lambda every, _: every.groupby("rank", as_index=False).mean()
+        ),
+        "return-times": _curves(runs, "return_times", _return_times),
+        "return-spectrum": _curves(runs, "return_times", _spectrum),
+    }
+    measures = [name for name in runs.frame if name in ("depth", "coverage") or name.startswith("mobility_")]
+    rows = []
+    for cell, group in groups(runs.frame if "coverage" in measures else runs.frame.head(0), CELL):
+        known = {name: group.dropna(subset=name) for name in measures}
+        means = (
+            mean(same[name].astype(float), same["instance_id"]).columns(name) for name, same in known.items()
+        )
+        rows.append(
+            cell | {"runs": len(group)} | {key: value for columns in means for key, value in columns.items()}
+        )
+    return tables | {"exploration": pd.DataFrame(rows)}
+
+
+def _curves(runs: Runs, name: str, reduce: Callable[[pd.DataFrame, float], pd.DataFrame]) -> pd.DataFrame:
+    curves = []
+    for cell, group in groups(runs.frame, CELL):
+        if series := [pd.DataFrame(columns) for _, columns in runs.series(name, group.head(_MOST_RUNS))]:
+            curves.append(
+                pd.DataFrame(cell | dict(reduce(pd.concat(series), group["variables"].mean()).items()))
+            )
+    return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+
+
+def _on_grid(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    """Without the last sample of each run, unless it is on the grid too."""
+    means = every[every["step"].isin(SAMPLE_STEPS)].groupby("step", as_index=False).mean()
+    return means.assign(steps_per_n=means["step"] / n)
+
+
+def _classes(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    long = _on_grid(every.loc[:, every.any() | (every.columns == "step")], n).melt(
+        ["step", "steps_per_n"], None, "true_literals", "clause_share"
+    )
+    return long.assign(true_literals=long["true_literals"].str.removeprefix("share_").astype(int))
+
+
+def _neighbours(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    means = _on_grid(every, n)
+    return means.assign(
+        ratio_to_chance=means["pairs"] / means["pairs_by_chance"].where(means["pairs_by_chance"] > 0)
+    )
+
+
+def _return_times(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    counts = every.groupby("steps", as_index=False).sum()
+    return counts.assign(density=counts["count"] / max(counts["count"].sum(), 1) / counts["steps"][1]).iloc[
+        :-1
+    ]
+
+
+def _spectrum(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    times = _return_times(every, n)
+    amplitude = pd.Series(np.abs(np.fft.rfft(times["density"] * times["steps"][1]))[1:])
+    above = amplitude / amplitude.rolling(_SMOOTHING, center=True).median()
+    return pd.DataFrame(
+        {
+            "frequency": np.fft.rfftfreq(len(times), times["steps"][1])[1:],
+            "amplitude": amplitude,
+            "over_background": above,
+        }
+    )
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    def cells(name: str) -> Iterator[tuple[str, pd.DataFrame]]:
+        return (
+            ((name_of(cell), same) for cell, same in groups(tables[name], CELL))
+            if name in tables
+            else iter(())
+        )
+
+    for name, curve in cells("neighbours"):
+        late = curve[curve["step"] >= curve["step"].max() / 100]
+        yield f"{name}: violated clauses have {late['ratio_to_chance'].mean():.2f} times the chance number of critical neighbours."
+    for name, curve in cells("violation-times"):
+        top = curve["cumulative_share"][curve["rank"] <= max(curve["rank"].max() // 100, 1)].max()
+        yield f"{name}: the top 1% of clauses account for {top:.0%} of the time violated."
+    for name, curve in cells("return-spectrum"):
+        yield f"{name}: the highest peak in the spectrum of return times is {curve['over_background'].max():.2f} times its surroundings."

@@ -1,0 +1,74 @@
+"""The rate equations beside the simulated energy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis import energy
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, parameters
+
+ONLY_ON_REQUEST = True  # each curve takes seconds, or minutes at high density
+_UNTIL = 10.0
+METHOD = f"""\
+For the random walk and FMS on unweighted random 3-SAT, up to α = 4.5 and {_UNTIL:g} steps per variable. The equations
+follow how many clauses of each of six classes a variable has, and neglect correlations between neighbours. The gap
+is the largest difference from the median simulated energy, as a share of the starting energy. Above the walk's
+threshold its energy settles on a plateau; the threshold is where a line through the two lowest predicted plateaus
+reaches zero."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    from ksatlab.measures.master_equation import MAX_ALPHA, MasterEquation
+
+    frame = runs.frame
+    fits = frame["is_random"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
+    simulated = energy.curves(runs, frame[fits & frame["algorithm"].isin(["random_walk", "fms"])])
+    curves, gaps, courses = [], [], {}
+    for cell, curve in groups(simulated, CELL) if len(simulated) else ():
+        params, curve = parameters(cell), curve[curve["steps_per_n"] <= _UNTIL]
+        if params["restart"]:
+            continue
+        key = cell["alpha"], params.get("eta", 1.0)
+        course = courses[key] = courses.get(key) or MasterEquation(*key).integrate(_UNTIL)
+        predicted = np.interp(curve["steps_per_n"], course.steps_per_n, course.energy_per_n)
+        gap = np.abs(predicted - curve["median_energy_per_n"]).max() / course.energy_per_n[0]
+        curves.append(curve.assign(predicted_energy_per_n=predicted))
+        gaps.append(cell | {"gap": gap, "predicted_last_energy_per_n": course.energy_per_n[-1]})
+    plateaus = {
+        alpha: c.energy_per_n[-1]
+        for (alpha, eta), c in courses.items()
+        if eta == 1 and c.steps_per_n[-1] >= _UNTIL
+    }
+    return (
+        {
+            "master-equation-gaps": pd.DataFrame(gaps),
+            "master-equation-threshold": _threshold(plateaus),
+            "master-equation": pd.concat(curves),
+        }
+        if gaps
+        else {}
+    )
+
+
+def _threshold(plateaus: dict[float, float]) -> pd.DataFrame:
+    if len(plateaus) < 2:
+        return pd.DataFrame()
+    (first, low), (second, high) = sorted(plateaus.items())[:2]
+    return pd.DataFrame(
+        [
+            {
+                "solver": "random_walk",
+                "from_alpha": first,
+                "and_alpha": second,
+                "threshold": first - low * (second - first) / (high - low),
+            }
+        ]
+    )
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for row in tables["master-equation-gaps"].to_dict("records"):
+        yield f"{name_of(row)}: the equations stay within {row['gap']:.1%} of the starting energy."
+    if "master-equation-threshold" in tables:
+        yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."

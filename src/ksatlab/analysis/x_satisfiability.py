@@ -1,0 +1,80 @@
+"""The distances at which solutions were found from a reference solution, and the largest gap among them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables, groups, name_of
+from ksatlab.analysis.statistics import mean
+
+_WINDOW = 0.004
+_FEWEST_IN_WINDOW = 10
+_CURVE = ["solver", "setting", "params", *ENSEMBLE]
+METHOD = f"""\
+Each instance has one reference solution. A search starts at an exact Hamming distance from it, and the distance
+of the solution it finds is recorded, both as shares of N. The largest gap is between neighbouring distances found
+on one instance, so it cannot be much below the spacing of the starts. The typical distance is the median over the
+farthest tenth of the starts. Percentiles pool the instances, in a moving window of {_WINDOW}, widened to hold
+{_FEWEST_IN_WINDOW} searches."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    frame = runs.frame[runs.frame["protocol"] == "x_satisfiability"]
+    if frame.empty:
+        return {}
+    frame = frame.assign(**{name: frame.get(name, np.nan) for name in ("start_distance", "distance")})
+    found, gaps, cells, bands = frame.dropna(subset="distance"), [], [], []
+    for cell, group in groups(frame, _CURVE):
+        own = pd.DataFrame([cell | keys | _gap(searches) for keys, searches in groups(group, ["instance"])])
+        known = own.dropna(subset="typical_distance")
+        typical = mean(known["typical_distance"], known["instance"]).columns("typical_distance")
+        counts = {"instances": len(own), "searches": len(group), "found": int(own["found"].sum())}
+        cells.append(cell | counts | {"largest_gap": own["largest_gap"].max()} | typical)
+        gaps.append(own)
+        bands += [cell | row for row in _percentiles(group.dropna(subset="distance"))]
+    distances = found[[*_CURVE, "instance", "start_distance", "distance"]]
+    return {
+        "x-satisfiability": pd.DataFrame(cells),
+        "gaps": pd.concat(gaps),
+        "distances": distances,
+        "distance-percentiles": pd.DataFrame(bands),
+    }
+
+
+def _gap(searches: pd.DataFrame) -> dict[str, Any]:
+    found = searches.dropna(subset="distance")
+    distances = np.sort(found["distance"].to_numpy(float))
+    row: dict[str, Any] = {"searches": len(searches), "found": len(found), "largest_gap": np.nan}
+    if len(distances) > 1:
+        widest = np.diff(distances).argmax()
+        row |= {
+            "largest_gap": np.diff(distances)[widest],
+            "gap_from": distances[widest],
+            "largest_distance": distances[-1],
+        }
+    farthest = found[found["start_distance"] >= 0.9 * searches["start_distance"].max()]
+    return row | {"typical_distance": farthest["distance"].median() if len(farthest) else np.nan}
+
+
+def _percentiles(found: pd.DataFrame) -> Iterator[dict[str, float]]:
+    starts, distances = found["start_distance"].to_numpy(float), found["distance"].to_numpy(float)
+    for start in np.unique(starts.round(3)):
+        apart = np.abs(starts - start)
+        reach = max(_WINDOW / 2, np.sort(apart)[:_FEWEST_IN_WINDOW][-1])
+        low, middle, high = np.percentile(distances[apart <= reach + 1e-12], [10, 50, 90])
+        yield {
+            "start_distance": start,
+            "percentile_10": low,
+            "median_distance": middle,
+            "percentile_90": high,
+        }
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for row in tables["x-satisfiability"].to_dict("records"):
+        yield (
+            f"{name_of(row)}: {row['found']} of {row['searches']} searches found a solution; typical distance "
+            f"{row['typical_distance']:.3f}, largest gap {row['largest_gap']:.3f}."
+        )

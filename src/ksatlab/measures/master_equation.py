@@ -1,0 +1,115 @@
+"""Rate equations for focused search on random 3-SAT. docs/master-equation.md derives them.
+
+A variable's state counts its clauses in six classes: its own literal false or true, and 0, 1 or 2 of the other two true.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+from scipy.integrate import RK23
+
+from ksatlab.base.jit import kernel
+from ksatlab.base.types import Array
+
+MAX_ALPHA = 4.5
+_CLASS_CHANCES = np.array([1, 2, 1, 1, 2, 1]) / 8
+_TRUE_LITERALS = np.array([0, 1, 2, 1, 2, 3])
+_OTHERS_TRUE = np.array([0, 1, 2, 0, 1, 2])
+# A neighbour's flip moves a clause from one class to the next, with the variable's own literal unchanged.
+_SOURCES, _TARGETS = np.array([0, 1, 3, 4, 1, 2, 4, 5]), np.array([1, 2, 4, 5, 0, 1, 3, 4])
+_DEGREE_TAIL = 2e-3
+_SOLVED = 1e-5
+
+
+class Course(NamedTuple):
+    steps_per_n: Array
+    energy_per_n: Array
+    probability: Array  # both are conserved
+    mean_degree: Array
+
+
+class MasterEquation:
+    def __init__(self, alpha: float, eta: float = 1.0, *, coarse: bool = False) -> None:
+        """`eta` of 1 is the random walk. The `coarse` closure forgets which literals of a clause are the true ones."""
+        top = int(stats.poisson.isf(_DEGREE_TAIL, 3 * alpha))
+        self._counts = counts = _states(top)
+        degrees = counts.sum(axis=1)
+        digits = (top + 1) ** np.arange(5, -1, -1)
+        codes = counts @ digits  # rising
+        self._flipped = np.searchsorted(codes, np.roll(counts, 3, axis=1) @ digits).astype(np.uint32)
+        self._moved = np.empty((len(counts), len(_SOURCES)), np.uint32)
+        for move, (source, target) in enumerate(zip(_SOURCES, _TARGETS, strict=True)):
+            self._moved[:, move] = np.searchsorted(
+                codes, codes + (counts[:, source] > 0) * (digits[target] - digits[source])
+            )
+        self._flip_rates = counts[:, 0] * float(eta) ** np.maximum(counts[:, 3] - counts[:, 0], 0)
+        # The rare variables above the top degree are left out, and the rest shifted to keep the mean degree.
+        start = np.exp(counts @ np.log(3 * alpha * _CLASS_CHANCES) - special.gammaln(counts + 1).sum(axis=1))
+        for _ in range(20):
+            start *= (3 * alpha * start.sum() / (start @ degrees)) ** degrees
+        self._start, self._degrees = start / start.sum(), degrees
+        self._groups = (
+            np.unique(counts @ (top + 1) ** _TRUE_LITERALS, return_inverse=True)[1] if coarse else None
+        )
+
+    def _derivative(self, _: float, state: Array) -> Array:
+        """In the time τ with dt = <u> dτ, in which all rates stay finite as the energy vanishes. The last entry is t."""
+        change = np.zeros_like(state)
+        change[-1] = _flow(
+            state, self._counts, self._flip_rates, self._flipped, self._moved, np.zeros((3, 8)), change
+        )
+        if self._groups is not None:
+            sums = (np.bincount(self._groups, values)[self._groups] for values in (change[:-1], self._start))
+            change[:-1] = self._start * np.divide(*sums)
+        return change
+
+    def integrate(self, until: float) -> Course:
+        """Until so many steps per variable, or until the energy has vanished."""
+        solver = RK23(self._derivative, 0, np.append(self._start, 0), math.inf, rtol=1e-3, atol=1e-7)
+        violated, degrees, rows = self._counts[:, 0].astype(float), self._degrees.astype(float), []
+        while True:
+            p, time = solver.y[:-1], solver.y[-1]
+            rows.append((time, p @ violated / 3, p.sum(), p @ degrees))
+            if time >= until or rows[-1][1] < _SOLVED:
+                return Course(*np.array(rows).T)
+            solver.step()
+
+
+def _states(top: int) -> Array:
+    """All six counts with a sum up to `top`, in lexicographic order."""
+    states = np.zeros((1, 0), np.int8)
+    for _ in range(6):
+        room = top + 1 - states.sum(axis=1)
+        last = np.arange(room.sum()) - np.repeat(np.cumsum(room) - room, room)
+        states = np.column_stack([np.repeat(states, room, axis=0), last.astype(np.int8)])
+    return states
+
+
+@kernel
+def _flow(
+    p: Array, counts: Array, flip_rates: Array, flipped: Array, moved: Array, scratch: Array, change: Array
+) -> float:
+    """Returns <u>."""
+    held, flipping, rates = scratch[0], scratch[1], scratch[2]
+    for state in range(len(counts)):
+        for kind in range(6):
+            held[kind] += p[state] * counts[state, kind]
+            flipping[kind] += p[state] * counts[state, kind] * flip_rates[state]
+    for move in range(8):
+        source = _SOURCES[move]
+        # The neighbour that flips sees the same clause with as many true literals.
+        rises = _TARGETS[move] > source
+        neighbours = 2 - _OTHERS_TRUE[source] if rises else _OTHERS_TRUE[source]
+        theirs = _TRUE_LITERALS[source] if rises else 2 + _TRUE_LITERALS[source]
+        rates[move] = neighbours * flipping[theirs] / held[theirs]
+    for state in range(len(counts)):
+        leaving = p[state] * flip_rates[state]
+        change[flipped[state]] += leaving
+        for move in range(8):
+            flow = p[state] * counts[state, _SOURCES[move]] * rates[move]
+            change[moved[state, move]] += flow
+            leaving += flow
+        change[state] -= leaving
+    return held[0]

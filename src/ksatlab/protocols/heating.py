@@ -1,0 +1,96 @@
+"""Simulated heating (Ardelius 2006, chapter 5): trap a search, then heat and quench it in turn, ever hotter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ksatlab.base.types import Params
+from ksatlab.protocols.interface import Protocol
+from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
+from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
+
+NOISE = {"asat": "p", "fms": "eta", "fms_plus": "eta", "walksat": "noise"}
+_COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")
+
+
+class Heating:
+    """Phases alternate between a noise and a quench. The first noise is the trap's; distances are from its quench."""
+
+    def __init__(self, solver: Solver, setup: Setup, params: Params) -> None:
+        search = solver.start(setup)
+        assert isinstance(search, LocalSearch)
+        self._search, self._params, self._noise_name = search, setup.params, NOISE[solver.name]
+        rises = max(int(params["max_noise"] / params["noise_step"] + 1e-9), 1)
+        noises = [params["trap_noise"], *(round(params["noise_step"] * (i + 1), 12) for i in range(rises))]
+        lengths = [params["trap_steps_per_n"], *[params["heat_steps_per_n"]] * rises]
+        self._noises = [value for noise in noises for value in (noise, 0.0)]
+        phases = [per_n for length in lengths for per_n in (length, params["quench_steps_per_n"])]
+        self._ends = np.cumsum([max(round(per_n * setup.formula.n), 1) for per_n in phases]).tolist()
+        # At the end of each phase so far
+        self._energies: list[float] = setup.saved["energies"].tolist() if setup.saved else []
+        self._distances: list[float] = setup.saved["distances"].tolist() if setup.saved else []
+        self._trap = setup.saved["trap"] if setup.saved else np.packbits(search.state.value)
+
+    @property
+    def steps(self) -> int:
+        return self._search.steps
+
+    @property
+    def best_energy(self) -> float:
+        return self._search.best_energy
+
+    @property
+    def _ended(self) -> bool:
+        return self._search.ended or len(self._energies) == len(self._ends)
+
+    def advance(self, max_steps: int) -> bool:
+        if not self._ended:
+            phase, search = len(self._energies), self._search
+            search.retune(self._params | {self._noise_name: self._noises[phase]})
+            search.advance(min(max_steps, self._ends[phase]))
+            if self.steps == self._ends[phase]:
+                now = np.packbits(search.state.value)
+                self._trap = now if phase <= 1 else self._trap
+                self._energies.append(float(search.energy))
+                self._distances.append(int(np.bitwise_count(now ^ self._trap).sum()) / search.state.n)
+        return self._ended or self.steps >= max_steps
+
+    def save(self) -> Saved:
+        own = {
+            "energies": np.array(self._energies),
+            "distances": np.array(self._distances),
+            "trap": self._trap,
+        }
+        return self._search.save() | own
+
+    def outcome(self) -> Outcome:
+        outcome, whole = replace(self._search.outcome(), ended=self._ended), len(self._energies) // 2 * 2
+        columns = (
+            self._noises[:whole:2],
+            self._energies[:whole:2],
+            self._energies[1::2],
+            self._distances[1::2],
+        )
+        outcome.series["heating"] = {
+            name: np.array(values, float) for name, values in zip(_COLUMNS, columns, strict=True)
+        }
+        return outcome
+
+
+PROTOCOL = Protocol(
+    "heating",
+    "Traps a search at low noise, then heats and quenches it at rising noise",
+    1,
+    (
+        Parameter("trap_noise", PROBABILITY, 0.1, "noise while the search gets trapped"),
+        Parameter("noise_step", real(0.0001, 1), 0.01, "the first noise of heating, and its rise each time"),
+        Parameter("max_noise", PROBABILITY, 0.35, "the last"),
+        Parameter("trap_steps_per_n", real(0, 1e9, above=True), 1000.0, "length of the trapping"),
+        Parameter("heat_steps_per_n", real(0, 1e9, above=True), 150.0, "length of each heating"),
+        Parameter("quench_steps_per_n", real(0, 1e9, above=True), 20.0, "length of each quench, at noise 0"),
+    ),
+    Heating,
+    family="local",
+    solvers=tuple(NOISE),
+)

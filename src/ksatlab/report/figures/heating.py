@@ -1,0 +1,40 @@
+from collections.abc import Iterator
+from typing import Any
+
+from ksatlab.analysis.runs import Tables
+from ksatlab.report.chart import Chart, legend_without, varying
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if "heating" not in tables:
+        return
+    table = tables["heating"]
+    by_k: dict[str, Any] = {"series": legend_without("k", "alpha"), "panels": ["k", "alpha"]}
+    caption = "Mean energy after each quench; dashed, just before it."
+    yield Chart(
+        "heating-energy",
+        caption,
+        table,
+        "noise",
+        "quenched_energy_per_n",
+        "energy / N",
+        dashed="hot_energy_per_n",
+        style="lines",
+        log="y",
+        **by_k,
+    )
+    caption = "Mean distance from the trap after each quench."
+    yield Chart("heating-distance", caption, table, "noise", "distance", "distance from the trap / N", **by_k)
+    escape = varying(tables["escape"], "k", ["solver"])
+    caption = "The escape noise against K. Bars are 95% intervals."
+    yield Chart(
+        "escape-against-k",
+        caption,
+        escape,
+        "k",
+        "escape_noise",
+        "escape noise",
+        "K",
+        ["solver", "n"],
+        log="y",
+    )

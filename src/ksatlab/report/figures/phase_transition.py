@@ -1,0 +1,44 @@
+from collections.abc import Iterator
+from typing import Any
+
+from ksatlab.analysis.runs import Tables
+from ksatlab.report.chart import BOUNDS, Chart, legend_without
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["satisfiable-share"]
+    by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
+    caption = "Share of the decided instances that are satisfiable. Bars are 95% intervals."
+    yield Chart(
+        "satisfiable-share",
+        caption,
+        table,
+        "alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        level=0.5,
+        **by_size,
+    )
+    caption = f"Median cost of deciding an instance. {BOUNDS}"
+    yield Chart(
+        "hardness",
+        caption,
+        table,
+        "alpha",
+        "median_cost",
+        f"median {table['cost_unit'].iloc[0]}",
+        log="y",
+        **by_size,
+    )
+    caption, scaled = "The shares on the fitted finite-size scale.", r"(α − α$_c$) N$^{1/ν}$"
+    yield Chart(
+        "collapse",
+        caption,
+        table,
+        "scaled_alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        scaled,
+        style="scatter",
+        **by_size,
+    )
