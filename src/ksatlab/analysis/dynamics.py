@@ -104,9 +104,9 @@ def findings(tables: Tables) -> Iterator[str]:
 
     for name, curve in cells("neighbours"):
         late = curve[curve["step"] >= curve["step"].max() / 100]
-        yield f"{name}: violated clauses have {late['ratio_to_chance'].mean():.2f} times the chance number of critical neighbours."
+        yield f"{name}: critical neighbours are {late['ratio_to_chance'].mean():.2f} times as many as by chance."
     for name, curve in cells("violation-times"):
         top = curve["cumulative_share"][curve["rank"] <= max(curve["rank"].max() // 100, 1)].max()
         yield f"{name}: the top 1% of clauses account for {top:.0%} of the time violated."
     for name, curve in cells("return-spectrum"):
-        yield f"{name}: the highest peak in the spectrum of return times is {curve['over_background'].max():.2f} times its surroundings."
+        yield f"{name}: the return spectrum's highest peak is {curve['over_background'].max():.2f} times its base."

@@ -15,10 +15,10 @@ _REFITS = 200
 _PEAK_POINTS = 5
 METHOD = f"""\
 The satisfiable share is over the decided instances; undecided ones are counted, and bias it. At each size, α½ is where
-the share crosses one half, and the hardness peak is the top of a parabola through the log median cost at the {_PEAK_POINTS}
-densities around its maximum. The collapse fits all sizes by maximum likelihood to one curve, a logistic function of a
-quadratic in (α − α_c)·N^(1/ν), so α_c is where the curves of different sizes meet. Its intervals come from {_REFITS}
-resamples, and leave out the corrections to scaling that small sizes have."""
+the share crosses one half, and the hardness peak is the top of a parabola through the log median cost
+at the {_PEAK_POINTS} densities around its maximum. The collapse fits all sizes by maximum likelihood to one curve,
+a logistic function of a quadratic in (α − α_c)·N^(1/ν), so α_c is where the curves of different sizes meet.
+Its intervals come from {_REFITS} resamples, and leave out the corrections to scaling that small sizes have."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -118,6 +118,6 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
 
 def findings(tables: Tables) -> Iterator[str]:
     for row in tables["transition"].to_dict("records"):
-        yield f"{name_of(row)}: half are satisfiable at α = {row['alpha_half']:.3f}; the cost peaks at {row['alpha_peak']:.3f}."
+        yield f"{name_of(row)}: α½ is {row['alpha_half']:.3f}, and the cost peaks at {row['alpha_peak']:.3f}."
     for row in tables["collapse"].to_dict("records") if "collapse" in tables else ():
-        yield f"The sizes meet at α = {with_interval(row, 'alpha_c')}, and collapse with ν = {with_interval(row, 'nu')}."
+        yield f"The sizes meet at α = {with_interval(row, 'alpha_c')}, with ν = {with_interval(row, 'nu')}."

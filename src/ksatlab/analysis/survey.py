@@ -86,7 +86,7 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
 
 def findings(tables: Tables) -> Iterator[str]:
     for row in tables["survey"].dropna(subset="y_star").to_dict("records"):
-        yield f"{name_of(row)}: y* = {row['y_star']:.2f}, and Φ there is {row['ground_state_estimate']:.2g} clauses per variable."
+        yield f"{name_of(row)}: y* = {row['y_star']:.2f}, where Φ = {row['ground_state_estimate']:.2g}."
     for row in (
         tables["complexity-zero"].dropna(subset="alpha_zero").to_dict("records")
         if "complexity-zero" in tables

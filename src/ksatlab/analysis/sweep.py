@@ -42,4 +42,4 @@ def findings(tables: Tables) -> Iterator[str]:
             ("median_steps_per_n", "median steps/N") if by_cost else ("mean_best_energy", "mean best energy")
         )
         best = curve.sort_values(name).to_dict("records")[0]
-        yield f"{name_of(keys)}: the best {keys['parameter']} is {best['value']:g}, with {words} {with_interval(best, name)}."
+        yield f"{name_of(keys)}: best at {keys['parameter']} = {best['value']:g}: {words} {with_interval(best, name)}."

@@ -1,6 +1,6 @@
 """Rate equations for focused search on random 3-SAT. docs/master-equation.md derives them.
 
-A variable's state counts its clauses in six classes: its own literal false or true, and 0, 1 or 2 of the other two true.
+A variable's state counts its clauses in six classes: its own literal false or true, with 0, 1 or 2 others true.
 """
 
 import math
@@ -32,7 +32,7 @@ class Course(NamedTuple):
 
 class MasterEquation:
     def __init__(self, alpha: float, eta: float = 1.0, *, coarse: bool = False) -> None:
-        """`eta` of 1 is the random walk. The `coarse` closure forgets which literals of a clause are the true ones."""
+        """`eta` of 1 is the random walk. The `coarse` closure forgets which of a clause's literals are true."""
         top = int(stats.poisson.isf(_DEGREE_TAIL, 3 * alpha))
         self._counts = counts = _states(top)
         degrees = counts.sum(axis=1)
@@ -45,7 +45,7 @@ class MasterEquation:
                 codes, codes + (counts[:, source] > 0) * (digits[target] - digits[source])
             )
         self._flip_rates = counts[:, 0] * float(eta) ** np.maximum(counts[:, 3] - counts[:, 0], 0)
-        # The rare variables above the top degree are left out, and the rest shifted to keep the mean degree.
+        # Rare degrees above the top are left out, and the rest shifted to keep the mean.
         start = np.exp(counts @ np.log(3 * alpha * _CLASS_CHANCES) - special.gammaln(counts + 1).sum(axis=1))
         for _ in range(20):
             start *= (3 * alpha * start.sum() / (start @ degrees)) ** degrees
@@ -55,7 +55,7 @@ class MasterEquation:
         )
 
     def _derivative(self, _: float, state: Array) -> Array:
-        """In the time τ with dt = <u> dτ, in which all rates stay finite as the energy vanishes. The last entry is t."""
+        """By τ, with dt = <u> dτ, so that rates stay finite as the energy vanishes. The last entry is t."""
         change = np.zeros_like(state)
         change[-1] = _flow(
             state, self._counts, self._flip_rates, self._flipped, self._moved, np.zeros((3, 8)), change

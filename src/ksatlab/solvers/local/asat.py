@@ -20,7 +20,8 @@ SOLVER = local_solver(
     "asat",
     "As FMS, but an uphill flip has the same probability whatever its size",
     MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
-    Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}),
+    # At K above 3, a little below the noise at which simulated heating escapes.
+    Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}, {4: 0.1, 5: 0.065, 6: 0.045}),
     revision=1,
     weights=True,
 )
