@@ -15,8 +15,9 @@ _MOST_PAIRED = 6
 METHOD = f"""\
 Settings are compared on the instances that all of them have run. Cost is in steps only where a step means the
 same for all, and else in CPU seconds. A run is finished if it found a solution or gave a proof; a failed one is
-not. PAR-2 is the mean cost with each unfinished run charged twice its limit, which in seconds is its time limit
-or else the time its cutoff took. The virtual best takes the best setting on each instance. A paired difference is
+not. PAR-2 is the mean cost with each unfinished run charged twice the limit; in seconds, that is the longest time
+limit or run among the files, or at that size.
+The virtual best takes the best setting on each instance. A paired difference is
 the mean over instances of the difference in that penalised cost; with more than {_MOST_PAIRED} settings, each is
 paired with the best only."""
 
@@ -42,10 +43,13 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 def _compare(pool: pd.DataFrame) -> Tables:
     in_steps = pool["step_kind"].notna().all() and pool["step_kind"].nunique() == 1
     unit, cost = ("steps", pool["steps"]) if in_steps else ("CPU seconds", pool["cpu_seconds"])
-    limit = (
-        pool["max_steps"] if in_steps else pool["time_limit"].fillna(cost.where(pool["status"] != "failed"))
-    )
-    pool = pool.assign(cost=cost.where(pool["finished"], 2 * limit.fillna(cost.max())), limit=limit)
+    limit = pool["max_steps"]
+    if not in_steps:
+        # One limit for all, or a solver would gain by reaching its cutoff quickly.
+        limit = (
+            pool["time_limit"].fillna(cost).groupby(pool["variables"] * pool["is_random"]).transform("max")
+        )
+    pool = pool.assign(cost=cost.where(pool["finished"], 2 * limit.fillna(0)))
     ranked = pool.sort_values(["finished", "cost"], ascending=[False, True], kind="stable")
     best = ranked.drop_duplicates(["instance_id", "repeat"]).assign(setting=VIRTUAL_BEST)
     scores, curves = [], []

@@ -27,7 +27,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         steepest = pd.Series({i: _steepest_rise(course) for i, course in courses.items()}, dtype=float)
         row = cell | {"runs": len(group), "solved": len(group) - len(trapped), "escaped": len(escape)}
         row |= mean(escape, group["instance_id"][escape.index]).columns("escape_noise")
-        escapes.append(row | mean(steepest, group["instance_id"][steepest.index]).columns("steepest_rise_noise"))
+        escapes.append(
+            row | mean(steepest, group["instance_id"][steepest.index]).columns("steepest_rise_noise")
+        )
         if courses:
             curve = pd.concat(courses.values()).groupby("noise", as_index=False).mean()
             per_n = {

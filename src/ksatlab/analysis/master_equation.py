@@ -12,14 +12,15 @@ ONLY_ON_REQUEST = True  # each curve takes seconds, or minutes at high density
 _UNTIL = 10.0
 METHOD = f"""\
 For the random walk and FMS on unweighted random 3-SAT, up to α = 4.5 and {_UNTIL:g} steps per variable. The equations
-follow how many clauses of each of six classes a variable has, and neglect correlations between neighbours. The gap
+follow how many of a variable's clauses have 0, 1, 2 or 3 true literals and how many it alone satisfies, and
+neglect correlations between neighbours. The gap
 is the largest difference from the median simulated energy, as a share of the starting energy. Above the walk's
 threshold its energy settles on a plateau; the threshold is where a line through the two lowest predicted plateaus
 reaches zero."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    from ksatlab.measures.master_equation import MAX_ALPHA, MasterEquation
+    from ksatlab.measures.master_equation import MAX_ALPHA, SOLVED, MasterEquation
 
     frame = runs.frame
     fits = frame["is_random"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
@@ -31,6 +32,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             continue
         key = cell["alpha"], params.get("eta", 1.0)
         course = courses[key] = courses.get(key) or MasterEquation(*key).integrate(_UNTIL)
+        if course.energy_per_n[-1] > 2 * SOLVED:  # it may have stopped short
+            curve = curve[curve["steps_per_n"] <= course.steps_per_n[-1]]
         predicted = np.interp(curve["steps_per_n"], course.steps_per_n, course.energy_per_n)
         gap = np.abs(predicted - curve["median_energy_per_n"]).max() / course.energy_per_n[0]
         curves.append(curve.assign(predicted_energy_per_n=predicted))

@@ -17,7 +17,7 @@ Each instance has one reference solution. A search starts at an exact Hamming di
 of the solution it finds is recorded, both as shares of N. The largest gap is between neighbouring distances found
 on one instance, so it cannot be much below the spacing of the starts. The typical distance is the median over the
 farthest tenth of the starts. Percentiles pool the instances, in a moving window of {_WINDOW}, widened to hold
-{_FEWEST_IN_WINDOW} searches."""
+{_FEWEST_IN_WINDOW} searches where it can stay centred."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -62,7 +62,10 @@ def _percentiles(found: pd.DataFrame) -> Iterator[dict[str, float]]:
     starts, distances = found["start_distance"].to_numpy(float), found["distance"].to_numpy(float)
     for start in np.unique(starts.round(3)):
         apart = np.abs(starts - start)
-        reach = max(_WINDOW / 2, np.sort(apart)[:_FEWEST_IN_WINDOW][-1])
+        reach = max(
+            _WINDOW / 2,
+            min(np.sort(apart)[:_FEWEST_IN_WINDOW][-1], start - starts.min(), starts.max() - start),
+        )
         low, middle, high = np.percentile(distances[apart <= reach + 1e-12], [10, 50, 90])
         yield {
             "start_distance": start,

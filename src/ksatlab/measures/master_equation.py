@@ -3,7 +3,6 @@
 A variable's state counts its clauses in six classes: its own literal false or true, with 0, 1 or 2 others true.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,9 @@ _OTHERS_TRUE = np.array([0, 1, 2, 0, 1, 2])
 # A neighbour's flip moves a clause from one class to the next, with the variable's own literal unchanged.
 _SOURCES, _TARGETS = np.array([0, 1, 3, 4, 1, 2, 4, 5]), np.array([1, 2, 4, 5, 0, 1, 3, 4])
 _DEGREE_TAIL = 2e-3
-_SOLVED = 1e-5
+SOLVED = 1e-5
+_LONGEST_TAU = 250  # at the threshold the energy lingers near zero, and τ runs far ahead of t
+_MERGED = {4: [0, 1, 2, 1, 2, 3], 5: [0, 1, 2, 3, 2, 4], 6: [0, 1, 2, 3, 4, 5]}
 
 
 class Course(NamedTuple):
@@ -31,8 +32,8 @@ class Course(NamedTuple):
 
 
 class MasterEquation:
-    def __init__(self, alpha: float, eta: float = 1.0, *, coarse: bool = False) -> None:
-        """`eta` of 1 is the random walk. The `coarse` closure forgets which of a clause's literals are true."""
+    def __init__(self, alpha: float, eta: float = 1.0, classes: int = 5) -> None:
+        """`eta` of 1 is the random walk. With fewer than six `classes`, the closure tells fewer of them apart."""
         top = int(stats.poisson.isf(_DEGREE_TAIL, 3 * alpha))
         self._counts = counts = _states(top)
         degrees = counts.sum(axis=1)
@@ -50,29 +51,30 @@ class MasterEquation:
         for _ in range(20):
             start *= (3 * alpha * start.sum() / (start @ degrees)) ** degrees
         self._start, self._degrees = start / start.sum(), degrees
-        self._groups = (
-            np.unique(counts @ (top + 1) ** _TRUE_LITERALS, return_inverse=True)[1] if coarse else None
-        )
+        # States that the closure cannot tell apart share their probability as they did at the start.
+        self._groups = np.unique(counts @ (top + 1) ** np.array(_MERGED[classes]), return_inverse=True)[1]
+        self._shares = self._start / np.bincount(self._groups, self._start)[self._groups]
 
     def _derivative(self, _: float, state: Array) -> Array:
         """By τ, with dt = <u> dτ, so that rates stay finite as the energy vanishes. The last entry is t."""
-        change = np.zeros_like(state)
-        change[-1] = _flow(
-            state, self._counts, self._flip_rates, self._flipped, self._moved, np.zeros((3, 8)), change
+        p, change = state[self._groups] * self._shares, np.zeros(len(self._groups))
+        violated = _flow(
+            p, self._counts, self._flip_rates, self._flipped, self._moved, np.zeros((3, 8)), change
         )
-        if self._groups is not None:
-            sums = (np.bincount(self._groups, values)[self._groups] for values in (change[:-1], self._start))
-            change[:-1] = self._start * np.divide(*sums)
-        return change
+        return np.append(np.bincount(self._groups, change), violated)
 
     def integrate(self, until: float) -> Course:
         """Until so many steps per variable, or until the energy has vanished."""
-        solver = RK23(self._derivative, 0, np.append(self._start, 0), math.inf, rtol=1e-3, atol=1e-7)
-        violated, degrees, rows = self._counts[:, 0].astype(float), self._degrees.astype(float), []
+        start = np.append(np.bincount(self._groups, self._start), 0)
+        solver = RK23(self._derivative, 0, start, _LONGEST_TAU, rtol=1e-3, atol=1e-7)
+        violated, degrees = (
+            np.bincount(self._groups, self._shares * x) for x in (self._counts[:, 0], self._degrees)
+        )
+        rows = []
         while True:
             p, time = solver.y[:-1], solver.y[-1]
-            rows.append((time, p @ violated / 3, p.sum(), p @ degrees))
-            if time >= until or rows[-1][1] < _SOLVED:
+            rows.append((time, (p * violated).sum() / 3, p.sum(), (p * degrees).sum()))
+            if time >= until or rows[-1][1] < SOLVED or solver.status != "running":
                 return Course(*np.array(rows).T)
             solver.step()
 

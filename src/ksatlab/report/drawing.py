@@ -141,7 +141,7 @@ def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
 
 def _plain_ticks(axis: Any, limits: tuple[float, float]) -> None:
     """Over a short range, powers of ten alone are too few, and matplotlib's minor labels collide."""
-    if (ratio := limits[1] / limits[0]) < 150:
+    if (ratio := limits[1] / limits[0]) < (150 if axis.axis_name == "y" else 40):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 4 else mpl.ticker.MaxNLocator(5))
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
