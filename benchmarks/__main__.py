@@ -4,18 +4,23 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import decimation, dispatch, formulas, pipeline, search
+from benchmarks import decimation, dispatch, formulas, kernels, pipeline, search
 from benchmarks.peers import PEERS
 from ksatlab.store.provenance import cpu_name
 
 SUITES: dict[str, Callable[..., None]] = {
     "search": search.against_peers,
     "classic": search.against_ubcsat,
+    "growth": kernels.growth,
+    "sweeps": kernels.sweeps,
+    "compiling": kernels.compiling,
     "sid": decimation.against_braunstein,
     "maxsat": decimation.maxsat,
     "reach": decimation.reach,
     "formulas": formulas.benchmark,
     "scaling": pipeline.scaling,
+    "long-runs": pipeline.long_runs,
+    "headline": pipeline.headline,
     "many-runs": pipeline.many_runs,
     "dispatch": dispatch.benchmark,
     "archive": pipeline.archive_size,

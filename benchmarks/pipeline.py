@@ -48,6 +48,33 @@ def scaling(folder: Path, repeats: int) -> None:
     row("Dispatch and storage: time beyond those two", f"{(two - fixed) / (searching / 2) - 1:.1%}")
 
 
+def long_runs(folder: Path, repeats: int) -> None:
+    """Runs of ten seconds. The bare kernel is those same searches' own CPU time."""
+    start_up = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
+    fixed = min(start_up.run().wall for _ in range(2))
+    study = Study(folder, instances=_UNSATISFIABLE | {"count": 12}, max_steps=round(10 * _steps_per_second()))
+    whole, bare = study.run().wall, study.cpu_seconds() / 2
+    heading("12 runs of 10 s on two cores", "Measured")
+    row("Half of the searches' CPU time", f"{bare:.1f} s")
+    row("The whole command", f"{whole:.1f} s")
+    row(f"Beyond that and the fixed {fixed:.1f} s", f"{(whole - fixed) / bare - 1:.1%}")
+
+
+def headline(folder: Path, repeats: int) -> None:
+    study = Study(folder, instances={"k": 4, "n": 10**5, "alpha": 9.6, "count": 2}, max_steps_per_n=60_000)
+    study.run()
+    heading("FMS, K = 4, N = 10⁵, α = 9.6", "Steps / N", "CPU s", "M steps/s", "AWD")
+    for r in ksatlab.load(study.out).runs.itertuples():
+        speed = r.steps / r.cpu_seconds / 1e6
+        row(
+            f"Instance {r.instance}: {r.status}",
+            f"{r.steps / r.n:,.0f}",
+            f"{r.cpu_seconds:.0f}",
+            f"{speed:.1f}",
+            f"{r.awd:.1f}",
+        )
+
+
 def many_runs(folder: Path, repeats: int) -> None:
     heading(
         "Tiny runs", "Plan, s", "Whole study, s", "Runs/s", "Gather, peak MB", "Unchanged study, s", "Files"

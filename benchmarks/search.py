@@ -65,7 +65,7 @@ def _ratios(
     params = find_solver(name).resolve({}, formula.k)
     # Long enough to stand out from the noise in the time for reading.
     steps = int(timed(start(name, formula, 0, initial), 300_000) * max(_OUR_SECONDS, base / 8))
-    steps //= 20 if name in ("gsat", "gwsat", "hsat", "tsat") else 1  # the peer's step costs O(N)
+    steps //= 5 if name in ("gsat", "gwsat", "hsat", "tsat") else 1  # the peer's step costs O(N)
     for seed in range(1, repeats + 1):
         theirs = peer.seconds(
             program, name, params, case.file, steps, seed, case.folder / "low" if is_late else None

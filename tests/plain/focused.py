@@ -12,17 +12,9 @@ def random_walk(s):
 def walksat(s, noise):
     while True:
         variables = s.variables(s.violated_clause())
-        least, ties = float("inf"), 0
-        for variable in variables:
-            if s.breaks(variable) < least:
-                least, ties = s.breaks(variable), 0
-            if s.breaks(variable) == least:
-                ties += 1
-                if s.below(ties) == 0:
-                    chosen = variable
-        if least > 0 and s.uniform() < noise:
-            chosen = variables[s.below(len(variables))]
-        yield s.flip(chosen)
+        _, chosen = min((s.breaks(variable) + s.uniform() * 2**-30, variable) for variable in variables)
+        is_noisy, other = s.uniform() < noise, variables[s.below(len(variables))]
+        yield s.flip(other if is_noisy and s.breaks(chosen) > 0 else chosen)
 
 
 def fms(s, eta):
@@ -62,12 +54,12 @@ def chainsat(s, p1, p2):
         if variable is None:
             variable = s.focused_variable()
             s.chain_starts += 1
-        delta = s.delta(variable)
+        delta, critical = s.delta(variable), s.critical(variable)
+        drawn = s.below(len(critical))
         if delta == 0 or (delta < 0 and s.uniform() < p1):
             s.flip(variable)
         elif delta > 0 and s.uniform() >= p2:
-            critical = s.critical(variable)
-            variables = s.variables(critical[s.below(len(critical))])
+            variables = s.variables(critical[drawn])
             if len(variables) > 1:
                 variables[variables.index(variable)] = variables[-1]
                 following = variables[s.below(len(variables) - 1)]

@@ -20,7 +20,7 @@ class PlainSearch:
         self.is_hard = [formula.has_unequal_weights and formula.weights[c] < 0 for c in range(formula.m)]
         self.holding = [[c for c in range(formula.m) if v in self.variables(c)] for v in range(self.n)]
         self.step_key, self.draw_key = derive_seed("steps", seed), derive_seed("draws", seed)
-        self.draws = self.step = self.flips = self.chain_starts = 0
+        self.draws = self.picks = self.step = self.flips = self.chain_starts = 0
 
     def bits(self):
         self.draws += 1
@@ -81,7 +81,8 @@ class PlainSearch:
 
     def violated_clause(self):
         count = len(self.candidates)
-        first, second = splitmix64(self.step_key, 2 * self.step), splitmix64(self.step_key, 2 * self.step + 1)
+        first, second = (splitmix64(self.step_key, 2 * self.picks + lane) for lane in (0, 1))
+        self.picks += 1
         for bits in (first, first >> 32, second):
             if (slot := bits % 2 ** max((count - 1).bit_length(), 1)) < count:
                 return self.candidates[slot]
@@ -89,7 +90,7 @@ class PlainSearch:
 
     def focused_variable(self):
         variables = self.variables(self.violated_clause())
-        return variables[(splitmix64(self.step_key, 2 * self.step + 1) >> 32) * len(variables) >> 32]
+        return variables[(splitmix64(self.step_key, 2 * self.picks - 1) >> 32) * len(variables) >> 32]
 
     def run(self, rule, params, max_steps):
         """`rule` is a generator that makes one move per `next`, and is started anew for each try."""

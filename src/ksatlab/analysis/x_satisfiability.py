@@ -62,10 +62,8 @@ def _percentiles(found: pd.DataFrame) -> Iterator[dict[str, float]]:
     starts, distances = found["start_distance"].to_numpy(float), found["distance"].to_numpy(float)
     for start in np.unique(starts.round(3)):
         apart = np.abs(starts - start)
-        reach = max(
-            _WINDOW / 2,
-            min(np.sort(apart)[:_FEWEST_IN_WINDOW][-1], start - starts.min(), starts.max() - start),
-        )
+        to_edge = min(start - starts.min(), starts.max() - start)
+        reach = max(_WINDOW / 2, min(np.sort(apart)[:_FEWEST_IN_WINDOW][-1], to_edge))
         low, middle, high = np.percentile(distances[apart <= reach + 1e-12], [10, 50, 90])
         yield {
             "start_distance": start,

@@ -64,3 +64,18 @@ def select(_typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         return choice
 
     return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
+def keep_rolled(_typing: Any) -> Any:
+    """Keeps the loop around it from being unrolled or vectorised, and emits no instruction.
+
+    The loops over a variable's clauses are short and of random length. Unrolled, each becomes several loops,
+    and the end of every one is mispredicted.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.void(), generate

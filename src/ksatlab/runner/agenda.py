@@ -11,7 +11,7 @@ from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
 from ksatlab.base.units import to_seconds
 from ksatlab.formula.limits import check_memory
 from ksatlab.runner import slurm
-from ksatlab.runner.costs import expected_work, rank_bytes, run_bytes
+from ksatlab.runner.costs import expected_work, formula_bytes, rank_bytes, run_bytes
 from ksatlab.runner.jobs import Job
 from ksatlab.runner.launchers import local_launcher, slurm_launcher
 from ksatlab.runner.progress import live_jobs
@@ -110,10 +110,9 @@ def _local_jobs(plan: Plan, missing: dict[str, list[PlannedRun]], session: str, 
     if not runs:
         return []
     ranks = min(cores, len(runs))
-    largest = max((run.instance for run in runs.values()), key=rank_bytes)
-    check_memory(rank_bytes(largest), f"a run at n = {largest.n:,}")
-    largest_ones = sorted(rank_bytes(run.instance) for run in runs.values())[-ranks:]
-    check_memory(sum(largest_ones), f"solving on {ranks} cores (try fewer --cores)")
+    largest = sorted(formula_bytes(run.instance) for run in runs.values())[-ranks:]
+    check_memory(largest[-1], "the largest run")
+    check_memory(sum(largest), f"solving on {ranks} cores (try fewer --cores)")
     return [Job(f"{session}-0", session, list(runs), ranks, local_launcher(ranks), _checkpoint_seconds(plan))]
 
 

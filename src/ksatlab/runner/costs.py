@@ -19,10 +19,14 @@ def expected_work(run: PlannedRun) -> float:
     return (steps + 10_000) * (10 + instance.literal_count / max(instance.n, 1)) + 30 * instance.literal_count
 
 
-def rank_bytes(instance: Instance) -> int:
+def formula_bytes(instance: Instance) -> int:
     """The formula, the search's lists and counts, the whitening, and the formula before it, not yet freed."""
     clause_bytes = 25 + 24 * instance.weighted
-    return _PROCESS_BYTES + 12 * instance.literal_count + clause_bytes * instance.m + 40 * instance.n
+    return 12 * instance.literal_count + clause_bytes * instance.m + 40 * instance.n
+
+
+def rank_bytes(instance: Instance) -> int:
+    return _PROCESS_BYTES + formula_bytes(instance)
 
 
 def run_bytes(run: PlannedRun) -> int:

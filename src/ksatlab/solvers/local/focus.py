@@ -1,17 +1,17 @@
 """Drawing a violated clause, and fetching from memory what the coming steps will draw.
 
-The draws of step t are a function of t, so they are known in advance. What they select depends on the list
+The draws of the t-th pick are a function of t, so they are known in advance. What they select depends on the list
 of violated clauses, which changes little in a dozen steps: a guess made now is nearly always right.
 Guesses only feed prefetches, and so change no trajectory.
 """
 
-from ksatlab.base.intrinsics import covering_mask, prefetch, scale, select, unsigned
+from ksatlab.base.intrinsics import covering_mask, keep_rolled, prefetch, scale, select, unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.solvers.local.moves import LOW_BITS, below, clause_length, clause_start, variable_in
 from ksatlab.solvers.local.state import GUESSES, State
 
-# How many steps ahead each link is fetched in: clause -> variable -> its list of clauses.
+# How many picks ahead each link is fetched in: clause -> variable -> its list of clauses.
 _CLAUSE_LEAD, _VARIABLE_LEAD, _LIST_LEAD = 12, 8, 4
 _PER_LINE = 16  # list entries in a cache line
 
@@ -20,7 +20,8 @@ _PER_LINE = 16  # list entries in a cache line
 def violated_clause(s: State) -> int:
     """Uniform among the violated clauses; among the hard ones while there are any."""
     first, count = _candidates(s)
-    slot = _masked_slot(s, s.now.step, count)
+    slot = _masked_slot(s, s.now.picks, count)
+    s.now.picks += 1
     if slot >= count:
         slot = below(s, count)
     return s.violated[unsigned(first + slot)]
@@ -29,7 +30,8 @@ def violated_clause(s: State) -> int:
 @inline
 def focused_variable(s: State) -> int:
     """A uniform variable of a uniform violated clause."""
-    return _variable_at(s, s.now.step, violated_clause(s))
+    clause = violated_clause(s)
+    return _variable_at(s, s.now.picks - 1, clause)
 
 
 @inline
@@ -38,31 +40,31 @@ def _candidates(s: State) -> tuple[int, int]:
 
 
 @inline
-def _masked_slot(s: State, step: int, count: int) -> int:
+def _masked_slot(s: State, pick: int, count: int) -> int:
     """The first of three masked draws below `count`, if any. Scaling a draw would move with every flip."""
     mask = covering_mask(count - 1)
-    bits = random_bits(s.step_key, 2 * step)
-    first, second, third = bits & mask, (bits >> 32) & mask, random_bits(s.step_key, 2 * step + 1) & mask
+    bits = random_bits(s.step_key, 2 * pick)
+    first, second, third = bits & mask, (bits >> 32) & mask, random_bits(s.step_key, 2 * pick + 1) & mask
     return select(first < count, first, select(second < count, second, third))
 
 
 @inline
-def _variable_at(s: State, step: int, clause: int) -> int:
-    bits = random_bits(s.step_key, 2 * step + 1) & ~LOW_BITS
+def _variable_at(s: State, pick: int, clause: int) -> int:
+    bits = random_bits(s.step_key, 2 * pick + 1) & ~LOW_BITS
     return variable_in(s, clause, scale(bits, clause_length(s, clause)))
 
 
 @inline
-def _ring(step: int) -> int:
-    return step & (GUESSES - 1)
+def _ring(pick: int) -> int:
+    return pick & (GUESSES - 1)
 
 
 @inline
 def _guess_clause(s: State) -> None:
-    step = s.now.step + _CLAUSE_LEAD
+    pick = s.now.picks + _CLAUSE_LEAD
     first, count = _candidates(s)
-    clause = s.violated[unsigned(first + min(_masked_slot(s, step, count), count - 1))]
-    s.guesses[_ring(step)] = clause
+    clause = s.violated[unsigned(first + min(_masked_slot(s, pick, count), count - 1))]
+    s.guesses[_ring(pick)] = clause
     prefetch(s.literals, clause_start(s, clause))
     prefetch(s.slot, clause)
 
@@ -86,20 +88,22 @@ def fetch_lists(s: State, variable: int) -> None:
 def look_ahead_one_variable(s: State) -> None:
     """For rules that examine the variable that `focused_variable` draws."""
     _guess_clause(s)
-    step = s.now.step + _VARIABLE_LEAD
-    variable = _variable_at(s, step, s.guesses[_ring(step)])
-    s.guesses[GUESSES + _ring(step)] = variable
+    pick = s.now.picks + _VARIABLE_LEAD
+    variable = _variable_at(s, pick, s.guesses[_ring(pick)])
+    s.guesses[GUESSES + _ring(pick)] = variable
     fetch_variable(s, variable)
-    fetch_lists(s, s.guesses[GUESSES + _ring(s.now.step + _LIST_LEAD)])
+    fetch_lists(s, s.guesses[GUESSES + _ring(s.now.picks + _LIST_LEAD)])
 
 
 @inline
 def look_ahead_whole_clause(s: State) -> None:
     """For rules that examine every variable of the clause that `violated_clause` draws."""
     _guess_clause(s)
-    clause = s.guesses[_ring(s.now.step + _VARIABLE_LEAD)]
+    clause = s.guesses[_ring(s.now.picks + _VARIABLE_LEAD)]
     for place in range(clause_length(s, clause)):
+        keep_rolled()
         fetch_variable(s, variable_in(s, clause, place))
-    clause = s.guesses[_ring(s.now.step + _LIST_LEAD)]
+    clause = s.guesses[_ring(s.now.picks + _LIST_LEAD)]
     for place in range(clause_length(s, clause)):
+        keep_rolled()
         fetch_lists(s, variable_in(s, clause, place))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ksatlab.base.intrinsics import scale, unsigned
+from ksatlab.base.intrinsics import keep_rolled, scale, unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits, to_unit
 from ksatlab.formula.formula import HARD
@@ -87,6 +87,7 @@ def weight_with_count(s: State, entries: range, true_literals: int) -> float:
         return weight
     count = 0
     for entry in entries:
+        keep_rolled()
         count += s.true_count[s.occurrences[entry]] == true_literals
     return count
 
@@ -109,17 +110,32 @@ def energy_change(s: State, variable: int) -> float:
 
 
 @inline
+def list_with_count(s: State, entries: range, true_literals: int, listed: int, change: int) -> int:
+    """Append the clauses with that many true literals to the first `listed` of `s.listed`, and return the new length.
+
+    Also adds `change` to every count. Each clause is written, and kept or not by moving on, which needs no branch.
+    """
+    for entry in entries:
+        keep_rolled()
+        clause = s.occurrences[entry]
+        count = s.true_count[clause]
+        if change:
+            s.true_count[clause] = count + change
+        s.listed[unsigned(listed)] = clause
+        listed += count == true_literals
+    return listed
+
+
+@inline
 def flip(s: State, variable: int) -> None:
-    for entry in false_entries(s, variable):
-        clause = s.occurrences[entry]
-        s.true_count[clause] += 1
-        if s.true_count[clause] == 1:
-            remove_violated(s, clause)
-    for entry in true_entries(s, variable):
-        clause = s.occurrences[entry]
-        s.true_count[clause] -= 1
-        if s.true_count[clause] == 0:
-            add_violated(s, clause)
+    made = list_with_count(s, false_entries(s, variable), 0, 0, 1)
+    changed = list_with_count(s, true_entries(s, variable), 1, made, -1)
+    for index in range(made):
+        keep_rolled()
+        remove_violated(s, s.listed[index])
+    for index in range(made, changed):
+        keep_rolled()
+        add_violated(s, s.listed[unsigned(index)])
     change_value(s, variable)
 
 

@@ -27,6 +27,7 @@ _OTHERS = (
     "journal_length",
     "samples",
     "last_flipped",
+    "picks",  # of a violated clause
 )
 NOW = np.dtype([(name, np.int64) for name in SAMPLED + _OTHERS])
 SAMPLE = np.dtype([(name, np.int64) for name in SAMPLED])
@@ -57,7 +58,7 @@ class State(NamedTuple):
     hard_count: int
     cost: Array  # see Weights, like the next
     guide: Array
-    # Two random streams: one indexed by the step, which can be foreseen, and one drawn from in turn
+    # Two random streams: one indexed by the picks of a clause, which can be foreseen, and one drawn from in turn
     step_key: int
     draw_key: int
     # The assignment and what follows from it
@@ -72,6 +73,7 @@ class State(NamedTuple):
     sample_steps: Array
     trace: Array
     guesses: Array  # scratch space of the look-ahead
+    listed: Array  # scratch space for some of a variable's clauses
     memory: Any  # arrays of the move rule's own
     probe: Any = ()  # those of an observer
 
@@ -125,5 +127,6 @@ def new_state(graph: Graph, seed: int, memory: Any) -> State:
         sample_steps=SAMPLE_STEPS,
         trace=np.zeros(len(SAMPLE_STEPS), SAMPLE),
         guesses=np.zeros(2 * GUESSES, np.uint32),
+        listed=np.zeros(2 * int(np.diff(graph.occurrence_starts).max(initial=0)) + 1, np.uint32),
         memory=memory,
     )

@@ -2,12 +2,14 @@
 
 import math
 
+from ksatlab.base.intrinsics import keep_rolled, select
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.moves import below, breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.search import MoveRule, local_solver
 from ksatlab.solvers.local.state import State
+from ksatlab.solvers.local.weights import WEIGHT_GRID
 from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 
@@ -15,17 +17,13 @@ from ksatlab.solvers.parameters import PROBABILITY, Parameter
 def step(s: State, p: Record) -> None:
     clause = violated_clause(s)
     length = clause_length(s, clause)
-    least, chosen, ties = math.inf, 0, 0
+    least, chosen = math.inf, 0
     for place in range(length):
-        broken = breaks(s, variable_in(s, clause, place))
-        if broken < least:
-            least, ties = broken, 0
-        if broken == least:
-            ties += 1
-            if below(s, ties) == 0:
-                chosen = place
-    if least > 0 and uniform(s) < p.noise:
-        chosen = below(s, length)
+        keep_rolled()
+        # A random fraction of the smallest weight settles ties with no branch.
+        broken = breaks(s, variable_in(s, clause, place)) + uniform(s) * WEIGHT_GRID
+        chosen, least = select(broken < least, place, chosen), min(broken, least)
+    chosen = select((least >= WEIGHT_GRID) & (uniform(s) < p.noise), below(s, length), chosen)
     flip(s, variable_in(s, clause, chosen))
 
 
@@ -34,6 +32,6 @@ SOLVER = local_solver(
     "In a violated clause, flips a variable that breaks nothing; else a uniform one or one of least break",
     MoveRule(step, look_ahead_whole_clause),
     Parameter("noise", PROBABILITY, 0.5, "chance of a uniform flip when every flip breaks", {3: 0.57}),
-    revision=1,
+    revision=2,
     weights=True,
 )

@@ -8,6 +8,9 @@ import numpy as np
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import HARD, Formula, total_weight
 
+# Steering weights are multiples of this, so their sums are exact, and a resumed search recounts the same scores.
+WEIGHT_GRID = 2.0**-30
+
 
 class Weights(NamedTuple):
     matter: bool  # if not, the energy is a count and the arrays are empty
@@ -57,9 +60,10 @@ def guide_weights(formula: Formula) -> Array:
     hard = formula.weights == HARD
     guide = np.where(hard, 0.0, formula.weights)
     if soft_count := np.count_nonzero(guide):
-        # A short mantissa keeps sums of whole weights exact, so a move that changes nothing has ΔE = 0.
+        # A short mantissa keeps whole weights in proportion on the grid, so a move that changes nothing has ΔE = 0.
         mantissa, exponent = math.frexp(total_weight(formula.weights[~hard]) / soft_count)
         guide = np.ldexp(guide, -exponent) * (round(4096 / mantissa) / 4096)
+        guide = np.ceil(guide / WEIGHT_GRID) * WEIGHT_GRID
     if hard.any():
         per_literal = np.bincount(formula.literals + formula.n, np.repeat(guide, formula.lengths))
         guide[hard] = per_literal.max(initial=0) + 1

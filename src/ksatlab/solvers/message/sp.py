@@ -39,8 +39,7 @@ class SurveyPropagation(Equations):
 
     def complexity(self, y: float) -> float:
         degrees = np.bincount(self.graph.codes >> 1, minlength=self.graph.n)
-        of_variables = ((degrees - 1) * np.log(self._no_conflict())).sum()
-        return float(_clause_terms(*self._arrays) - of_variables) / max(self.graph.n, 1)
+        return _bethe_sum(*self._arrays, degrees, self._no_conflict()) / max(self.graph.n, 1)
 
     def pushes(self) -> Array:
         codes, silence = self.graph.codes, np.minimum(self._silence, 1)
@@ -125,8 +124,13 @@ def _sweep(
 
 
 @kernel
-def _clause_terms(starts: Array, codes: Array, quiet: Array, silence: Array) -> float:
+def _bethe_sum(
+    starts: Array, codes: Array, quiet: Array, silence: Array, degrees: Array, weights: Array
+) -> float:
+    """All in a kernel, since numpy's logarithm rounds differently on CPUs with wider vectors."""
     terms = 0.0
+    for variable in range(len(degrees)):
+        terms -= (degrees[variable] - 1) * math.log(weights[variable])
     for clause in range(len(starts) - 1):
         weight = violated = 1.0
         for edge in range(starts[clause], starts[clause + 1]):
