@@ -20,12 +20,13 @@ reaches zero."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    from ksatlab.measures.master_equation import MAX_ALPHA, SOLVED, MasterEquation
+    from ksatlab.measures.master_equation import MAX_ALPHA, SOLVED, Course, MasterEquation
 
     frame = runs.frame
     fits = frame["is_random"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
     simulated = energy.curves(runs, frame[fits & frame["algorithm"].isin(["random_walk", "fms"])])
-    curves, gaps, courses = [], [], {}
+    curves, gaps = [], []
+    courses: dict[tuple[float, float], Course] = {}
     for cell, curve in groups(simulated, CELL) if len(simulated) else ():
         params, curve = parameters(cell), curve[curve["steps_per_n"] <= _UNTIL]
         if params["restart"]:

@@ -45,9 +45,9 @@ class SearchNearby:
         if self._reference is None:
             return Outcome("cutoff", True, 0, reason="no reference solution was found")
         outcome, n = self._search.outcome(), max(len(self._reference), 1)
-        outcome.details["start_distance"] = int((self._start != self._reference).sum()) / n
+        outcome.details["start_distance"] = int(np.count_nonzero(self._start != self._reference)) / n
         if outcome.status == "solved":
-            outcome.details["distance"] = int((outcome.assignment != self._reference).sum()) / n
+            outcome.details["distance"] = int(np.count_nonzero(outcome.assignment != self._reference)) / n
         return outcome
 
 

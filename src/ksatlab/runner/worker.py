@@ -143,5 +143,7 @@ def job_label(job: Job) -> str:
 
 def _saved(resume: Stored | Row | None) -> Saved | None:
     if isinstance(resume, Stored):
+        if not resume.path.exists():  # a checkpoint that this run's lower cutoff has since cleared away
+            return None
         resume = read_row(resume.path, resume.row)
     return None if resume is None else unpack_state(resume)

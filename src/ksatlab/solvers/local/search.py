@@ -65,7 +65,7 @@ def _kernel(
     name: str, rule: MoveRule, observe: Observer = driver.observe
 ) -> Callable[[State, Record, int, bool], None]:
     name += "" if observe is driver.observe else "_observed"
-    pieces = {
+    pieces: dict[str, Any] = {
         "step": rule.step,
         "look_ahead": rule.look_ahead,
         "begin_try": rule.begin_try,
