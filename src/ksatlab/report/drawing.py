@@ -129,7 +129,7 @@ def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
     if "y" in chart.log and (panel[chart.y] > 0).any():
         axes.set_yscale("log")
         _plain_ticks(axes.yaxis, axes.get_ylim())
-    if chart.y.endswith("share"):
+    if chart.y.endswith("share") and "y" not in chart.log:
         axes.set_ylim(-0.03, 1.03)
     if chart.level is not None:
         axes.axhline(chart.level, color="0.6", linewidth=0.7, zorder=0)
