@@ -103,7 +103,7 @@ def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> An
     if chart.dashed:
         axes.plot(x, curve[chart.dashed].to_numpy(float), color=colour, linestyle=(0, (2, 2)))
     if chart.style == "steps":
-        return axes.step(np.r_[x[:1], x], np.r_[0, y], where="post", **line)[0]
+        return axes.step(np.r_[x[:1] / 1.2, x], np.r_[0, y], where="post", **line)[0]
     if chart.style in ("lines", "path"):
         return axes.plot(x, y, **line)[0]
     if chart.style == "scatter":
@@ -143,5 +143,12 @@ def _plain_ticks(axis: Any, limits: tuple[float, float]) -> None:
     """Over a short range, powers of ten alone are too few, and matplotlib's minor labels collide."""
     if (ratio := limits[1] / limits[0]) < (150 if axis.axis_name == "y" else 40):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 4 else mpl.ticker.MaxNLocator(5))
-        axis.set_major_formatter("{x:g}")
+        axis.set_major_formatter(lambda value, _: _short(value))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _short(value: float) -> str:
+    if 1e-3 <= value < 1e5 or value <= 0:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    return f"${float(mantissa):g}·10^{{{int(exponent)}}}$".replace("$1·", "$")

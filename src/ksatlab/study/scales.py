@@ -50,4 +50,6 @@ def _flow(value: Any) -> str:
 def _unwrapped(value: Any) -> Any:
     if isinstance(value, list):
         return _unwrapped(value[0]) if len(value) == 1 else [_unwrapped(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     return {key: _unwrapped(item) for key, item in value.items()} if isinstance(value, dict) else value
