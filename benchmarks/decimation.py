@@ -33,18 +33,18 @@ def maxsat(folder: Path, repeats: int) -> None:
 
 
 def reach(folder: Path, repeats: int) -> None:
-    heading("K", "N", "α", f"`sid`: solved of {repeats}", "CPU s", "`bsp`", "CPU s")
+    heading("K", "N", "α", f"`sid`: solved of {repeats}", "`bsp`")
     for k, n, alphas in ((3, 50_000, (4.24, 4.25)), (4, 10_000, (9.7, 9.8))):
         for alpha in alphas:
-            cells = []
-            for solver in ("sid", "bsp"):
-                formulas = (ksatlab.generate(k, n, alpha, seed) for seed in range(repeats))
-                results = [ksatlab.solve(formula, solver, max_steps=500 * n) for formula in formulas]
-                cells += [
-                    sum(r.status == "solved" for r in results),
-                    round(statistics.mean(r.cpu_seconds for r in results)),
-                ]
-            row(k, f"{n:,}", alpha, *cells)
+            formulas = [ksatlab.generate(k, n, alpha, seed) for seed in range(repeats)]
+            solved = (
+                sum(
+                    ksatlab.solve(formula, solver, max_steps=200 * n).status == "solved"
+                    for formula in formulas
+                )
+                for solver in ("sid", "bsp")
+            )
+            row(k, f"{n:,}", alpha, *solved)
 
 
 def against_braunstein(folder: Path, repeats: int, program: Path) -> None:

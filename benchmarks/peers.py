@@ -1,5 +1,6 @@
 """Other people's programs, and how to make each search for a set number of steps."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +38,12 @@ class Peer:
             for sign in ("ASSIGNMENT FOUND", "s SATISFIABLE", "PercentSuccess = 100", "ERROR")
         ):
             raise RuntimeError(f"{self.title} did not take all its steps:\n{used.output[-500:]}")
-        return used.cpu
+        # Its own clock starts after reading the formula, which takes long and varies more than the search.
+        return float(
+            re.findall(
+                r"(?:total elapsed seconds =|TotalCPUTimeElapsed =|c CPU Time +:) +([\d.]+)", used.output
+            )[-1]
+        )
 
 
 def _noise(value: float) -> list[object]:

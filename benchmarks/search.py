@@ -60,11 +60,11 @@ def timed(search: Search, steps: int) -> float:
 def _ratios(
     case: Case, name: str, peer: Peer, program: Path, is_late: bool, repeats: int, base: float
 ) -> Iterator[tuple[float, float]]:
-    """Our speed and the peer's over the same steps, in turn. `base` is what the peer takes to read the formula."""
+    """Our speed and the peer's over the same steps, in turn. `base` is what the peer takes to set up and make one step."""
     formula, initial = case.formula, case.low if is_late else None
     params = find_solver(name).resolve({}, formula.k)
-    # Long enough to stand out from the noise in the time for reading.
-    steps = int(timed(start(name, formula, 0, initial), 300_000) * max(_OUR_SECONDS, base / 8))
+    # Long enough to stand out from the noise in that.
+    steps = int(timed(start(name, formula, 0, initial), 300_000) * max(_OUR_SECONDS, base / 2))
     steps //= 5 if name in ("gsat", "gwsat", "hsat", "tsat") else 1  # the peer's step costs O(N)
     for seed in range(1, repeats + 1):
         theirs = peer.seconds(

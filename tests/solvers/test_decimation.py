@@ -50,10 +50,11 @@ def test_each_reason_to_stop(formula, stop, status):
 
 @pytest.mark.parametrize("name", ["sid", "bsp", "spy", "rsp"])
 def test_decimation_solves_what_the_finisher_alone_cannot(name):
-    formula = ksatlab.generate(3, 3000, 4.1)
-    result = ksatlab.solve(formula, name, finisher="walksat", fraction=0.02, max_steps=300_000)
+    """WalkSAT alone needs hundreds of steps per variable here, and gets 100; after `sid` it needs about 25."""
+    formula = ksatlab.generate(3, 10_000, 4.16)
+    result = ksatlab.solve(formula, name, finisher="walksat", fraction=0.02, max_steps=10**6)
     assert result.status == "solved" and result.variables_fixed > 300
-    assert ksatlab.solve(formula, "walksat", max_steps=300_000).status == "cutoff"
+    assert ksatlab.solve(formula, "walksat", max_steps=10**6).status == "cutoff"
     releases = (np.diff(result._found.series["decimation"]["fixed"]) < 0).any()
     assert releases == (name in ("bsp", "spy"))
 
