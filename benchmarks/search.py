@@ -60,7 +60,7 @@ def timed(search: Search, steps: int) -> float:
 def _ratios(
     case: Case, name: str, peer: Peer, program: Path, is_late: bool, repeats: int, base: float
 ) -> Iterator[tuple[float, float]]:
-    """Our speed and the peer's over the same steps, in turn. `base` is what the peer takes to set up and make one step."""
+    """Our speed and the peer's over the same steps, in turn. `base` is the peer's time for one step."""
     formula, initial = case.formula, case.low if is_late else None
     params = find_solver(name).resolve({}, formula.k)
     # Long enough to stand out from the noise in that.

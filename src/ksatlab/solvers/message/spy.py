@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ksatlab.base.intrinsics import keep_rolled, prefetch, unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations
@@ -19,6 +20,7 @@ from ksatlab.solvers.message.graph import FactorGraph
 _MOST_WARNINGS = 64
 _SMALLEST = 1e-300
 _Y_STEP = 1e-4
+_AHEAD = 32  # edges; a variable's clauses lie all over memory
 
 
 class Thermodynamics(NamedTuple):
@@ -88,14 +90,19 @@ def _count_warnings(w: _Work, pushes: Array, variable: int) -> None:
         counts[0, 0] = 1.0
         for taken in range(_degree(w, 2 * variable + sign)):
             edge, clause = w.edges[first + taken], w.clauses[first + taken]
+            ahead = min(first + taken + _AHEAD, len(w.edges) - 1)
+            prefetch(pushes, w.edges[ahead])
+            prefetch(w.clause_starts, w.clauses[ahead])
             survey = 1.0
             for other in range(w.clause_starts[clause], w.clause_starts[clause + 1]):
+                keep_rolled()
                 survey *= pushes[other] if other != edge else 1.0
                 if survey < NEARLY_ZERO:  # keeps very long clauses cheap
                     break
             w.surveys[first + taken] = survey
             carried, top = 0.0, min(taken, _MOST_WARNINGS)
             for count in range(top + 1):
+                keep_rolled()
                 counts[taken + 1, count] = counts[taken, count] * (1 - survey) + carried
                 carried = counts[taken, count] * survey
             counts[taken + 1, top + 1] = carried
@@ -116,10 +123,12 @@ def _weigh_against_opposite(w: _Work, code: int, price: float) -> None:
     top = min(_degree(w, code), _MOST_WARNINGS)
     more = 0.0
     for count in range(max(top, opposite_top), -1, -1):
+        keep_rolled()
         w.sums[1, count] = more
         more += opposite[count] if count <= opposite_top else 0.0
     power, at_most = 1.0, 0.0
     for count in range(top + 1):
+        keep_rolled()
         at_most += power * opposite[count] if count <= opposite_top else 0.0
         w.sums[1, count] *= power
         w.sums[0, count] = at_most + w.sums[1, count]
@@ -131,8 +140,9 @@ def _expect(w: _Work, code: int, taken: int) -> tuple[float, float]:
     """`sums`, averaged over the warnings of the first `taken` clauses of a literal."""
     total = pushed = 0.0
     for count in range(min(taken, _MOST_WARNINGS) + 1):
-        total += w.counts[code & 1, taken, count] * w.sums[0, count]
-        pushed += w.counts[code & 1, taken, count] * w.sums[1, count]
+        keep_rolled()
+        total += w.counts[code & 1, unsigned(taken), count] * w.sums[0, count]
+        pushed += w.counts[code & 1, unsigned(taken), count] * w.sums[1, count]
     return max(total, _SMALLEST), pushed
 
 
@@ -141,6 +151,7 @@ def _absorb(w: _Work, code: int, taken: int) -> None:
     """Averages `sums` over the warning of clause number `taken`, so that they hold all clauses from that one on."""
     survey = w.surveys[w.starts[code] + taken]
     for count in range(min(taken + 1, _MOST_WARNINGS)):
+        keep_rolled()
         w.sums[0, count] = w.sums[0, count] * (1 - survey) + w.sums[0, count + 1] * survey
         w.sums[1, count] = w.sums[1, count] * (1 - survey) + w.sums[1, count + 1] * survey
 
