@@ -19,6 +19,7 @@ SUITES: dict[str, Callable[..., None]] = {
     "reach": decimation.reach,
     "formulas": formulas.benchmark,
     "scaling": pipeline.scaling,
+    "overhead": pipeline.overhead,
     "long-runs": pipeline.long_runs,
     "headline": pipeline.headline,
     "many-runs": pipeline.many_runs,

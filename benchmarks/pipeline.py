@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import statistics
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from benchmarks.measure import KSATLAB, Usage, heading, row, run, spread
 from ksatlab.runner.planning import plan_study
 from ksatlab.store.layout import Layout
 
-_UNSATISFIABLE = {"k": 4, "n": 5000, "alpha": 11}  # so that every run takes all its steps
+_UNSATISFIABLE: dict[str, Any] = {"k": 4, "n": 5000, "alpha": 11}  # so that every run takes all its steps
 
 
 class Study:
@@ -35,24 +37,52 @@ def _steps_per_second() -> float:
     return result.steps / result.cpu_seconds
 
 
+def _fixed_seconds(folder: Path) -> float:
+    """What a study costs whatever its size."""
+    study = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
+    return min(study.run().wall for _ in range(2))
+
+
+def _equal_runs(folder: Path, count: int, seconds: float) -> Study:
+    return Study(
+        folder, instances=_UNSATISFIABLE | {"count": count}, max_steps=round(seconds * _steps_per_second())
+    )
+
+
 def scaling(folder: Path, repeats: int) -> None:
-    """Runs of a second. What a study costs whatever its size is measured first, and shown apart."""
-    start_up = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
-    fixed = min(start_up.run().wall for _ in range(2))
-    study = Study(folder, instances=_UNSATISFIABLE | {"count": 120}, max_steps=round(_steps_per_second()))
+    study = _equal_runs(folder, 120, 1)
     one, two = study.run(1).wall, study.run(2).wall
-    searching = study.cpu_seconds()
-    heading(f"120 runs of {searching / 120:.1f} s", "Measured")
+    heading("120 runs of a second", "One core", "Two", "Ratio")
+    row("The whole command", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}")
+
+
+def _bare_wall_per_cpu(steps: int) -> float:
+    """Generating, searching and recounting in a plain loop, with nothing dispatched or stored."""
+    ksatlab.solve(ksatlab.generate(**_UNSATISFIABLE), "fms", max_steps=1)
+    began = time.perf_counter()
+    results = [
+        ksatlab.solve(ksatlab.generate(**_UNSATISFIABLE, seed=i), "fms", max_steps=steps) for i in range(8)
+    ]
+    return (time.perf_counter() - began) / sum(result.cpu_seconds for result in results)
+
+
+def overhead(folder: Path, repeats: int) -> None:
+    """Wall times are taken over the searches' own CPU time, which cancels the machine's changes of speed."""
+    fixed = _fixed_seconds(folder)
+    with ProcessPoolExecutor(2) as pool:
+        bare = statistics.mean(pool.map(_bare_wall_per_cpu, [round(_steps_per_second())] * 2))
+    study = _equal_runs(folder, 120, 1)
+    whole = (study.run().wall - fixed) / (study.cpu_seconds() / 2)
+    heading("120 runs of a second on two cores", "Measured")
     row("A study with nothing to search", f"{fixed:.1f} s")
-    row("The whole command on one core, and on two", f"{one:.1f} s, {two:.1f} s: {one / two:.2f} times")
-    row("Dispatch and storage: time beyond those two", f"{(two - fixed) / (searching / 2) - 1:.1%}")
+    row("Time beyond that and the searches", f"{whole - 1:.1%}")
+    row("The same in two plain loops", f"{bare - 1:.1%}")
+    row("So dispatch and storage", f"{whole / bare - 1:.1%}")
 
 
 def long_runs(folder: Path, repeats: int) -> None:
-    """Runs of ten seconds. The bare kernel is those same searches' own CPU time."""
-    start_up = Study(folder, instances=_UNSATISFIABLE | {"count": 2}, max_steps=1)
-    fixed = min(start_up.run().wall for _ in range(2))
-    study = Study(folder, instances=_UNSATISFIABLE | {"count": 12}, max_steps=round(10 * _steps_per_second()))
+    """The bare kernel is those same searches' own CPU time."""
+    fixed, study = _fixed_seconds(folder), _equal_runs(folder, 12, 10)
     whole, bare = study.run().wall, study.cpu_seconds() / 2
     heading("12 runs of 10 s on two cores", "Measured")
     row("Half of the searches' CPU time", f"{bare:.1f} s")

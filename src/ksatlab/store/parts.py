@@ -12,7 +12,7 @@ from ksatlab.store.runfiles import run_table, write_run_file
 from ksatlab.store.table import BUFFER_BYTES, Row
 
 _MERGE_AT = 32
-_TIME_SHARE = 0.01
+_TIME_SHARE = 0.004  # of rank 0's time that storing may take, though nothing waits longer than five seconds
 _FULL_SIZE = 1 << 28  # merged no further, so that closing takes seconds and little spare disk
 
 
