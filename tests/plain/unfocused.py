@@ -23,8 +23,29 @@ def _draw_least(s, variables, key):
 
 
 def gsat(s):
+    """Ties are drawn from a list that is kept sorted by score, one swap for each unit by which a score changes."""
+
+    def change(variable, amount):
+        for _ in range(abs(amount)):
+            equal = [place for place, other in enumerate(order) if score[other] == score[variable]]
+            here, edge = order.index(variable), equal[-1] if amount > 0 else equal[0]
+            order[here], order[edge] = order[edge], variable
+            score[variable] += 1 if amount > 0 else -1
+
+    score = [s.delta(variable) for variable in range(s.n)]
+    order = sorted(range(s.n), key=score.__getitem__)
     while True:
-        yield s.flip(_draw_least(s, range(s.n), s.delta))
+        assert score == [s.delta(variable) for variable in range(s.n)]
+        chosen = order[s.below(score.count(min(score)))]
+        for was_true, sign in ((False, 1), (True, -1)):
+            for clause in (c for c in s.holding[chosen] if (chosen in s.true_variables(c)) == was_true):
+                true_others = [v for v in s.true_variables(clause) if v != chosen]
+                if len(true_others) == 1:
+                    change(true_others[0], -sign)
+                for other in (v for v in s.variables(clause) if v != chosen and not true_others):
+                    change(other, sign)
+        change(chosen, -2 * score[chosen])
+        yield s.flip(chosen)
 
 
 def gwsat(s, walk):

@@ -1,4 +1,4 @@
-"""What GSAT and its relatives share: all variables, ranked by ΔE plus a handicap of the rule's own."""
+"""What GSAT's relatives share: all variables, ranked by ΔE plus a handicap of the rule's own."""
 
 from typing import NamedTuple
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ksatlab.base.intrinsics import select, unsigned
 from ksatlab.base.jit import inline
-from ksatlab.base.types import Array
+from ksatlab.base.types import Array, Record
 from ksatlab.solvers.local.moves import below
 from ksatlab.solvers.local.state import State
 
@@ -30,37 +30,37 @@ def least_key(s: State) -> float:
 
 
 @inline
-def set_leaf(s: State, variable: int, key: float, tickets: int) -> bool:
-    """Returns whether that changed it. Follow with `rebuild`, or use `update`."""
-    leaf = s.memory.tree[unsigned(len(s.memory.tree) // 2 + variable)]
-    if leaf.key == key and leaf.tickets == tickets:
-        return False
+def set_leaf(s: State, variable: int, key: float, tickets: int) -> None:
+    """To be followed by `rebuild`."""
+    leaf = s.memory.tree[len(s.memory.tree) // 2 + variable]
     leaf.key, leaf.tickets = key, tickets
-    return True
 
 
 @inline
-def _combine(tree: Array, node: int) -> bool:
-    left, right, parent = tree[unsigned(2 * node)], tree[unsigned(2 * node + 1)], tree[unsigned(node)]
-    key = min(left.key, right.key)
-    tickets = select(left.key == key, left.tickets, 0) + select(right.key == key, right.tickets, 0)
-    has_changed = (parent.key != key) | (parent.tickets != tickets)
-    parent.key, parent.tickets = key, tickets
-    return has_changed
+def _joined(key: float, tickets: int, other: Record) -> tuple[float, int]:
+    least = min(key, other.key)
+    return least, select(key == least, tickets, 0) + select(other.key == least, other.tickets, 0)
 
 
 @inline
 def update(s: State, variable: int, key: float, tickets: int) -> None:
-    if set_leaf(s, variable, key, tickets):
-        node = (len(s.memory.tree) // 2 + variable) >> 1
-        while node and _combine(s.memory.tree, node):
-            node >>= 1
+    """The winner so far stays in registers, so no level waits for the store of the one below."""
+    tree, node = s.memory.tree, unsigned(len(s.memory.tree) // 2 + variable)
+    while (tree[node].key != key) | (tree[node].tickets != tickets):
+        tree[node].key, tree[node].tickets = key, tickets
+        if node == 1:
+            return
+        key, tickets = _joined(key, tickets, tree[unsigned(node ^ 1)])
+        node = unsigned(node >> 1)
 
 
 @inline
 def rebuild(s: State) -> None:
-    for node in range(len(s.memory.tree) // 2 - 1, 0, -1):
-        _combine(s.memory.tree, node)
+    tree = s.memory.tree
+    for node in range(len(tree) // 2 - 1, 0, -1):
+        tree[node].key, tree[node].tickets = _joined(
+            tree[2 * node].key, tree[2 * node].tickets, tree[2 * node + 1]
+        )
 
 
 @inline
