@@ -19,7 +19,12 @@ def probed(name, formula, params, saved=None):
 
 
 @pytest.mark.parametrize(
-    ("name", "rule", "params"), [("fms", focused.fms, {}), ("unitwalk", unfocused.unitwalk, {})]
+    ("name", "rule", "params"),
+    [
+        ("fms", focused.fms, {}),
+        ("chainsat", focused.chainsat, {"p1": 0.05, "p2": 0.1}),
+        ("unitwalk", unfocused.unitwalk, {}),
+    ],
 )
 def test_probes_equal_a_plain_recount(name, rule, params):
     formula = mixed(2, m=140)

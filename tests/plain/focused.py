@@ -52,17 +52,18 @@ def chainsat(s, p1, p2):
     while True:
         variable, following = following, None
         if variable is None:
+            chain_bits = s.chain_stream()
             variable = s.focused_variable()
             s.chain_starts += 1
         delta, critical = s.delta(variable), s.critical(variable)
-        drawn = s.below(len(critical))
         if delta == 0 or (delta < 0 and s.uniform() < p1):
             s.flip(variable)
         elif delta > 0 and s.uniform() >= p2:
+            drawn, bits = divmod(next(chain_bits) * len(critical), 2**64)
             variables = s.variables(critical[drawn])
             if len(variables) > 1:
                 variables[variables.index(variable)] = variables[-1]
-                following = variables[s.below(len(variables) - 1)]
+                following = variables[bits * (len(variables) - 1) >> 64]
         yield
 
 

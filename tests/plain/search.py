@@ -1,5 +1,7 @@
 """Local search on lists. It draws the same random numbers as the kernels, so they must agree step for step."""
 
+import itertools
+
 from ksatlab.base.hashing import derive_seed
 
 MASK = 2**64 - 1
@@ -91,6 +93,10 @@ class PlainSearch:
     def focused_variable(self):
         variables = self.variables(self.violated_clause())
         return variables[(splitmix64(self.step_key, 2 * self.picks - 1) >> 32) * len(variables) >> 32]
+
+    def chain_stream(self):
+        key = splitmix64(self.step_key, -1 - self.picks)
+        return (splitmix64(key, link) for link in itertools.count())
 
     def run(self, rule, params, max_steps):
         """`rule` is a generator that makes one move per `next`, and is started anew for each try."""

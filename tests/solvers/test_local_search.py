@@ -5,6 +5,7 @@ import ksatlab
 from ksatlab import Formula
 from ksatlab.protocols.run import RecountError
 from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.state import true_counts
 from ksatlab.solvers.local.weights import guide_weights
 from ksatlab.solvers.registry import find_solver, solver_names
 from tests.formulas import mixed
@@ -59,6 +60,16 @@ def test_kernels_equal_the_plain_rules_step_for_step(name):
     assert_same_course(name, mixed(4), {"restart": 37}, 4)
 
 
+def test_chainsat_equals_the_plain_rule_where_a_variable_is_critical_in_hundreds_of_clauses():
+    # Each hub is alone in satisfying its clauses, whose marks span several words.
+    spokes = range(4, 204)
+    clauses = [[hub, spoke] for hub in (1, 2, 3) for spoke in spokes[hub:]] + [[-1, -2], [-2, -3], [-1, -3]]
+    clauses += [[-spoke, -spoke - 1] for spoke in spokes[:-1]]
+    for seed in range(3):
+        assert_same_course("chainsat", Formula.from_clauses(clauses), {}, seed)
+    assert_same_course("chainsat", ksatlab.generate(6, 30, 60), {}, 1)
+
+
 @pytest.mark.parametrize("name", WEIGHTED)
 def test_weighted_kernels_equal_the_plain_rules(name):
     assert_same_course(name, mixed(5, weights=[1, 2, 7, 9, None]), {}, 5)
@@ -93,7 +104,7 @@ def test_long_clauses_and_high_degrees_overflow_nothing(name):
     params = {"p1": 0.5} if name == "chainsat" else {}
     assert ksatlab.solve(formula, name, params).status == "solved"
     all_true = start_search(name, formula, params, initial=np.ones(n, bool))
-    assert all_true.state.true_count[:3].tolist() == [256, 512, 65_536]
+    assert true_counts(all_true.state)[:3].tolist() == [256, 512, 65_536]
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,14 @@ def covering_mask(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def count_ones(_typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def scale(_typing: Any, bits: Any, bound: Any) -> Any:
     """Map 64 random bits to 0..bound-1: the upper half of their 128-bit product."""
 

@@ -8,7 +8,7 @@ from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
 from ksatlab.solvers.interface import Outcome, Saved, nested, unnested
 from ksatlab.solvers.local.search import LocalSearch
-from ksatlab.solvers.local.state import SAMPLE_STEPS, State
+from ksatlab.solvers.local.state import SAMPLE_STEPS, State, true_counts
 
 PROBES = ("clause_classes", "neighbours", "violation_times", "return_times", "exploration")
 _TALLIED = {"violation_times", "return_times", "exploration"}
@@ -17,12 +17,12 @@ _RANKS = 200
 
 
 def clause_classes(s: State) -> Array:
-    return np.bincount(np.minimum(s.true_count, _CLASSES - 1), minlength=_CLASSES) / max(s.m, 1)
+    return np.bincount(np.minimum(true_counts(s), _CLASSES - 1), minlength=_CLASSES) / max(s.m, 1)
 
 
 def critical_neighbours(s: State) -> Array:
     """Pairs of a violated and a singly satisfied clause, once for each variable they share; and that by chance."""
-    variables, counts = np.abs(s.literals), np.repeat(s.true_count, np.diff(s.clause_starts))
+    variables, counts = np.abs(s.literals), np.repeat(true_counts(s), np.diff(s.clause_starts))
     violated, critical, degree = (
         np.bincount(v, minlength=s.n + 1) for v in (variables[counts == 0], variables[counts == 1], variables)
     )

@@ -5,7 +5,15 @@ of violated clauses, which changes little in a dozen steps: a guess made now is 
 Guesses only feed prefetches, and so change no trajectory.
 """
 
-from ksatlab.base.intrinsics import covering_mask, keep_rolled, prefetch, scale, select, unsigned
+from ksatlab.base.intrinsics import (
+    covering_mask,
+    keep_rolled,
+    prefetch,
+    scale,
+    select,
+    unsigned,
+    wide_unsigned,
+)
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.solvers.local.moves import LOW_BITS, below, clause_length, clause_start, variable_in
@@ -49,9 +57,14 @@ def _masked_slot(s: State, pick: int, count: int) -> int:
 
 
 @inline
+def place_bits(s: State, pick: int) -> int:
+    """The draw that chooses among the variables of the picked clause."""
+    return random_bits(s.step_key, 2 * pick + 1) & ~LOW_BITS
+
+
+@inline
 def _variable_at(s: State, pick: int, clause: int) -> int:
-    bits = random_bits(s.step_key, 2 * pick + 1) & ~LOW_BITS
-    return variable_in(s, clause, scale(bits, clause_length(s, clause)))
+    return variable_in(s, clause, scale(place_bits(s, pick), clause_length(s, clause)))
 
 
 @inline
@@ -60,13 +73,18 @@ def _ring(pick: int) -> int:
 
 
 @inline
-def _guess_clause(s: State) -> None:
-    pick = s.now.picks + _CLAUSE_LEAD
+def guess_clause(s: State, pick: int) -> int:
     first, count = _candidates(s)
     clause = s.violated[unsigned(first + min(_masked_slot(s, pick, count), count - 1))]
-    s.guesses[_ring(pick)] = clause
     prefetch(s.literals, clause_start(s, clause))
     prefetch(s.slot, clause)
+    return clause
+
+
+@inline
+def _guess_clause(s: State) -> None:
+    pick = s.now.picks + _CLAUSE_LEAD
+    s.guesses[_ring(pick)] = guess_clause(s, pick)
 
 
 @inline
@@ -82,6 +100,14 @@ def fetch_lists(s: State, variable: int) -> None:
     for line in range(3):
         prefetch(s.occurrences, min(first + line * _PER_LINE, last))
     prefetch(s.occurrences, last)
+
+
+@inline
+def fetch_counts(s: State, variable: int) -> None:
+    first, end = s.occurrence_starts[unsigned(2 * variable)], s.occurrence_starts[unsigned(2 * variable + 2)]
+    for entry in range(wide_unsigned(first), wide_unsigned(end)):
+        keep_rolled()
+        prefetch(s.true_count, s.occurrences[entry])
 
 
 @inline

@@ -14,7 +14,7 @@ from ksatlab.solvers.local.moves import (
     violated_count,
 )
 from ksatlab.solvers.local.search import MoveRule, local_solver
-from ksatlab.solvers.local.state import State
+from ksatlab.solvers.local.state import State, longest_clause
 from ksatlab.solvers.local.tournament import draw_least
 from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
@@ -38,7 +38,7 @@ def _variable_in_conflict(s: State, p: Record) -> int:
 
 
 def _fields(params: Params, formula: Formula) -> Params:
-    return params | {"longest": int(formula.lengths.max(initial=1))}
+    return params | {"longest": longest_clause(formula)}
 
 
 SOLVER = local_solver(

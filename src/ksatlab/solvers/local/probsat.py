@@ -11,7 +11,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.moves import breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.search import MoveRule, local_solver
-from ksatlab.solvers.local.state import State
+from ksatlab.solvers.local.state import State, longest_clause
 from ksatlab.solvers.parameters import Parameter, choice, real
 
 _TABULATED = 64
@@ -49,7 +49,7 @@ SOLVER = local_solver(
         step,
         look_ahead_whole_clause,
         fields=_fields,
-        memory=lambda params, formula: Chances(np.zeros(formula.lengths.max(initial=0))),
+        memory=lambda params, formula: Chances(np.zeros(longest_clause(formula))),
     ),
     Parameter(
         "function",

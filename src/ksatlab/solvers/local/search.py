@@ -20,6 +20,7 @@ from ksatlab.solvers.local.state import (
     SAMPLE,
     SAMPLED,
     State,
+    narrowest_count,
     new_record,
     new_state,
     search_graph,
@@ -47,6 +48,7 @@ class MoveRule:
     memory: Callable[[Params, Formula], Any] = lambda params, formula: ()  # a named tuple of arrays
     kept: tuple[str, ...] = ()  # those of them that `begin_try` cannot derive from the assignment
     lifetime: Callable[[Params, Formula], int | None] = lambda params, formula: None  # in steps
+    count_type: Callable[[Formula], type] = narrowest_count  # of `true_count`
     follows_chains: bool = False
     step_kind: str = "flip"  # see `Solver`
 
@@ -86,7 +88,8 @@ class LocalSearch:
     def __init__(self, name: str, rule: MoveRule, setup: Setup) -> None:
         graph = search_graph(setup.formula)
         self.weights = graph.weights
-        self.state = s = new_state(graph, setup.seed, rule.memory(setup.params, graph.formula))
+        memory = rule.memory(setup.params, graph.formula)
+        self.state = s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._name, self._rule, self._formula = name, rule, graph.formula
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63

@@ -1,7 +1,8 @@
 """The state that all local search shares.
 
 A search waits on memory, so the only thing a step reads about a clause is one byte: its number of true
-literals. Energy changes are counted afresh from those bytes, which is cheaper than keeping them up to date.
+literals. For rules that flip often, counting energy changes afresh from those bytes is cheaper than keeping them
+up to date. `critical` serves those that do not.
 """
 
 import functools
@@ -63,7 +64,7 @@ class State(NamedTuple):
     draw_key: int
     # The assignment and what follows from it
     value: Array
-    true_count: Array
+    true_count: Array  # 0 means violated; see `true_counts`
     violated: Array  # hard clauses from 0 on, others from `hard_count` on
     slot: Array  # where in `violated` each violated clause stands
     # The best assignment, and the flips made since; see `keep_if_best`
@@ -97,11 +98,24 @@ def new_record(dtype: np.dtype) -> Record:
     return np.zeros(1, dtype)[0]
 
 
-def new_state(graph: Graph, seed: int, memory: Any) -> State:
+def longest_clause(formula: Formula) -> int:
+    return formula.k or int(formula.lengths.max(initial=1))
+
+
+def narrowest_count(formula: Formula) -> type:
+    return np.uint8 if longest_clause(formula) < 256 else np.uint32
+
+
+def true_counts(s: State) -> Array:
+    """Each clause's number of true literals, without what `critical` keeps in the bits above it."""
+    longest = s.k or int(np.diff(s.clause_starts).max(initial=1))
+    return s.true_count & (2 ** longest.bit_length() - 1)
+
+
+def new_state(graph: Graph, seed: int, memory: Any, count_type: type) -> State:
     """Allocated, but without an assignment yet."""
     formula, weights = graph.formula, graph.weights
     n, m = formula.n, formula.m
-    longest = formula.k or int(formula.lengths.max(initial=0))
     return State(
         n=n,
         m=m,
@@ -118,7 +132,7 @@ def new_state(graph: Graph, seed: int, memory: Any) -> State:
         step_key=derive_seed("steps", seed),
         draw_key=derive_seed("draws", seed),
         value=np.zeros(n, np.uint8),
-        true_count=np.zeros(m, np.uint8 if longest < 256 else np.uint32),
+        true_count=np.zeros(m, count_type),
         violated=np.zeros(m, np.uint32),
         slot=np.zeros(m, np.uint32),
         best=np.zeros(n, np.uint8),

@@ -1,0 +1,124 @@
+"""Drawing the links of a chain, and scouts that fetch from memory what the coming chains will read.
+
+A chain's next link is known only once its last has been read, so one chain waits on memory at every step. But each
+chain draws from a stream of its own, and a few flips seldom change where it leads. So scouts walk many coming chains
+at once, each waiting for memory while the others move. They only feed prefetches, and so change no trajectory.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ksatlab.base.intrinsics import prefetch, scale, select, unsigned
+from ksatlab.base.jit import inline
+from ksatlab.base.rng import random_bits
+from ksatlab.base.types import Array, Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.critical import (
+    Critical,
+    breaks,
+    critical_entry,
+    fetch_breaks,
+    fetch_makes,
+    makes,
+    new_critical,
+)
+from ksatlab.solvers.local.focus import fetch_counts, fetch_lists, fetch_variable, guess_clause, place_bits
+from ksatlab.solvers.local.moves import clause_length, clause_start, variable_in
+from ksatlab.solvers.local.state import State
+
+NO_VARIABLE = -1
+_SCOUTS = 16
+_NEAREST, _FARTHEST = 24, 64  # how many chains ahead a scout sets out
+_ENDS = 128  # a ring that outlasts the farthest scout
+_VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 6, 4, 2  # in chains, for the flips
+_SCOUT = np.dtype(
+    [(name, np.int64) for name in ("pick", "key", "links", "bits", "entry", "clause", "variable")], align=True
+)
+
+
+class Chains(NamedTuple):
+    critical: Critical
+    scouts: Array
+    ends: Array  # by pick, the variable that the chain is expected to flip
+    last_scouted: Array
+
+
+def new_chains(params: Params, formula: Formula) -> Chains:
+    return Chains(
+        new_critical(formula), np.zeros(_SCOUTS, _SCOUT), np.full(_ENDS, NO_VARIABLE), np.zeros(1, np.int64)
+    )
+
+
+@inline
+def chain_key(s: State, pick: int) -> int:
+    """The stream of the chain that starts with that pick."""
+    return random_bits(s.step_key, -1 - pick)
+
+
+@inline
+def other_variable(s: State, clause: int, variable: int, bits: int) -> int:
+    """Uniform among the others in the clause."""
+    last = clause_length(s, clause) - 1
+    other = variable_in(s, clause, scale(bits, last))
+    other = select(other != variable, other, variable_in(s, clause, last))
+    return select(other != variable, other, NO_VARIABLE)
+
+
+@inline
+def move_scouts(s: State) -> None:
+    """A link takes four loads in a row. Each call starts one of each, for four different scouts."""
+    scouts, turn = s.memory.scouts, s.now.step
+    _read_clause(s, scouts[unsigned(turn - _SCOUTS * 3 // 8) % _SCOUTS])
+    _read_variable(s, scouts[unsigned(turn - _SCOUTS * 6 // 8) % _SCOUTS])
+    fetch_breaks(s, scouts[unsigned(turn - _SCOUTS * 7 // 8) % _SCOUTS].variable)
+    _follow(s, scouts[unsigned(turn) % _SCOUTS])
+
+
+@inline
+def _read_clause(s: State, scout: Record) -> None:
+    scout.clause = select(scout.links > 0, s.occurrences[unsigned(scout.entry)], scout.clause)
+    prefetch(s.literals, clause_start(s, scout.clause))
+
+
+@inline
+def _read_variable(s: State, scout: Record) -> None:
+    last = clause_length(s, scout.clause) - 1
+    drawn = variable_in(s, scout.clause, scale(scout.bits, last + (scout.links == 0)))
+    is_own = (drawn == scout.variable) & (scout.links > 0)
+    scout.variable = select(is_own, variable_in(s, scout.clause, last), drawn)
+    fetch_makes(s, scout.variable)
+
+
+@inline
+def _follow(s: State, scout: Record) -> None:
+    critical = breaks(s, scout.variable)
+    rise = critical - makes(s, scout.variable)
+    if (rise > 0) & (scout.pick >= s.now.picks):
+        bits = random_bits(scout.key, scout.links)
+        scout.entry = critical_entry(s, scout.variable, scale(bits, critical))
+        scout.bits, scout.links = bits * critical, scout.links + 1
+        prefetch(s.occurrences, scout.entry)
+        return
+    s.memory.ends[_ring(scout.pick)] = select(rise == 0, scout.variable, NO_VARIABLE)
+    pick = min(max(s.memory.last_scouted[0] + 1, s.now.picks + _NEAREST), s.now.picks + _FARTHEST)
+    s.memory.last_scouted[0] = scout.pick = pick
+    scout.key, scout.links, scout.bits = chain_key(s, pick), 0, place_bits(s, pick)
+    scout.clause = guess_clause(s, pick)
+
+
+@inline
+def fetch_flips(s: State) -> None:
+    """For the flips that coming chains end in. Called as a chain starts."""
+    ends, pick = s.memory.ends, s.now.picks
+    fetch_variable(s, ends[_ring(pick + _VARIABLE_LEAD)])
+    if ends[_ring(pick + _LIST_LEAD)] != NO_VARIABLE:
+        fetch_lists(s, ends[_ring(pick + _LIST_LEAD)])
+    if ends[_ring(pick + _COUNT_LEAD)] != NO_VARIABLE:
+        fetch_counts(s, ends[_ring(pick + _COUNT_LEAD)])
+    ends[_ring(pick)] = NO_VARIABLE
+
+
+@inline
+def _ring(pick: int) -> int:
+    return pick & (_ENDS - 1)
