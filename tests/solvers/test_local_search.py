@@ -92,6 +92,7 @@ def test_looking_ahead_changes_no_trajectory(name):
     formula = ksatlab.generate(4, 4000, 9.6)
     ahead, blind = start_search(name, formula), start_search(name, formula)
     assert ahead.state.is_large
+    ahead.state = ahead.state._replace(is_huge=True)
     blind.state = blind.state._replace(is_large=False)
     assert comparable(finish(ahead, 30_000)) == comparable(finish(blind, 30_000))
 

@@ -3,7 +3,7 @@
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
-from ksatlab.solvers.local.moves import energy_change, flip, uniform
+from ksatlab.solvers.local.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.search import MoveRule, local_solver
 from ksatlab.solvers.local.state import State
 from ksatlab.solvers.parameters import PROBABILITY, Parameter
@@ -12,8 +12,15 @@ from ksatlab.solvers.parameters import PROBABILITY, Parameter
 @inline
 def step(s: State, p: Record) -> None:
     variable = focused_variable(s)
-    if uniform(s) < p.p or energy_change(s, variable) <= 0:
+    if uniform(s) < p.p or not _is_uphill(s, variable):
         flip(s, variable)
+
+
+@inline
+def _is_uphill(s: State, variable: int) -> bool:
+    broken = breaks(s, variable)
+    # The flip makes at least the drawn clause. Where that settles it, the rest need no counting.
+    return (s.weighted or broken > 1) and broken > makes(s, variable)
 
 
 SOLVER = local_solver(

@@ -24,7 +24,7 @@ from ksatlab.solvers.local.critical import (
     new_critical,
 )
 from ksatlab.solvers.local.focus import fetch_counts, fetch_lists, fetch_variable, guess_clause, place_bits
-from ksatlab.solvers.local.moves import clause_length, clause_start, variable_in
+from ksatlab.solvers.local.moves import all_entries, clause_length, clause_start, variable_in
 from ksatlab.solvers.local.state import State
 
 NO_VARIABLE = -1
@@ -115,7 +115,7 @@ def fetch_flips(s: State) -> None:
     if ends[_ring(pick + _LIST_LEAD)] != NO_VARIABLE:
         fetch_lists(s, ends[_ring(pick + _LIST_LEAD)])
     if ends[_ring(pick + _COUNT_LEAD)] != NO_VARIABLE:
-        fetch_counts(s, ends[_ring(pick + _COUNT_LEAD)])
+        fetch_counts(s, all_entries(s, ends[_ring(pick + _COUNT_LEAD)]))
     ends[_ring(pick)] = NO_VARIABLE
 
 

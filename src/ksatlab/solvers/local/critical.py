@@ -110,21 +110,17 @@ def fetch_breaks(s: State, variable: int) -> None:
 @inline
 def flip(s: State, variable: int) -> None:
     gained = _recount(s, false_entries(s, variable), 1, 0)
-    changed = _recount(s, true_entries(s, variable), -1, gained)
-    for index in range(changed):
+    touched = _recount(s, true_entries(s, variable), -1, gained)
+    made = _move_marks(s, range(gained), True, 0)
+    changed = _move_marks(s, range(gained, touched), False, made)
+    for index in range(made):
         keep_rolled()
-        entry, is_gain = signed(s.listed[index]), index < gained
-        clause = s.occurrences[unsigned(entry)]
-        others = signed(s.true_count[clause]) - select(is_gain, _term(s, entry), 0)
-        others = s.true_count.dtype.type(others)
-        # The literal that is, or was, alone in satisfying the clause: another one, or else the flipped one.
-        _toggle(s, select(others != 0, others >> s.memory.critical.count_bits, entry))
-        if others == 0:
-            if is_gain:
-                remove_violated(s, clause)
-            else:
-                add_violated(s, clause)
-            _add_makes(s, clause, 1 - 2 * is_gain)
+        remove_violated(s, s.listed[index])
+        _add_makes(s, s.listed[index], -1)
+    for index in range(made, changed):
+        keep_rolled()
+        add_violated(s, s.listed[unsigned(index)])
+        _add_makes(s, s.listed[unsigned(index)], 1)
     change_value(s, variable)
     _note_true_entries(s, variable)
 
@@ -132,15 +128,33 @@ def flip(s: State, variable: int) -> None:
 @inline
 def _recount(s: State, entries: range, sign: int, listed: int) -> int:
     """Add or take away true literals. Lists the entries whose clauses have at most one other, with no branch."""
-    two_or_more = (1 << s.memory.critical.count_bits) - 2
-    for entry in entries:
+    two_or_more, entry = (1 << s.memory.critical.count_bits) - 2, entries.start
+    while entry < entries.stop:
         keep_rolled()
         clause = s.occurrences[entry]
         before = signed(s.true_count[clause])
         after = before + sign * _term(s, signed(entry))
         s.true_count[clause] = after
-        s.listed[unsigned(listed)] = entry
+        s.listed[wide_unsigned(listed)] = entry
         listed += (before if sign > 0 else after) & two_or_more == 0
+        entry += wide_unsigned(1)
+    return listed
+
+
+@inline
+def _move_marks(s: State, places: range, are_true: bool, listed: int) -> int:
+    """For those places in `s.listed`. Overwrites it with the clauses that no other literal satisfies."""
+    index = places.start
+    while index < places.stop:
+        keep_rolled()
+        entry = signed(s.listed[wide_unsigned(index)])
+        clause = s.occurrences[wide_unsigned(entry)]
+        others = signed(s.true_count.dtype.type(s.true_count[clause] - are_true * _term(s, entry)))
+        # The literal that is, or was, alone in satisfying the clause: another one, or else the flipped one.
+        _toggle(s, select(others != 0, others >> s.memory.critical.count_bits, entry))
+        s.listed[wide_unsigned(listed)] = clause
+        listed += others == 0
+        index += 1
     return listed
 
 

@@ -7,7 +7,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
-from ksatlab.solvers.local.moves import energy_change, flip, uniform
+from ksatlab.solvers.local.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.search import MoveRule, local_solver
 from ksatlab.solvers.local.state import State
 from ksatlab.solvers.parameters import PROBABILITY, Parameter
@@ -19,10 +19,17 @@ _TABULATED = 32
 @inline
 def step(s: State, p: Record) -> None:
     variable = focused_variable(s)
-    rise = max(energy_change(s, variable), 0.0)
-    chance = p.eta**rise if s.weighted or rise >= _TABULATED else p.powers[unsigned(rise)]
-    if uniform(s) < chance:
+    drawn, broken = uniform(s), breaks(s, variable)
+    # The flip makes at least the drawn clause. Where that settles it, the rest need no counting.
+    is_settled = not s.weighted and drawn < _chance(s, p, broken - 1)
+    if is_settled or drawn < _chance(s, p, broken - makes(s, variable)):
         flip(s, variable)
+
+
+@inline
+def _chance(s: State, p: Record, energy_change: float) -> float:
+    rise = max(energy_change, 0.0)
+    return p.eta**rise if s.weighted or rise >= _TABULATED else p.powers[unsigned(rise)]
 
 
 def _fields(params: Params, formula: Formula) -> Params:

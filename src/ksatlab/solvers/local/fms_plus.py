@@ -4,7 +4,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.fms import ETA
 from ksatlab.solvers.local.focus import focused_variable, look_ahead_one_variable
-from ksatlab.solvers.local.moves import breaks, flip, makes, true_entries, uniform, weight_with_count
+from ksatlab.solvers.local.moves import breaks, flip, makes, true_entries, uniform, weight_up_to
 from ksatlab.solvers.local.search import MoveRule, local_solver
 from ksatlab.solvers.local.state import State
 from ksatlab.solvers.parameters import Parameter, real
@@ -13,9 +13,9 @@ from ksatlab.solvers.parameters import Parameter, real
 @inline
 def step(s: State, p: Record) -> None:
     variable = focused_variable(s)
-    made = makes(s, variable)
-    singly_satisfied = made + weight_with_count(s, true_entries(s, variable), 2)
-    rise = breaks(s, variable) - made + p.b * singly_satisfied
+    broken, made = breaks(s, variable), makes(s, variable)
+    singly_satisfied = made + weight_up_to(s, true_entries(s, variable), 2) - broken
+    rise = broken - made + p.b * singly_satisfied
     if rise <= 0 or uniform(s) < p.eta**rise:
         flip(s, variable)
 

@@ -16,11 +16,20 @@ from ksatlab.base.intrinsics import (
 )
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
-from ksatlab.solvers.local.moves import LOW_BITS, below, clause_length, clause_start, variable_in
+from ksatlab.formula.occurrences import variable_of
+from ksatlab.solvers.local.moves import (
+    LOW_BITS,
+    all_entries,
+    below,
+    clause_length,
+    clause_start,
+    true_entries,
+    variable_in,
+)
 from ksatlab.solvers.local.state import GUESSES, State
 
-# How many picks ahead each link is fetched in: clause -> variable -> its list of clauses.
-_CLAUSE_LEAD, _VARIABLE_LEAD, _LIST_LEAD = 12, 8, 4
+# How many picks ahead each link is fetched in: clause -> variable -> its list of clauses -> their counts.
+_CLAUSE_LEAD, _VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 12, 8, 4, 1
 _PER_LINE = 16  # list entries in a cache line
 
 
@@ -38,8 +47,8 @@ def violated_clause(s: State) -> int:
 @inline
 def focused_variable(s: State) -> int:
     """A uniform variable of a uniform violated clause."""
-    clause = violated_clause(s)
-    return _variable_at(s, s.now.picks - 1, clause)
+    bits, clause = place_bits(s, s.now.picks), violated_clause(s)
+    return variable_in(s, clause, scale(bits, clause_length(s, clause)))
 
 
 @inline
@@ -63,11 +72,6 @@ def place_bits(s: State, pick: int) -> int:
 
 
 @inline
-def _variable_at(s: State, pick: int, clause: int) -> int:
-    return variable_in(s, clause, scale(place_bits(s, pick), clause_length(s, clause)))
-
-
-@inline
 def _ring(pick: int) -> int:
     return pick & (GUESSES - 1)
 
@@ -79,12 +83,6 @@ def guess_clause(s: State, pick: int) -> int:
     prefetch(s.literals, clause_start(s, clause))
     prefetch(s.slot, clause)
     return clause
-
-
-@inline
-def _guess_clause(s: State) -> None:
-    pick = s.now.picks + _CLAUSE_LEAD
-    s.guesses[_ring(pick)] = guess_clause(s, pick)
 
 
 @inline
@@ -103,33 +101,43 @@ def fetch_lists(s: State, variable: int) -> None:
 
 
 @inline
-def fetch_counts(s: State, variable: int) -> None:
-    first, end = s.occurrence_starts[unsigned(2 * variable)], s.occurrence_starts[unsigned(2 * variable + 2)]
-    for entry in range(wide_unsigned(first), wide_unsigned(end)):
+def fetch_counts(s: State, entries: range) -> None:
+    entry = entries.start
+    while entry < entries.stop:
         keep_rolled()
         prefetch(s.true_count, s.occurrences[entry])
+        entry += wide_unsigned(1)
 
 
 @inline
 def look_ahead_one_variable(s: State) -> None:
     """For rules that examine the variable that `focused_variable` draws."""
-    _guess_clause(s)
-    pick = s.now.picks + _VARIABLE_LEAD
-    variable = _variable_at(s, pick, s.guesses[_ring(pick)])
-    s.guesses[GUESSES + _ring(pick)] = variable
+    guesses, pick = s.guesses, s.now.picks
+    bits, clause = place_bits(s, pick + _CLAUSE_LEAD), guess_clause(s, pick + _CLAUSE_LEAD)
+    guesses[_ring(pick + _CLAUSE_LEAD)] = clause_start(s, clause) + scale(bits, clause_length(s, clause))
+    variable = variable_of(s.literals[guesses[_ring(pick + _VARIABLE_LEAD)]])
+    guesses[GUESSES + _ring(pick + _VARIABLE_LEAD)] = variable
     fetch_variable(s, variable)
-    fetch_lists(s, s.guesses[GUESSES + _ring(s.now.picks + _LIST_LEAD)])
+    fetch_lists(s, guesses[GUESSES + _ring(pick + _LIST_LEAD)])
+    if s.is_huge:
+        fetch_counts(s, all_entries(s, guesses[GUESSES + _ring(pick + _COUNT_LEAD)]))
 
 
 @inline
 def look_ahead_whole_clause(s: State) -> None:
     """For rules that examine every variable of the clause that `violated_clause` draws."""
-    _guess_clause(s)
-    clause = s.guesses[_ring(s.now.picks + _VARIABLE_LEAD)]
+    guesses, pick = s.guesses, s.now.picks
+    guesses[_ring(pick + _CLAUSE_LEAD)] = guess_clause(s, pick + _CLAUSE_LEAD)
+    clause = guesses[_ring(pick + _VARIABLE_LEAD)]
     for place in range(clause_length(s, clause)):
         keep_rolled()
         fetch_variable(s, variable_in(s, clause, place))
-    clause = s.guesses[_ring(s.now.picks + _LIST_LEAD)]
+    clause = guesses[_ring(pick + _LIST_LEAD)]
     for place in range(clause_length(s, clause)):
         keep_rolled()
         fetch_lists(s, variable_in(s, clause, place))
+    if s.is_huge:
+        clause = guesses[_ring(pick + _COUNT_LEAD)]
+        for place in range(clause_length(s, clause)):
+            keep_rolled()
+            fetch_counts(s, true_entries(s, variable_in(s, clause, place)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ksatlab.base.intrinsics import keep_rolled, scale, unsigned
+from ksatlab.base.intrinsics import keep_rolled, scale, unsigned, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits, to_unit
 from ksatlab.formula.formula import HARD
@@ -61,7 +61,13 @@ def variable_in(s: State, clause: int, place: int) -> int:
 @inline
 def entries_of(s: State, code: int) -> range:
     """Where in `s.occurrences` the clauses of a literal stand."""
-    return range(np.uint64(s.occurrence_starts[code]), np.uint64(s.occurrence_starts[code + 1]))
+    return range(wide_unsigned(s.occurrence_starts[code]), wide_unsigned(s.occurrence_starts[code + 1]))
+
+
+@inline
+def all_entries(s: State, variable: int) -> range:
+    first, end = s.occurrence_starts[unsigned(2 * variable)], s.occurrence_starts[unsigned(2 * variable + 2)]
+    return range(wide_unsigned(first), wide_unsigned(end))
 
 
 @inline
@@ -76,32 +82,34 @@ def false_entries(s: State, variable: int) -> range:
 
 
 @inline
-def weight_with_count(s: State, entries: range, true_literals: int) -> float:
-    """The number, or total weight, of those clauses that have exactly that many true literals."""
+def weight_up_to(s: State, entries: range, true_literals: int) -> float:
+    """The number, or total weight, of those clauses that have at most that many true literals."""
     if s.weighted:
         weight = 0.0
         for entry in entries:
             clause = s.occurrences[entry]
-            if s.true_count[clause] == true_literals:
+            if s.true_count[clause] <= true_literals:
                 weight += s.guide[clause]
         return weight
-    count = 0
-    for entry in entries:
+    # With `while` and `<=`, a round takes six instructions, where `for` and `==` take nine.
+    count, entry = 0, entries.start
+    while entry < entries.stop:
         keep_rolled()
-        count += s.true_count[s.occurrences[entry]] == true_literals
+        count += s.true_count[s.occurrences[entry]] <= true_literals
+        entry += wide_unsigned(1)
     return count
 
 
 @inline
 def breaks(s: State, variable: int) -> float:
     """What flipping the variable would violate."""
-    return weight_with_count(s, true_entries(s, variable), 1)
+    return weight_up_to(s, true_entries(s, variable), 1)
 
 
 @inline
 def makes(s: State, variable: int) -> float:
     """What flipping the variable would satisfy."""
-    return weight_with_count(s, false_entries(s, variable), 0)
+    return weight_up_to(s, false_entries(s, variable), 0)
 
 
 @inline
@@ -110,26 +118,27 @@ def energy_change(s: State, variable: int) -> float:
 
 
 @inline
-def list_with_count(s: State, entries: range, true_literals: int, listed: int, change: int) -> int:
-    """Append the clauses with that many true literals to the first `listed` of `s.listed`, and return the new length.
+def _recount(s: State, entries: range, change: int, listed: int) -> int:
+    """Add `change` to the counts. Appends the clauses that leave or reach 0 to `s.listed`, and returns its length.
 
-    Also adds `change` to every count. Each clause is written, and kept or not by moving on, which needs no branch.
+    Each clause is written, and kept or not by moving on, which needs no branch.
     """
-    for entry in entries:
+    entry = entries.start
+    while entry < entries.stop:
         keep_rolled()
         clause = s.occurrences[entry]
         count = s.true_count[clause]
-        if change:
-            s.true_count[clause] = count + change
-        s.listed[unsigned(listed)] = clause
-        listed += count == true_literals
+        s.true_count[clause] = count + change
+        s.listed[wide_unsigned(listed)] = clause
+        listed += count <= (change < 0)
+        entry += wide_unsigned(1)
     return listed
 
 
 @inline
 def flip(s: State, variable: int) -> None:
-    made = list_with_count(s, false_entries(s, variable), 0, 0, 1)
-    changed = list_with_count(s, true_entries(s, variable), 1, made, -1)
+    made = _recount(s, false_entries(s, variable), 1, 0)
+    changed = _recount(s, true_entries(s, variable), -1, made)
     for index in range(made):
         keep_rolled()
         remove_violated(s, s.listed[index])

@@ -56,6 +56,7 @@ class State(NamedTuple):
     occurrences: Array
     weighted: bool
     is_large: bool  # too large for the cache, so that looking ahead pays
+    is_huge: bool  # even the counts are, so that fetching them ahead pays too
     hard_count: int
     cost: Array  # see Weights, like the next
     guide: Array
@@ -126,6 +127,7 @@ def new_state(graph: Graph, seed: int, memory: Any, count_type: type) -> State:
         occurrences=graph.occurrences,
         weighted=weights.matter,
         is_large=len(formula.literals) > 100_000,
+        is_huge=m > 4_000_000,
         hard_count=weights.hard_count,
         cost=weights.cost,
         guide=weights.guide,
