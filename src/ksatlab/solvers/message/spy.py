@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ksatlab.base.intrinsics import keep_rolled, prefetch, unsigned
+from ksatlab.base.intrinsics import keep_rolled, prefetch, unsigned, wide_unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations
@@ -20,7 +20,7 @@ from ksatlab.solvers.message.graph import FactorGraph
 _MOST_WARNINGS = 64
 _SMALLEST = 1e-300
 _Y_STEP = 1e-4
-_AHEAD = 32  # edges; a variable's clauses lie all over memory
+_AHEAD = 16  # edges; a variable's clauses lie all over memory
 
 
 class Thermodynamics(NamedTuple):
@@ -47,7 +47,7 @@ class FiniteYSurveyPropagation(Equations):
         starts, edges, clauses = graph.by_literal
         degree = int(np.diff(starts).max(initial=0))
         width = min(degree, _MOST_WARNINGS) + 2
-        scratch = np.zeros((2, degree + 1, width)), np.zeros((2, width))
+        scratch = np.zeros((2, degree + 1, width)), np.zeros((width, 2))
         self._work = _Work(graph.starts, starts, edges, clauses, np.zeros(len(edges)), *scratch)
         self._pushes = messages.reshape(-1)
 
@@ -90,9 +90,7 @@ def _count_warnings(w: _Work, pushes: Array, variable: int) -> None:
         counts[0, 0] = 1.0
         for taken in range(_degree(w, 2 * variable + sign)):
             edge, clause = w.edges[first + taken], w.clauses[first + taken]
-            ahead = min(first + taken + _AHEAD, len(w.edges) - 1)
-            prefetch(pushes, w.edges[ahead])
-            prefetch(w.clause_starts, w.clauses[ahead])
+            _fetch_ahead(w, pushes, first + taken)
             survey = 1.0
             for other in range(w.clause_starts[clause], w.clause_starts[clause + 1]):
                 keep_rolled()
@@ -101,13 +99,24 @@ def _count_warnings(w: _Work, pushes: Array, variable: int) -> None:
                     break
             w.surveys[first + taken] = survey
             carried, top = 0.0, min(taken, _MOST_WARNINGS)
-            for count in range(top + 1):
+            row, next_row, count = unsigned(taken), unsigned(taken + 1), wide_unsigned(0)
+            while count <= wide_unsigned(top):
                 keep_rolled()
-                counts[taken + 1, count] = counts[taken, count] * (1 - survey) + carried
-                carried = counts[taken, count] * survey
+                chance = counts[row, count]
+                counts[next_row, count], carried = chance * (1 - survey) + carried, chance * survey
+                count += wide_unsigned(1)
             counts[taken + 1, top + 1] = carried
             if top == _MOST_WARNINGS:
                 counts[taken + 1, top] += carried
+
+
+@inline
+def _fetch_ahead(w: _Work, pushes: Array, place: int) -> None:
+    last = len(w.clauses) - 1
+    prefetch(w.clause_starts, w.clauses[unsigned(min(place + 2 * _AHEAD, last))])
+    clause = w.clauses[unsigned(min(place + _AHEAD, last))]
+    prefetch(pushes, w.clause_starts[clause])
+    prefetch(pushes, w.clause_starts[clause + 1] - 1)  # a clause may straddle two cache lines
 
 
 @inline
@@ -124,36 +133,37 @@ def _weigh_against_opposite(w: _Work, code: int, price: float) -> None:
     more = 0.0
     for count in range(max(top, opposite_top), -1, -1):
         keep_rolled()
-        w.sums[1, count] = more
+        w.sums[count, 1] = more
         more += opposite[count] if count <= opposite_top else 0.0
     power, at_most = 1.0, 0.0
     for count in range(top + 1):
         keep_rolled()
         at_most += power * opposite[count] if count <= opposite_top else 0.0
-        w.sums[1, count] *= power
-        w.sums[0, count] = at_most + w.sums[1, count]
+        w.sums[count, 1] *= power
+        w.sums[count, 0] = at_most + w.sums[count, 1]
         power *= price
 
 
 @inline
-def _expect(w: _Work, code: int, taken: int) -> tuple[float, float]:
-    """`sums`, averaged over the warnings of the first `taken` clauses of a literal."""
+def _expect(w: _Work, code: int, taken: int, survey: float) -> tuple[float, float]:
+    """`sums`, averaged over the warnings of the first `taken` clauses of a literal.
+
+    The same pass averages `sums` themselves over one more warning, of chance `survey`, for the next call.
+    """
+    sign, row, top = unsigned(code & 1), unsigned(taken), wide_unsigned(min(taken, _MOST_WARNINGS))
     total = pushed = 0.0
-    for count in range(min(taken, _MOST_WARNINGS) + 1):
+    count, whole, winning = wide_unsigned(0), w.sums[0, 0], w.sums[0, 1]
+    while True:
         keep_rolled()
-        total += w.counts[code & 1, unsigned(taken), count] * w.sums[0, count]
-        pushed += w.counts[code & 1, unsigned(taken), count] * w.sums[1, count]
-    return max(total, _SMALLEST), pushed
-
-
-@inline
-def _absorb(w: _Work, code: int, taken: int) -> None:
-    """Averages `sums` over the warning of clause number `taken`, so that they hold all clauses from that one on."""
-    survey = w.surveys[w.starts[code] + taken]
-    for count in range(min(taken + 1, _MOST_WARNINGS)):
-        keep_rolled()
-        w.sums[0, count] = w.sums[0, count] * (1 - survey) + w.sums[0, count + 1] * survey
-        w.sums[1, count] = w.sums[1, count] * (1 - survey) + w.sums[1, count + 1] * survey
+        total += w.counts[sign, row, count] * whole
+        pushed += w.counts[sign, row, count] * winning
+        if count == top:
+            return max(total, _SMALLEST), pushed
+        above = count + wide_unsigned(1)
+        next_whole, next_winning = w.sums[above, 0], w.sums[above, 1]
+        w.sums[count, 0] = whole * (1 - survey) + next_whole * survey
+        w.sums[count, 1] = winning * (1 - survey) + next_winning * survey
+        count, whole, winning = above, next_whole, next_winning
 
 
 @kernel
@@ -164,11 +174,10 @@ def _sweep(w: _Work, pushes: Array, price: float, damping: float) -> float:
         for code in range(2 * variable, 2 * variable + 2):
             _weigh_against_opposite(w, code, price)
             for taken in range(_degree(w, code) - 1, -1, -1):
-                total, pushed = _expect(w, code, taken)
+                total, pushed = _expect(w, code, taken, w.surveys[w.starts[code] + taken])
                 edge = w.edges[w.starts[code] + taken]
                 change = max(change, abs(pushed / total - pushes[edge]))
                 pushes[edge] = (1 - damping) * pushed / total + damping * pushes[edge]
-                _absorb(w, code, taken)
     return change
 
 
@@ -178,7 +187,7 @@ def _beliefs(w: _Work, pushes: Array, price: float, beliefs: Array) -> None:
         _count_warnings(w, pushes, variable)
         for code in range(2 * variable, 2 * variable + 2):
             _weigh_against_opposite(w, code, price)
-            total, pushed = _expect(w, code, _degree(w, code))
+            total, pushed = _expect(w, code, _degree(w, code), 0.0)
             beliefs[variable, 1 - (code & 1)] = pushed / total
 
 
@@ -190,15 +199,14 @@ def _bethe_sum(w: _Work, pushes: Array, price: float, fresh: Array) -> float:
         _count_warnings(w, pushes, variable)
         for code in range(2 * variable, 2 * variable + 2):
             _weigh_against_opposite(w, code, price)
-            whole, _ = _expect(w, code, _degree(w, code))
+            whole, _ = _expect(w, code, _degree(w, code), 0.0)
             ratios = whole if code & 1 else 1.0
             for taken in range(_degree(w, code) - 1, -1, -1):
-                total, pushed = _expect(w, code, taken)
+                total, pushed = _expect(w, code, taken, w.surveys[w.starts[code] + taken])
                 fresh[w.edges[w.starts[code] + taken]] = pushed / total
                 if not 1e-100 < ratios < 1e100:  # one logarithm for many factors
                     terms, ratios = terms + math.log(ratios), 1.0
                 ratios *= min(total / whole, 1 / NEARLY_ZERO)
-                _absorb(w, code, taken)
             terms += math.log(ratios)
     for clause in range(len(w.clause_starts) - 1):
         violated = 1.0
