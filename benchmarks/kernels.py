@@ -1,6 +1,5 @@
 """Our kernels against themselves: as N grows, one sweep against another, and compiling."""
 
-import statistics
 import time
 from pathlib import Path
 
@@ -8,33 +7,35 @@ import numpy as np
 
 import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
-from benchmarks.search import ALPHAS, start, timed
+from benchmarks.search import ALPHAS, KS, low_assignment, start, timed
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.local.search import LocalSearch
 from ksatlab.solvers.registry import find_solver
 
-_SOLVERS = ("fms", "asat", "chainsat", "walksat", "probsat")
-_STEPS = 2_000_000
+_IN_CACHE = 2000  # variables
+_STEPS = 300_000
 
 
 def growth(folder: Path, repeats: int) -> None:
-    """The smallest size fits the L2 cache, so the percentages say what waiting for memory costs."""
-    heading("K = 4, N", *(f"`{name}`" for name in _SOLVERS), "Bytes per literal")
-    in_cache: list[float] = []
-    for n in (2000, 10**4, 10**5, 10**6, 10**7):
+    """Each size takes turns with one that fits the L2 cache, so the percentages say what waiting for memory costs."""
+    heading("K = 4, N", *(f"`{name}`" for name in KS), "Bytes per literal: `fms`, `chainsat`")
+    small = ksatlab.generate(4, _IN_CACHE, ALPHAS[4])
+    small_low = low_assignment(small)
+    for n in (10**4, 10**5, 10**6, 10**7):
+        references = {name: start(name, small, 1, small_low) for name in KS}
         formula = ksatlab.generate(4, n, ALPHAS[4])
-        speeds = [
-            statistics.median(timed(start(name, formula, seed, None), _STEPS) for seed in range(repeats))
-            for name in _SOLVERS
-        ]
-        in_cache = in_cache or speeds
-        search = start("fms", formula, 0, None)
-        assert isinstance(search, LocalSearch)
-        size = sum(part.nbytes for part in search.state if isinstance(part, np.ndarray))
-        cells = (
-            f"{speed / 1e6:.1f} ({speed / best:.0%})" for speed, best in zip(speeds, in_cache, strict=True)
-        )
-        row(f"{n:,}", *cells, f"{size / len(formula.literals):.1f}")
+        low, cells, sizes = low_assignment(formula), [], {}
+        for name, reference in references.items():
+            search = start(name, formula, 1, low)
+            assert isinstance(search, LocalSearch)
+            speeds = np.array([(timed(search, _STEPS), timed(reference, _STEPS)) for _ in range(repeats)]).T
+            cells.append(f"{np.median(speeds[0]) / 1e6:.1f} ({np.median(speeds[0] / speeds[1]):.0%})")
+            sizes[name] = _bytes_in(search.state) / len(formula.literals)
+        row(f"{n:,}", *cells, f"{sizes['fms']:.1f}, {sizes['chainsat']:.1f}")
+
+
+def _bytes_in(part: object) -> int:
+    return sum(map(_bytes_in, part)) if isinstance(part, tuple) else getattr(part, "nbytes", 0)
 
 
 def sweeps(folder: Path, repeats: int) -> None:

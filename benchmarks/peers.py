@@ -9,6 +9,14 @@ from benchmarks.measure import run
 from ksatlab.base.types import Params
 
 Flags = Callable[[Params], list[object]]
+# Most of these start after reading the formula, which takes long and varies more than the search.
+_OWN_CLOCK = re.compile(
+    r"(?:total elapsed seconds =|TotalCPUTimeElapsed =|c CPU Time +:|c total process time of) +([\d.]+)"
+)
+
+
+class TooLargeError(Exception):
+    """The formula is beyond a limit that the peer was compiled with."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +26,6 @@ class Peer:
     arguments: Callable[[Path, int, int], list[object]]  # from the formula, the steps and the seed
     start_flag: str | None = None  # takes a file of literals to start from
     reads_stdin: bool = False
-    most_clauses: int = 10**9
 
     def seconds(
         self,
@@ -33,17 +40,14 @@ class Peer:
         command = [program, *self.algorithms[solver](params), *([self.start_flag, start] if start else [])]
         stdin = file if self.reads_stdin else None
         used = run(*command, *self.arguments(file, steps, seed), stdin=stdin, ok=range(256))
+        if "ERROR - too many" in used.output:
+            raise TooLargeError
         if any(
             sign in used.output
             for sign in ("ASSIGNMENT FOUND", "s SATISFIABLE", "PercentSuccess = 100", "ERROR")
         ):
             raise RuntimeError(f"{self.title} did not take all its steps:\n{used.output[-500:]}")
-        # Its own clock starts after reading the formula, which takes long and varies more than the search.
-        return float(
-            re.findall(
-                r"(?:total elapsed seconds =|TotalCPUTimeElapsed =|c CPU Time +:) +([\d.]+)", used.output
-            )[-1]
-        )
+        return float(_OWN_CLOCK.findall(used.output)[-1])
 
 
 def _noise(value: float) -> list[object]:
@@ -65,7 +69,6 @@ PEERS = {
         lambda file, steps, seed: ["-tries", 1, "-cutoff", steps, "-seed", seed],
         "-init",
         reads_stdin=True,
-        most_clauses=11_000_000,
     ),
     "walksat": Peer(
         "Walksat v56",
@@ -91,5 +94,11 @@ PEERS = {
         "probSAT",
         {"probsat": lambda p: []},
         lambda file, steps, seed: ["--runs", 1, "--maxflips", steps, file, seed],
+    ),
+    "yalsat": Peer(
+        "YalSAT",
+        # With uniform picks and no restarts it is probSAT.
+        {"probsat": lambda p: ["--pick=0", "--unipick=0", "--restart=0", "--prep=0", "--fixed=1"]},
+        lambda file, steps, seed: [file, seed, steps],
     ),
 }

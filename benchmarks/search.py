@@ -1,14 +1,15 @@
 """Steps per second of the search alone, beside other programs on the same formulas."""
 
+import contextlib
 import functools
 import statistics
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import ksatlab
 from benchmarks.measure import heading, row, spread
-from benchmarks.peers import PEERS, Peer
+from benchmarks.peers import PEERS, Peer, TooLargeError
 from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
@@ -19,7 +20,7 @@ from ksatlab.solvers.registry import find_solver
 # Hard enough that nothing is solved within a measurement.
 ALPHAS = {3: 4.3, 4: 9.6, 5: 19.5, 6: 38.0}
 KS = {"fms": (3, 4), "asat": (3, 4), "chainsat": (4, 5, 6), "walksat": (3, 4), "probsat": (3, 4)}
-_DESCENT_PER_N = 30
+_DESCENT_PER_N, _OWN_DESCENT_PER_N = 30, 3
 _OUR_SECONDS = 0.25
 
 
@@ -27,6 +28,9 @@ _OUR_SECONDS = 0.25
 class Case:
     formula: Formula
     folder: Path
+    lead_seconds: dict[tuple[str, int], float] = field(
+        default_factory=dict
+    )  # of a peer, up to its first timed step
 
     @functools.cached_property
     def file(self) -> Path:
@@ -35,11 +39,7 @@ class Case:
 
     @functools.cached_property
     def low(self) -> Array:
-        """An assignment of low energy, from which to measure the phase that real runs spend their time in."""
-        search = start("fms", self.formula, 0, None)
-        timed(search, _DESCENT_PER_N * self.formula.n)
-        values = search.outcome().assignment
-        assert values is not None
+        values = low_assignment(self.formula)
         (self.folder / "low").write_text("\n".join(map(str, to_literals(values))) + "\n")
         return values
 
@@ -50,44 +50,55 @@ def start(name: str, formula: Formula, seed: int, initial: Array | None) -> Sear
 
 
 def timed(search: Search, steps: int) -> float:
-    """Steps per second."""
-    began = cpu_time()
-    while not search.advance(steps):
+    """Steps per second, over that many more."""
+    first, began = search.steps, cpu_time()
+    while not search.advance(first + steps):
         pass
-    return search.steps / (cpu_time() - began)
+    return (search.steps - first) / (cpu_time() - began)
 
 
-def _ratios(
-    case: Case, name: str, peer: Peer, program: Path, is_late: bool, repeats: int, base: float
+def low_assignment(formula: Formula) -> Array:
+    """From here on one measures the phase that real runs spend their time in."""
+    search = start("fms", formula, 0, None)
+    timed(search, _DESCENT_PER_N * formula.n)
+    values = search.outcome().assignment
+    assert values is not None
+    return values
+
+
+def _speeds(
+    case: Case, name: str, peer: Peer, program: Path, is_late: bool, repeats: int
 ) -> Iterator[tuple[float, float]]:
-    """Our speed and the peer's over the same steps, in turn. `base` is the peer's time for one step."""
-    formula, initial = case.formula, case.low if is_late else None
-    params = find_solver(name).resolve({}, formula.k)
+    """Our speed and the peer's over the same steps, in turn."""
+    formula, params = case.formula, find_solver(name).resolve({}, case.formula.k)
+    initial, file = (case.low, case.folder / "low") if is_late and peer.start_flag else (None, None)
+    # A peer that cannot be given an assignment descends by itself, and so do we.
+    lead = _OWN_DESCENT_PER_N * formula.n if is_late and not peer.start_flag else 1
+
+    def ours(seed: int, steps: int) -> float:
+        search = start(name, formula, seed, initial)
+        timed(search, lead)
+        return timed(search, steps)
+
+    if (peer.title, lead) not in case.lead_seconds:
+        case.lead_seconds[peer.title, lead] = peer.seconds(program, name, params, case.file, lead, 1, None)
+    base = case.lead_seconds[peer.title, lead]
     # Long enough to stand out from the noise in that.
-    steps = int(timed(start(name, formula, 0, initial), 300_000) * max(_OUR_SECONDS, base / 2))
+    steps = int(ours(0, 300_000) * max(_OUR_SECONDS, base / 2))
     steps //= 5 if name in ("gsat", "gwsat", "hsat", "tsat") else 1  # the peer's step costs O(N)
     for seed in range(1, repeats + 1):
-        theirs = peer.seconds(
-            program, name, params, case.file, steps, seed, case.folder / "low" if is_late else None
-        )
-        yield timed(start(name, formula, seed, initial), steps), steps / (theirs - base)
+        theirs = peer.seconds(program, name, params, case.file, lead + steps, seed, file)
+        yield ours(seed, steps), steps / (theirs - base)
 
 
 def _against_fastest(
-    case: Case, name: str, programs: dict[str, Path], is_late: bool, repeats: int, bases: dict[str, float]
+    case: Case, name: str, programs: dict[str, Path], is_late: bool, repeats: int
 ) -> list[str]:
     found = {}
     for key, program in programs.items():
-        peer = PEERS[key]
-        if (
-            name in peer.algorithms
-            and case.formula.m <= peer.most_clauses
-            and (peer.start_flag or not is_late)
-        ):
-            if key not in bases:
-                params = find_solver(name).resolve({}, case.formula.k)
-                bases[key] = peer.seconds(program, name, params, case.file, 1, 1, None)
-            found[peer.title] = list(_ratios(case, name, peer, program, is_late, repeats, bases[key]))
+        if name in PEERS[key].algorithms:
+            with contextlib.suppress(TooLargeError):
+                found[PEERS[key].title] = list(_speeds(case, name, PEERS[key], program, is_late, repeats))
     if not found:
         return ["", ""]
     title, speeds = max(found.items(), key=lambda item: statistics.median(theirs for _, theirs in item[1]))
@@ -109,18 +120,18 @@ def against_peers(
     )
     for n in sizes:
         for k in ks:
-            case, bases = Case(ksatlab.generate(k, n, ALPHAS[k]), folder), dict[str, float]()
+            case = Case(ksatlab.generate(k, n, ALPHAS[k]), folder)
             for name in (name for name in KS if k in KS[name]):
                 cells = [
                     c
                     for is_late in (False, True)
-                    for c in _against_fastest(case, name, programs, is_late, repeats, bases)
+                    for c in _against_fastest(case, name, programs, is_late, repeats)
                 ]
                 row(f"`{name}`", k, f"{n:,}", *cells)
 
 
 def against_ubcsat(folder: Path, repeats: int, program: Path) -> None:
     heading("K = 3, N = 10,000", "M steps/s", "Times")
-    case, bases = Case(ksatlab.generate(3, 10_000, ALPHAS[3]), folder), dict[str, float]()
+    case = Case(ksatlab.generate(3, 10_000, ALPHAS[3]), folder)
     for name in PEERS["ubcsat"].algorithms:
-        row(f"`{name}`", *_against_fastest(case, name, {"ubcsat": program}, False, repeats, bases))
+        row(f"`{name}`", *_against_fastest(case, name, {"ubcsat": program}, False, repeats))
