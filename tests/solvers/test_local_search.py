@@ -88,8 +88,9 @@ def test_saving_and_resuming_anywhere_changes_nothing(name):
 
 
 @pytest.mark.parametrize("name", [name for name in RULES if hasattr(focused, name)])
-def test_looking_ahead_changes_no_trajectory(name):
-    formula = ksatlab.generate(4, 4000, 9.6)
+@pytest.mark.parametrize("is_mixed", [False, True])
+def test_looking_ahead_changes_no_trajectory(name, is_mixed):
+    formula = mixed(8, n=9000, m=33_000) if is_mixed else ksatlab.generate(4, 4000, 9.6)
     ahead, blind = start_search(name, formula), start_search(name, formula)
     assert ahead.state.is_large
     ahead.state = ahead.state._replace(is_huge=True)
@@ -124,6 +125,13 @@ def test_long_clauses_and_high_degrees_overflow_nothing(name):
 def test_degenerate_formulas(clauses, weights, status, energy):
     result = ksatlab.solve(Formula.from_clauses(clauses, weights=weights), "walksat", max_steps=500)
     assert (result.status, result.best_energy) == (status, energy)
+
+
+@pytest.mark.parametrize(
+    ("clauses", "status"), [([], "solved"), ([[]], "unsat"), ([[1], []], "unsat"), ([[1], [-1]], "cutoff")]
+)
+def test_chainsat_on_degenerate_formulas(clauses, status):
+    assert ksatlab.solve(Formula.from_clauses(clauses), "chainsat", max_steps=500).status == status
 
 
 def test_chainsat_never_raises_the_energy():

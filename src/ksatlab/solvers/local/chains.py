@@ -23,7 +23,14 @@ from ksatlab.solvers.local.critical import (
     makes,
     new_critical,
 )
-from ksatlab.solvers.local.focus import fetch_counts, fetch_lists, fetch_variable, guess_clause, place_bits
+from ksatlab.solvers.local.focus import (
+    fetch_counts,
+    fetch_lists,
+    fetch_variable,
+    focused_variable,
+    guess_clause,
+    place_bits,
+)
 from ksatlab.solvers.local.moves import all_entries, clause_length, clause_start, variable_in
 from ksatlab.solvers.local.state import State
 
@@ -51,18 +58,38 @@ def new_chains(params: Params, formula: Formula) -> Chains:
 
 
 @inline
-def chain_key(s: State, pick: int) -> int:
-    """The stream of the chain that starts with that pick."""
-    return random_bits(s.step_key, -1 - pick)
+def start_chain(s: State, p: Record) -> int:
+    """A uniform variable of a uniform violated clause."""
+    if s.is_large:
+        _fetch_flips(s)
+    p.key, p.links = _chain_key(s, s.now.picks), 0
+    s.now.chain_starts += 1
+    return focused_variable(s)
 
 
 @inline
-def other_variable(s: State, clause: int, variable: int, bits: int) -> int:
-    """Uniform among the others in the clause."""
+def next_in_chain(s: State, p: Record, variable: int, critical: int) -> int:
+    """A uniform other variable of a uniform one of the variable's `critical` clauses. A unit clause has none."""
+    entry, bits = _draw_link(s, p, variable, critical)
+    clause = s.occurrences[unsigned(entry)]
     last = clause_length(s, clause) - 1
     other = variable_in(s, clause, scale(bits, last))
     other = select(other != variable, other, variable_in(s, clause, last))
     return select(other != variable, other, NO_VARIABLE)
+
+
+@inline
+def _draw_link(s: State, chain: Record, variable: int, critical: int) -> tuple[int, int]:
+    """The entry of a critical clause, and what is left of the draw to choose a variable with."""
+    bits = random_bits(chain.key, chain.links)
+    chain.links += 1
+    return critical_entry(s, variable, scale(bits, critical)), bits * critical
+
+
+@inline
+def _chain_key(s: State, pick: int) -> int:
+    """The stream of the chain that starts with that pick."""
+    return random_bits(s.step_key, -1 - pick)
 
 
 @inline
@@ -77,6 +104,7 @@ def move_scouts(s: State) -> None:
 
 @inline
 def _read_clause(s: State, scout: Record) -> None:
+    # A scout with no links yet holds a violated clause already, and may draw any of its variables.
     scout.clause = select(scout.links > 0, s.occurrences[unsigned(scout.entry)], scout.clause)
     prefetch(s.literals, clause_start(s, scout.clause))
 
@@ -92,24 +120,23 @@ def _read_variable(s: State, scout: Record) -> None:
 
 @inline
 def _follow(s: State, scout: Record) -> None:
+    """Take the next link; or, where the chain ends or the search has passed it, set out on a new one."""
     critical = breaks(s, scout.variable)
     rise = critical - makes(s, scout.variable)
     if (rise > 0) & (scout.pick >= s.now.picks):
-        bits = random_bits(scout.key, scout.links)
-        scout.entry = critical_entry(s, scout.variable, scale(bits, critical))
-        scout.bits, scout.links = bits * critical, scout.links + 1
+        scout.entry, scout.bits = _draw_link(s, scout, scout.variable, critical)
         prefetch(s.occurrences, scout.entry)
         return
     s.memory.ends[_ring(scout.pick)] = select(rise == 0, scout.variable, NO_VARIABLE)
     pick = min(max(s.memory.last_scouted[0] + 1, s.now.picks + _NEAREST), s.now.picks + _FARTHEST)
     s.memory.last_scouted[0] = scout.pick = pick
-    scout.key, scout.links, scout.bits = chain_key(s, pick), 0, place_bits(s, pick)
+    scout.key, scout.links, scout.bits = _chain_key(s, pick), 0, place_bits(s, pick)
     scout.clause = guess_clause(s, pick)
 
 
 @inline
-def fetch_flips(s: State) -> None:
-    """For the flips that coming chains end in. Called as a chain starts."""
+def _fetch_flips(s: State) -> None:
+    """For the flips that coming chains end in."""
     ends, pick = s.memory.ends, s.now.picks
     fetch_variable(s, ends[_ring(pick + _VARIABLE_LEAD)])
     if ends[_ring(pick + _LIST_LEAD)] != NO_VARIABLE:

@@ -1,20 +1,10 @@
 """ChainSAT (Alava, Ardelius, Aurell, Kaski, Krishnamurthy, Orponen and Seitz 2008). Energy never rises."""
 
-from ksatlab.base.intrinsics import scale, unsigned
 from ksatlab.base.jit import inline
-from ksatlab.base.rng import random_bits
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.local.chains import (
-    NO_VARIABLE,
-    chain_key,
-    fetch_flips,
-    move_scouts,
-    new_chains,
-    other_variable,
-)
-from ksatlab.solvers.local.critical import breaks, count_type, critical_entry, find_critical, flip, makes
-from ksatlab.solvers.local.focus import focused_variable
+from ksatlab.solvers.local.chains import NO_VARIABLE, move_scouts, new_chains, next_in_chain, start_chain
+from ksatlab.solvers.local.critical import breaks, count_type, find_critical, flip, makes
 from ksatlab.solvers.local.moves import uniform
 from ksatlab.solvers.local.search import MoveRule, local_solver
 from ksatlab.solvers.local.state import State
@@ -27,18 +17,12 @@ _PUBLISHED = {4: 1e-4, 5: 2e-4, 6: 5e-4}
 def step(s: State, p: Record) -> None:
     variable, p.next = p.next, NO_VARIABLE
     if variable == NO_VARIABLE:
-        if s.is_large:
-            fetch_flips(s)
-        p.key, p.links = chain_key(s, s.now.picks), 0
-        variable = focused_variable(s)
-        s.now.chain_starts += 1
+        variable = start_chain(s, p)
     critical = breaks(s, variable)
     rise = critical - makes(s, variable)
     if rise > 0:
         if uniform(s) >= p.p2:
-            bits = random_bits(p.key, p.links)
-            clause = s.occurrences[unsigned(critical_entry(s, variable, scale(bits, critical)))]
-            p.next, p.links = other_variable(s, clause, variable, bits * critical), p.links + 1
+            p.next = next_in_chain(s, p, variable, critical)
     elif rise == 0 or uniform(s) < p.p1:
         flip(s, variable)
 
