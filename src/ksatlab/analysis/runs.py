@@ -17,7 +17,7 @@ SETTING = ["solver", "setting", "params", "protocol", "protocol_params"]
 ENSEMBLE = ["k", "max_weight", "n", "alpha", "alpha_over_sat"]
 CELL = SETTING + ENSEMBLE
 # The columns that tell cells apart, with how each is spelt.
-NAMES = {
+LEGEND = {
     "setting": "{}",
     "k": "K = {:g}",
     "max_weight": "W = {:g}",
@@ -75,7 +75,7 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any
 
 def name_of(cell: dict[str, Any]) -> str:
     """For a sentence about it."""
-    parts = [form.format(cell[key]) for key, form in NAMES.items() if not pd.isna(cell.get(key))]
+    parts = [form.format(cell[key]) for key, form in LEGEND.items() if not pd.isna(cell.get(key))]
     return ", ".join(parts)
 
 

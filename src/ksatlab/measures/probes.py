@@ -7,7 +7,7 @@ import numpy as np
 from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
 from ksatlab.solvers.interface import Outcome, Saved, nested, unnested
-from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.state import SAMPLE_STEPS, State, true_counts
 
 PROBES = ("clause_classes", "neighbours", "violation_times", "return_times", "exploration")
@@ -32,7 +32,7 @@ def critical_neighbours(s: State) -> Array:
     )
 
 
-class ProbedSearch:
+class ProbedSearch(SteeredSearch):
     """Stops the search at each step of the trace's grid to look at it."""
 
     def __init__(self, search: LocalSearch, probes: tuple[str, ...], saved: Saved | None) -> None:
@@ -49,14 +49,6 @@ class ProbedSearch:
             search.watch(observe, tallies, is_new=not saved)
         if not saved:
             self._sample(self._samples)
-
-    @property
-    def steps(self) -> int:
-        return self._search.steps
-
-    @property
-    def best_energy(self) -> float:
-        return self._search.best_energy
 
     def advance(self, max_steps: int) -> bool:
         due = int(SAMPLE_STEPS[len(self._samples["step"])])

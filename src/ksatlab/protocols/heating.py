@@ -7,14 +7,14 @@ import numpy as np
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
-from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
 
 NOISE = {"asat": "p", "fms": "eta", "fms_plus": "eta", "walksat": "noise"}
 _COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")
 
 
-class Heating:
+class Heating(SteeredSearch):
     """Phases alternate between a noise and a quench. The first noise is the trap's; distances are from its quench."""
 
     def __init__(self, solver: Solver, setup: Setup, params: Params) -> None:
@@ -31,14 +31,6 @@ class Heating:
         self._energies: list[float] = setup.saved["energies"].tolist() if setup.saved else []
         self._distances: list[float] = setup.saved["distances"].tolist() if setup.saved else []
         self._trap = setup.saved["trap"] if setup.saved else np.packbits(search.state.value)
-
-    @property
-    def steps(self) -> int:
-        return self._search.steps
-
-    @property
-    def best_energy(self) -> float:
-        return self._search.best_energy
 
     @property
     def _ended(self) -> bool:

@@ -1,7 +1,6 @@
 """Measuring an instance by message passing, without solving it."""
 
 import math
-import time
 from itertools import pairwise
 from typing import Any
 
@@ -10,13 +9,12 @@ import numpy as np
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import Outcome, Setup, Solver
-from ksatlab.solvers.message.equations import Convergence, Equations, Work
+from ksatlab.solvers.message.equations import Convergence, Equations, Work, work_one_slice
 from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
 from ksatlab.solvers.message.temperature import first_y, settle
 from ksatlab.solvers.parameters import Parameter, real
 
 _TRIVIAL = 0.01
-_SLICE_SECONDS = 0.1
 _MOST_FAILURES = 2
 
 
@@ -33,8 +31,7 @@ class Survey:
         self._work = self._measure()
 
     def advance(self, max_steps: int) -> bool:
-        limit = time.perf_counter() + _SLICE_SECONDS
-        return not any(time.perf_counter() > limit for _ in self._work)
+        return work_one_slice(self._work)
 
     def save(self) -> None:
         return None

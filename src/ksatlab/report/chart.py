@@ -5,9 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from ksatlab.analysis.runs import NAMES
+from ksatlab.analysis.runs import LEGEND
 
-LEGEND = NAMES
 BOUNDS = "Bars are 95% intervals, faint where open upwards; hollow triangles are lower bounds."
 AXIS_LABELS = {"n": "N", "alpha": "α", "alpha_over_sat": r"α / α$_\mathrm{sat}$", "steps_per_n": "steps / N"}
 

@@ -11,9 +11,8 @@ from ksatlab.base.errors import KsatlabError
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Outcome, Setup
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup
 
-_SLICE_SECONDS = 0.1
 Count = Callable[[Formula, Array], Any]
 
 
@@ -30,7 +29,7 @@ class GeneratorSearch:
         self._improvements: list[tuple[int, float]] = []
 
     def advance(self, max_steps: int) -> bool:
-        limit = time.perf_counter() + _SLICE_SECONDS
+        limit = time.perf_counter() + SLICE_SECONDS
         while not (self._ended or self._is_cut_off) and time.perf_counter() < limit:
             try:
                 steps, assignment = self._unpack(next(self._offers))

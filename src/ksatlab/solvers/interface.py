@@ -12,6 +12,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.parameters import Parameter, resolve
 
 Saved = dict[str, Array]
+SLICE_SECONDS = 0.1  # what `Search.advance` aims at
 _TRIAL_SECONDS = 0.25
 
 
@@ -100,20 +101,19 @@ class Solver:
     file: str | None = None  # that defines a user's solver
     speed: Callable[[Setup], Speed] | None = None  # where a short trial would not show it
     equations: Callable[[Setup], Any] | None = None  # for message passing: its messages on the whole formula
+    finisher: Callable[[Params], "Solver"] | None = None  # that it hands the formula on to
 
     def resolve(self, given: Mapping[str, Any], k: int | None, folder: Path = Path()) -> Params:
         return self.refine(resolve(self.name, self.parameters, given, k), k, folder)
 
     def check_weights(self, weighted: bool, params: Params) -> None:
-        if weighted and self.honours_weights and self.family == "message":
-            from ksatlab.solvers.registry import find_solver  # which imports this module
-
-            find_solver(params["finisher"]["name"]).check_weights(weighted, {})
         if weighted and not self.honours_weights:
             raise InputError(
                 f"{self.name} cannot honour clause weights or hard clauses; "
                 "`ksatlab solvers` shows the solvers that do"
             )
+        if self.finisher:
+            self.finisher(params).check_weights(weighted, {})
 
     def measure_speed(self, setup: Setup) -> Speed:
         """By a short trial, in which searches that end early are followed by others."""

@@ -11,7 +11,7 @@ import numpy as np
 from ksatlab.base.jit import specialise
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
 from ksatlab.solvers.local import driver
 from ksatlab.solvers.local.state import (
     BEST,
@@ -28,7 +28,6 @@ from ksatlab.solvers.local.state import (
 from ksatlab.solvers.parameters import Parameter, integer
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
-_SLICE_SECONDS = 0.1
 Observer = Callable[[State, bool], None]
 
 
@@ -132,7 +131,7 @@ class LocalSearch:
         began, stop = time.perf_counter(), self.steps + self._slice
         self._kernel(self.state, self.p, min(stop, max_steps, self._lifetime), False)
         if self.steps == stop:
-            growth = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
+            growth = SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
             self._slice = max(1, int(self._slice * min(growth, 8)))
         return self.ended or self.steps >= max_steps
 
@@ -212,3 +211,17 @@ class LocalSearch:
             "flips": rows["flips"],
             "chain_starts": rows["chain_starts"],
         }
+
+
+class SteeredSearch:
+    """A search that stops a local one now and then, to look at it or to change it."""
+
+    _search: LocalSearch
+
+    @property
+    def steps(self) -> int:
+        return self._search.steps
+
+    @property
+    def best_energy(self) -> float:
+        return self._search.best_energy

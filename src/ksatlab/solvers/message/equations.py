@@ -1,5 +1,6 @@
 """What decimation needs from a set of message-passing equations."""
 
+import time
 from collections.abc import Generator
 from typing import ClassVar, NamedTuple, TypeVar
 
@@ -9,6 +10,7 @@ from ksatlab.base.hashing import derive_seed
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
+from ksatlab.solvers.interface import SLICE_SECONDS
 from ksatlab.solvers.message.graph import FactorGraph
 
 T = TypeVar("T")
@@ -19,6 +21,12 @@ Work = Generator[None, None, T]
 NEARLY_ZERO = 1e-30
 _SMALLEST_PRODUCT, _LARGEST_PRODUCT = 1e-150, 1e60
 REFRESH_SWEEPS = 16  # running products are recomputed this often, which undoes rounding and clamping
+
+
+def work_one_slice(work: Work[None]) -> bool:
+    """Returns whether it is done."""
+    limit = time.perf_counter() + SLICE_SECONDS
+    return not any(time.perf_counter() > limit for _ in work)
 
 
 @inline

@@ -1,6 +1,5 @@
 """A decimating solver as a search: decimation, then local search on the rest, then on the whole formula."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,10 @@ from ksatlab.base.types import Array
 from ksatlab.solvers.interface import Outcome, Saved, Search, Setup, nested, unnested
 from ksatlab.solvers.local.weights import search_weights
 from ksatlab.solvers.message.decimation import ROUND_COLUMNS, Decimation, Scheme
+from ksatlab.solvers.message.equations import work_one_slice
 from ksatlab.solvers.message.graph import FREE, FactorGraph
 from ksatlab.solvers.registry import find_solver
 
-_SLICE_SECONDS = 0.1
 _COUNTERS = ("step", "flips", "chain_starts")
 
 
@@ -39,8 +38,7 @@ class DecimatingSearch:
 
     def advance(self, max_steps: int) -> bool:
         if not self._stages:
-            limit = time.perf_counter() + _SLICE_SECONDS
-            if not any(time.perf_counter() > limit for _ in self._work):
+            if work_one_slice(self._work):
                 self._begin_stage()
             return False
         rest = self._stages[0]

@@ -110,4 +110,5 @@ def decimating_solver(
         step_kind="step after decimation",
         speed=speed,
         equations=equations,
+        finisher=lambda params: find_solver(params["finisher"]["name"]),
     )
