@@ -12,6 +12,7 @@ from ksatlab.base.intrinsics import count_ones, keep_rolled, prefetch, select, s
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
+from ksatlab.formula.occurrences import occurrence_lists
 from ksatlab.solvers.local.moves import (
     add_violated,
     change_value,
@@ -21,7 +22,7 @@ from ksatlab.solvers.local.moves import (
     true_entries,
     variable_in,
 )
-from ksatlab.solvers.local.state import State, longest_clause, search_graph
+from ksatlab.solvers.local.state import State, longest_clause
 
 
 class Critical(NamedTuple):
@@ -31,11 +32,12 @@ class Critical(NamedTuple):
 
 
 def count_type(formula: Formula) -> type:
+    """Wide enough for one entry. A sum of several may wrap around, and comes right again as they leave."""
     return np.uint32 if len(formula.literals) << longest_clause(formula).bit_length() <= 2**32 else np.int64
 
 
 def new_critical(formula: Formula) -> Critical:
-    most = np.diff(search_graph(formula).occurrence_starts).max(initial=0)
+    most = np.diff(occurrence_lists(formula)[0]).max(initial=0)
     degree = np.uint16 if most < 2**16 else np.uint32
     return Critical(
         longest_clause(formula).bit_length(),

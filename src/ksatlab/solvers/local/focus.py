@@ -112,7 +112,7 @@ def fetch_counts(s: State, entries: range) -> None:
 @inline
 def look_ahead_one_variable(s: State) -> None:
     """For rules that examine the variable that `focused_variable` draws."""
-    guesses, pick = s.guesses, s.now.picks
+    guesses, pick = s.guesses, s.now.picks  # two rings: places in `s.literals`, and the variables there
     bits, clause = place_bits(s, pick + _CLAUSE_LEAD), guess_clause(s, pick + _CLAUSE_LEAD)
     guesses[_ring(pick + _CLAUSE_LEAD)] = clause_start(s, clause) + scale(bits, clause_length(s, clause))
     variable = variable_of(s.literals[guesses[_ring(pick + _VARIABLE_LEAD)]])
