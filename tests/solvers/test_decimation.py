@@ -5,7 +5,7 @@ from pysat.formula import WCNF
 
 import ksatlab
 from ksatlab import Formula
-from ksatlab.solvers.message import finishing
+from ksatlab.solvers.message import equations
 from ksatlab.solvers.registry import find_solver, solver_names
 from tests.formulas import mixed
 from tests.support import comparable, finish, shared, start_search
@@ -61,7 +61,7 @@ def test_decimation_solves_what_the_finisher_alone_cannot(name):
 
 @pytest.mark.parametrize("name", DECIMATING)
 def test_resuming_between_rounds_and_stages_changes_nothing(name, monkeypatch):
-    monkeypatch.setattr(finishing, "_SLICE_SECONDS", 0)
+    monkeypatch.setattr(equations, "SLICE_SECONDS", 0)
     formula = ksatlab.generate(3, 400, 4.5, max_weight=5 if find_solver(name).honours_weights else None)
     params = {"fraction": 0.1, "whole_after": 5, "max_sweeps": 60}
     search, rounds = start_search(name, formula, params), 0
