@@ -8,14 +8,14 @@ from pickle import dumps, loads
 from benchmarks.measure import heading, row
 from benchmarks.pipeline import Study
 from ksatlab.cli import steps
-from ksatlab.runner.agenda import prepare
-from ksatlab.runner.dispatch import Dispatcher
-from ksatlab.runner.jobs import Job
+from ksatlab.runner.control.agenda import prepare
+from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job.worker import Batch, Task, Worker
 from ksatlab.runner.lock import FolderLock
-from ksatlab.runner.planning import plan_study
-from ksatlab.runner.worker import Batch, Task, Worker
+from ksatlab.runner.orders import Job
 from ksatlab.store.layout import Layout
 from ksatlab.store.table import Row
+from ksatlab.study.planner import plan_study
 
 _RANKS, _RUNS = 256, 10_000
 
@@ -26,7 +26,7 @@ def benchmark(folder: Path, repeats: int) -> None:
     for n in (1000, 100_000):
         study = Study(folder, instances={"k": 3, "n": n, "alpha": 3.5}, repeats=_RUNS)
         layout = Layout(folder / f"dispatch-{n}")
-        plan = plan_study(str(study.file), layout, None)
+        plan = plan_study(str(study.file))
         with FolderLock(layout) as lock:
             job = Job.read(layout, prepare(layout, plan, lock.session, 1, print).jobs["e"][0])
             steps.generate(layout)

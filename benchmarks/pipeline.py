@@ -10,8 +10,8 @@ from typing import Any
 
 import ksatlab
 from benchmarks.measure import KSATLAB, Usage, heading, row, run, spread
-from ksatlab.runner.planning import plan_study
 from ksatlab.store.layout import Layout
+from ksatlab.study.planner import plan_study
 
 _UNSATISFIABLE: dict[str, Any] = {"k": 4, "n": 5000, "alpha": 11}  # so that every run takes all its steps
 
@@ -116,7 +116,7 @@ def many_runs(folder: Path, repeats: int) -> None:
         again = [study.run(fresh=False).wall for _ in range(repeats)]
         gather = run(KSATLAB[0], "-m", "ksatlab.cli.steps", "gather", "e", cwd=study.out)
         began = time.perf_counter()
-        list(plan_study(str(study.file), Layout(study.out), None).experiments[0].runs())
+        list(plan_study(str(study.file)).experiments[0].runs())
         planning = f"{time.perf_counter() - began:.1f}"
         row(
             f"{count:,}",

@@ -13,18 +13,18 @@ import pytest
 import yaml
 
 from ksatlab.cli import steps
-from ksatlab.runner.agenda import prepare
-from ksatlab.runner.dispatch import Dispatcher
-from ksatlab.runner.jobs import Job
+from ksatlab.runner.control.agenda import prepare
+from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job.worker import Worker
 from ksatlab.runner.lock import FolderLock
-from ksatlab.runner.planning import plan_study
-from ksatlab.runner.worker import Worker
+from ksatlab.runner.orders import Job
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.export import export_csv
 from ksatlab.store.layout import Layout
 from ksatlab.store.records import CIRCUMSTANTIAL
 from ksatlab.store.results import ResultFiles
+from ksatlab.study.planner import plan_study
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -83,7 +83,7 @@ def write_study(folder, experiments=None, **top):
 def run_here(study, out):
     """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
     layout, computed = Layout(out), []
-    plan = plan_study(str(study), layout, None)
+    plan = plan_study(str(study))
     is_done = False
     while not is_done:
         with FolderLock(layout) as lock:

@@ -10,8 +10,8 @@ import time
 import psutil
 import pytest
 
+from ksatlab.runner.control.status import read_status
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.status import read_status
 from ksatlab.store.hdf5 import is_intact
 from ksatlab.store.layout import Layout
 from tests.support import KSATLAB, command, contents, experiment, run_here, wait_until, write_study

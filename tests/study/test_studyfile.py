@@ -2,10 +2,9 @@ import pytest
 
 import ksatlab
 from ksatlab.base.units import to_seconds
-from ksatlab.runner.planning import plan_study
-from ksatlab.store.layout import Layout
 from ksatlab.study.bundled import bundled_studies
 from ksatlab.study.plan import Plan
+from ksatlab.study.planner import plan_study
 from tests.formulas import mixed
 
 STUDY = """\
@@ -22,7 +21,7 @@ experiments:
 
 def plan(tmp_path, text, scale=None, encoding="utf-8"):
     (tmp_path / "s.yaml").write_bytes(text.encode(encoding))
-    return plan_study(str(tmp_path / "s.yaml"), Layout(tmp_path / "out"), scale)
+    return plan_study(str(tmp_path / "s.yaml"), scale)
 
 
 def runs(*arguments, **options):
@@ -133,7 +132,7 @@ def test_files_are_found_beside_the_study_and_keyed_by_their_clauses(tmp_path):
 
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_studies_plan_and_their_plans_can_be_stored(tmp_path, name):
-    planned = plan_study(name, Layout(tmp_path), "laptop" if name == "default" else "paper")
+    planned = plan_study(name, "laptop" if name == "default" else "paper")
     assert planned.run_count() > 0
     assert Plan.from_json(planned.to_json()) == planned
 

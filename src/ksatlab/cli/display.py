@@ -5,7 +5,7 @@ import time
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from ksatlab.runner.forecast import Forecast
+from ksatlab.runner.control.forecast import Forecast
 from ksatlab.runner.progress import progress_line
 
 _LOG_SECONDS = 10

@@ -16,8 +16,8 @@ def status(
     folder: Folder, as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
 ) -> None:
     """Show how many runs are planned, done, running and failed, and the time left."""
+    from ksatlab.runner.control.status import read_status
     from ksatlab.runner.progress import spell_seconds
-    from ksatlab.runner.status import read_status
     from ksatlab.store.layout import Layout
 
     found = read_status(Layout(folder))

@@ -21,7 +21,7 @@ def generate(layout: Layout) -> None:
 
 
 def solve(layout: Layout, job: str) -> None:
-    from ksatlab.runner.ranks import run_job
+    from ksatlab.runner.job.ranks import run_job
 
     run_job(layout, job)
 
@@ -47,7 +47,7 @@ def report(layout: Layout) -> None:
 
 
 def probe(_layout: Layout, folder: str) -> None:
-    from ksatlab.runner import doctor
+    from ksatlab.runner.site import doctor
 
     doctor.probe(Path(folder))
 

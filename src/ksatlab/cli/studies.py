@@ -33,19 +33,22 @@ def run(
 ) -> None:
     """Run a study, computing only what the results folder lacks. Arguments after -- go to Snakemake."""
     from ksatlab.cli.display import RunDisplay, show_forecast
-    from ksatlab.runner.forecast import forecast
-    from ksatlab.runner.planning import plan_study
-    from ksatlab.runner.session import run_study
-    from ksatlab.runner.snakemake import Site
+    from ksatlab.runner.control.forecast import forecast
+    from ksatlab.runner.control.session import run_study
+    from ksatlab.runner.control.snakemake import Site
     from ksatlab.store.layout import Layout
+    from ksatlab.study.planner import plan_study
+    from ksatlab.study.userfiles import FileCatalogue
 
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file; it must be a folder")
     layout, site = Layout(out), Site.choose(cores, profile)
-    plan = plan_study(study, layout, scale, remember=not dry_run)
+    catalogue = FileCatalogue(layout.catalogue)
+    plan = plan_study(study, scale, catalogue)
     if dry_run:
         show_forecast(forecast(layout, plan))
         return
+    catalogue.save()
     with RunDisplay() as display:
         try:
             run_study(layout, plan, site, snakemake_arguments, display)
@@ -76,8 +79,8 @@ def init(
 
 def doctor(study: Study = None, out: Out = Path("results"), profile: Profile = None) -> None:
     """Check the file system, MPI and SLURM. Where there is a SLURM, this submits one tiny job."""
-    from ksatlab.runner.doctor import examine
-    from ksatlab.runner.snakemake import Site
+    from ksatlab.runner.control.snakemake import Site
+    from ksatlab.runner.site.doctor import examine
     from ksatlab.study.bundled import locate_study
     from ksatlab.study.studyfile import load_study
 

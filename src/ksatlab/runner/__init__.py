@@ -1,1 +1,1 @@
-"""Getting runs done: Snakemake, MPI ranks, checkpoints and progress."""
+"""Getting runs done. The modules here are what `control`, `job` and `site` share."""

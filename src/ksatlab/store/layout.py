@@ -44,6 +44,11 @@ class Layout:
     def plan_file(self) -> Path:
         return self.store / "plan.json"
 
+    @property
+    def catalogue(self) -> Path:
+        """What is known of the users' formula files."""
+        return self.work / "files.json"
+
     def ensemble(self, name: str) -> Path:
         return self.ensembles / f"{name}.h5"
 

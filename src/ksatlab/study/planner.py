@@ -10,12 +10,18 @@ from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.parameters import resolve, unpublished_defaults
 from ksatlab.solvers.registry import find_solver
+from ksatlab.study.bundled import locate_study
 from ksatlab.study.plan import Ensemble, Entry, ExperimentPlan, Instance, Plan
 from ksatlab.study.schema import DEFAULT_STEPS_PER_N, MAX_RUNS, MAX_SETTINGS, Experiment, Instances
-from ksatlab.study.studyfile import StudyFile
+from ksatlab.study.studyfile import StudyFile, load_study
 from ksatlab.study.userfiles import FileCatalogue
 
 _MOST_STORED_BYTES = 10**9
+
+
+def plan_study(study: str | None, scale: str | None = None, catalogue: FileCatalogue | None = None) -> Plan:
+    """From what the user names. Nothing is written."""
+    return make_plan(load_study(locate_study(study), scale or "laptop"), catalogue or FileCatalogue())
 
 
 def make_plan(source: StudyFile, catalogue: FileCatalogue) -> Plan:

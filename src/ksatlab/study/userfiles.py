@@ -17,11 +17,12 @@ from ksatlab.study.plan import Instance
 class FileCatalogue:
     """Remembers each file's description by the hash of its bytes, so that it is parsed only once."""
 
-    def __init__(self, cache: Path) -> None:
+    def __init__(self, cache: Path | None = None) -> None:
         self._cache = cache
         self._known: dict[str, Instance] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
-            self._known = {key: Instance(**fields) for key, fields in json.loads(cache.read_text()).items()}
+            remembered = json.loads(cache.read_text()) if cache else {}
+            self._known = {key: Instance(**fields) for key, fields in remembered.items()}
         self._saved = len(self._known)
 
     def find(self, pattern: str, base: Path) -> list[Instance]:
@@ -49,5 +50,5 @@ class FileCatalogue:
         return replace(self._known[content], name=printable, path=str(path.absolute()))
 
     def save(self) -> None:
-        if len(self._known) > self._saved:
+        if self._cache and len(self._known) > self._saved:
             write_text(self._cache, json.dumps({key: asdict(known) for key, known in self._known.items()}))

@@ -10,12 +10,12 @@ from dataclasses import asdict, dataclass, field
 from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
 from ksatlab.base.units import to_seconds
 from ksatlab.formula.limits import check_memory
-from ksatlab.runner import slurm
+from ksatlab.runner.control.staleness import forget_stale_steps, is_up_to_date
 from ksatlab.runner.costs import expected_work, formula_bytes, rank_bytes, run_bytes
-from ksatlab.runner.jobs import Job
-from ksatlab.runner.launchers import local_launcher, slurm_launcher
+from ksatlab.runner.orders import Job
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.staleness import forget_stale_steps, is_up_to_date
+from ksatlab.runner.site import slurm
+from ksatlab.runner.site.launchers import local_launcher, slurm_launcher
 from ksatlab.store.index import StoreIndex, set_aside_damaged
 from ksatlab.store.layout import Layout
 from ksatlab.study.plan import Plan, PlannedRun

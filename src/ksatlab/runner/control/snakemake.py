@@ -16,10 +16,10 @@ import yaml
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import shipped
-from ksatlab.runner import slurm
-from ksatlab.runner.jobs import raise_stop_sign
+from ksatlab.runner.control.workflow import SESSION_VARIABLE
+from ksatlab.runner.orders import raise_stop_sign
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.workflow import SESSION_VARIABLE
+from ksatlab.runner.site import slurm
 from ksatlab.store.layout import Layout
 
 ERROR_PREFIX = "error: "

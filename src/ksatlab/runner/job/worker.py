@@ -12,7 +12,7 @@ from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.files import WriteError
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.run import Run
-from ksatlab.runner.jobs import Job, raise_stop_sign, stop_sign
+from ksatlab.runner.orders import Job, raise_stop_sign, stop_sign
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.ensembles import formula_of, instance_table
 from ksatlab.store.hdf5 import open_file

@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.runner.agenda import Agenda, prepare
-from ksatlab.runner.jobs import Job
+from ksatlab.runner.control.agenda import Agenda, prepare
+from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock, live_owner
-from ksatlab.runner.planning import plan_study
-from ksatlab.runner.status import read_status
+from ksatlab.runner.orders import Job
+from ksatlab.runner.site.launchers import STEP
 from ksatlab.store.layout import Layout
+from ksatlab.study.planner import plan_study
+from ksatlab.study.userfiles import FileCatalogue
 
-STEP = [sys.executable, "-P", "-m", "ksatlab.cli.steps"]  # -P: nothing is imported from the results folder
 SESSION_VARIABLE = "KSATLAB_SESSION"
 
 
@@ -39,7 +40,9 @@ class Flow:
 
     def _prepare(self, config: dict[str, Any], workflow: Any) -> Agenda:
         try:
-            plan = plan_study(config.get("study") and str(config["study"]), self.layout, config.get("scale"))
+            catalogue = FileCatalogue(self.layout.catalogue)
+            plan = plan_study(config.get("study") and str(config["study"]), config.get("scale"), catalogue)
+            catalogue.save()
             lock = FolderLock(self.layout).__enter__()
             atexit.register(lock.__exit__)
             cores = workflow.resource_settings.cores or 1

@@ -3,12 +3,14 @@
 import os
 import shlex
 import shutil
+import sys
 import sysconfig
 from importlib import metadata
 from pathlib import Path
 
 from ksatlab.base.errors import KsatlabError
 
+STEP = [sys.executable, "-P", "-m", "ksatlab.cli.steps"]  # -P: nothing is imported from the results folder
 # PMI-2 is what the mpich wheel speaks. Without -K1 the survivors of a killed rank hang.
 SLURM_LAUNCHER = "srun --mpi=pmi2 -K1"
 # Ranks on one machine need no network, but by default they would listen on every interface.

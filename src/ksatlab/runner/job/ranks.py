@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from ksatlab.runner import slurm
-from ksatlab.runner.dispatch import Dispatcher
-from ksatlab.runner.jobs import Job
-from ksatlab.runner.launchers import check_world
-from ksatlab.runner.worker import Batch, Task, Worker
+from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job.worker import Batch, Task, Worker
+from ksatlab.runner.orders import Job
+from ksatlab.runner.site import slurm
+from ksatlab.runner.site.launchers import check_world
 from ksatlab.store.layout import Layout
 
 # The longest that a waiting rank sleeps between polls. Blocking in MPI would spin a whole core.

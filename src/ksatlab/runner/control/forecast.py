@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ksatlab.base.hashing import canonical
 from ksatlab.formula.formula import Formula
-from ksatlab.runner.agenda import missing_runs
+from ksatlab.runner.control.agenda import missing_runs
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.ensembles import build_formula

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.runner import slurm
-from ksatlab.runner.agenda import Agenda, prepare
+from ksatlab.runner.control.agenda import Agenda, prepare
+from ksatlab.runner.control.snakemake import Site, Snakemake
+from ksatlab.runner.control.staleness import is_up_to_date
+from ksatlab.runner.control.status import Status, read_status
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.progress import read_progress, seconds_left
-from ksatlab.runner.snakemake import Site, Snakemake
-from ksatlab.runner.staleness import is_up_to_date
-from ksatlab.runner.status import Status, read_status
+from ksatlab.runner.site import slurm
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import read_products
 from ksatlab.study.plan import Plan

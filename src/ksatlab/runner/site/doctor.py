@@ -14,10 +14,9 @@ from typing import NamedTuple
 from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.files import write_text
 from ksatlab.base.jit import cache_folder
-from ksatlab.runner import slurm
-from ksatlab.runner.launchers import check_world, local_launcher, slurm_launcher
 from ksatlab.runner.lock import FolderLock
-from ksatlab.runner.workflow import STEP
+from ksatlab.runner.site import slurm
+from ksatlab.runner.site.launchers import STEP, check_world, local_launcher, slurm_launcher
 from ksatlab.store.hdf5 import is_intact
 from ksatlab.store.layout import Layout
 from ksatlab.store.provenance import provenance

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from ksatlab.runner.costs import CostModel, expected_work, kind_of
-from ksatlab.runner.jobs import Job, raise_stop_sign
+from ksatlab.runner.job.worker import BATCH_SECONDS, Batch, Task, job_label
 from ksatlab.runner.lock import live_owner, owner
+from ksatlab.runner.orders import Job, raise_stop_sign
 from ksatlab.runner.progress import Progress, progress_line
-from ksatlab.runner.worker import BATCH_SECONDS, Batch, Task, job_label
 from ksatlab.store.index import Stored, StoreIndex
 from ksatlab.store.layout import Layout
 from ksatlab.store.parts import PartWriter

@@ -1,0 +1,1 @@
+"""What runs in the controlling process: finding what is left, and seeing it through."""

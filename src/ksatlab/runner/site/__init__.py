@@ -1,0 +1,1 @@
+"""What knows a site: SLURM, MPI launchers, and the checks of both."""
