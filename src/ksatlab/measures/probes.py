@@ -6,7 +6,7 @@ import numpy as np
 
 from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
-from ksatlab.solvers.interface import Outcome, Saved, nested, unnested
+from ksatlab.solvers.interface import Outcome, Saved, nested, restore_into, unnested
 from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.state import SAMPLE_STEPS, State, true_counts
 
@@ -45,7 +45,7 @@ class ProbedSearch(SteeredSearch):
         if _TALLIED & set(probes):
             tallies = new_tallies(search.state.n, search.state.m)
             for name, array in unnested("tallies", saved or {}).items():
-                _buffer(tallies, name)[:] = array
+                restore_into(_buffer(tallies, name), array)
             search.watch(observe, tallies, is_new=not saved)
         if not saved:
             self._sample(self._samples)

@@ -75,6 +75,11 @@ def unnested(prefix: str, saved: Saved) -> Saved:
     return {name.removeprefix(f"{prefix}/"): a for name, a in saved.items() if name.startswith(f"{prefix}/")}
 
 
+def restore_into(target: Array, saved: Array) -> None:
+    """The store keeps the bytes of an array of records, but not the names of their fields."""
+    target[:] = saved.view(target.dtype) if saved.dtype.kind == "V" else saved
+
+
 class Speed(NamedTuple):
     """The seconds that a run may take."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from ksatlab.base.jit import specialise
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, restore_into
 from ksatlab.solvers.local import driver
 from ksatlab.solvers.local.state import (
     BEST,
@@ -174,7 +174,7 @@ class LocalSearch:
         s.trace[: s.now["samples"]] = saved["trace"].view(SAMPLE)
         self.p = np.frombuffer(bytearray(saved["p"]), self.p.dtype)[0]
         for name in self._rule.kept:
-            getattr(s.memory, name)[:] = saved[f"memory/{name}"]
+            restore_into(getattr(s.memory, name), saved[f"memory/{name}"])
 
     def _slots(self) -> Array:
         s = self.state
