@@ -18,6 +18,7 @@ from numba.core import compiler, event, serialize
 from numba.core.caching import NullCache
 
 from ksatlab.base.files import PACKAGE, WriteError, replacing
+from ksatlab.base.machine import spare_cache, user_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,8 +57,8 @@ def cache_folder() -> Path:
     for package in _KERNEL_PACKAGES:
         for path in sorted((PACKAGE / package).rglob("*.py")):
             sources.update(path.read_bytes())
-    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ksatlab"
-    return Path(os.environ.get("KSATLAB_CACHE") or default) / sources.hexdigest()[:16]
+    root = os.environ.get("KSATLAB_CACHE") or (user_cache() or spare_cache()) / "ksatlab"
+    return Path(root, sources.hexdigest()[:16])
 
 
 class _KernelCache(NullCache):

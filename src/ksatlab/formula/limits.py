@@ -1,8 +1,7 @@
 """The largest formulas that ksatlab takes. Literals are 32-bit, and so are offsets into them."""
 
-import os
-
 from ksatlab.base.errors import InputError
+from ksatlab.base.machine import memory_bytes
 
 MAX_VARIABLES = 100_000_000
 MAX_CLAUSES = 1_000_000_000
@@ -19,8 +18,8 @@ def check_size(n: int, m: int, literals: int = 0) -> None:
 
 def check_memory(needed: int, purpose: str) -> None:
     """Refuse now what the system would otherwise kill later."""
-    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > present:
+    if needed > (present := memory_bytes()):
         raise InputError(
-            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory; this machine has {present / 1e9:,.1f} GB"
+            f"{purpose} needs about {needed / 1e9:,.1f} GB of memory; "
+            f"this machine, or the container or job that ksatlab runs in, has {present / 1e9:,.1f} GB"
         )
