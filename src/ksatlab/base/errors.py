@@ -12,6 +12,10 @@ class InputError(KsatlabError, ValueError):
     """A formula, solution, study or argument that cannot be used."""
 
 
+class Interrupted(KsatlabError):
+    """A run that was ended from outside. It has no result, and has not failed."""
+
+
 def suggest(name: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     choices = list(valid)

@@ -6,6 +6,7 @@ import os
 import select
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import weakref
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.errors import InputError, Interrupted, KsatlabError
 from ksatlab.base.hashing import file_sha256
 from ksatlab.base.types import Params
 from ksatlab.base.units import to_megabytes, to_seconds
@@ -107,6 +108,9 @@ class ExternalSearch:
             if not self.advance(0):
                 return Outcome("cutoff", False, None, reason="it was interrupted")
             report = self._process.stdout and self._process.stdout.read()
+            # Whatever the program printed on being told to end is no answer within its time limit.
+            if json.loads(report)["signals"] if report else self._process.wait() == -signal.SIGTERM:
+                raise Interrupted("the external solver was ended from outside")
             if not report:
                 raise KsatlabError("the process that watched the external solver was killed")
             return read_verdict(self._formula, self._answer.read_bytes(), json.loads(report))

@@ -22,6 +22,10 @@ _PR_SET_CHILD_SUBREAPER = 36
 _GRACE_SECONDS = 1.0  # between TERM and KILL, for a MaxSAT solver to print its best assignment
 _LOOK_SECONDS = 0.1
 _TAIL_BYTES = 300
+# A cancel signals all processes of a job, one after another. The command may have got its signal first.
+_SIGNAL_SECONDS = 0.05
+_OUTSIDE_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1)
+_received: list[int] = []
 
 
 def descendants() -> dict[int, list[str]]:
@@ -100,7 +104,7 @@ def supervise(seconds: float, megabytes: float, answer: Answer, command: list[st
     for stream in (child.stdout, child.stderr, sys.stdin):
         streams.register(stream or 0, selectors.EVENT_READ)
     exceeded, tail, next_look, kill_at = None, b"", began + _LOOK_SECONDS, float("inf")
-    while len(streams.get_map()) > 1 or child.poll() is None:
+    while not _received and (len(streams.get_map()) > 1 or child.poll() is None):
         for key, _ in streams.select(_LOOK_SECONDS if len(streams.get_map()) > 1 else 0.002):
             if key.fileobj is sys.stdin:  # whoever started us has gone
                 return {}
@@ -127,6 +131,8 @@ def supervise(seconds: float, megabytes: float, answer: Answer, command: list[st
 def main(seconds: str, megabytes: str, most_bytes: str, answer_file: str, *command: str) -> None:
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    for number in _OUTSIDE_SIGNALS:
+        signal.signal(number, lambda number, _: _received.append(number))
     answer = Answer(int(most_bytes))
     try:
         report = supervise(float(seconds), float(megabytes), answer, list(command))
@@ -137,7 +143,9 @@ def main(seconds: str, megabytes: str, most_bytes: str, answer_file: str, *comma
     if report:
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         Path(answer_file).write_bytes(answer.text())
-        print(json.dumps(report | {"cpu_seconds": used.ru_utime + used.ru_stime}))
+        if report["exit"] not in (10, 20):
+            time.sleep(_SIGNAL_SECONDS)
+        print(json.dumps(report | {"cpu_seconds": used.ru_utime + used.ru_stime, "signals": _received}))
 
 
 if __name__ == "__main__":
