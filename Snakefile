@@ -1,5 +1,6 @@
-# The rules only; the logic is in the package. `ksatlab run` starts this for you, or:
-#     snakemake --cores 2 [--config study=FILE out=DIR scale=paper]
+# The rules only; the logic is in the package. `ksatlab run` starts this for you. docs/snakemake.md shows how to
+# import it into a workflow of your own, or:
+#     snakemake --cores 2 [TARGET...] [--config study=FILE out=DIR scale=paper]
 #
 # Planning removes the markers under _work/done whose step is out of date. Runs and checkpoints are no
 # rule's output, because Snakemake deletes the outputs of a job that fails.
@@ -8,80 +9,120 @@ from ksatlab.runner.control.workflow import Flow
 flow = Flow(config, workflow)
 
 
-workdir: flow.layout.root
-
-
 rule all:
     input:
-        "_work/done/generate",
-        "_work/done/report",
-        expand("_work/done/{step}-{experiment}", step=["gather", "analyse"], experiment=flow.experiments),
+        flow.path("_work/done/generate"),
+        flow.path("report.html"),
+        flow.path("_work/done/report"),
+        flow.markers("gather"),
+        flow.markers("analyse"),
 
 
+# --lint asks each rule below for a conda environment or a container. None has one: a step must run in the very
+# installation that planned it, whose solvers' revisions are in the keys of the runs.
 rule generate:
     output:
-        done=touch("_work/done/generate"),
+        done=touch(flow.path("_work/done/generate")),
     log:
-        "_logs/generate.log",
-    localrule: not flow.agenda.generation
+        flow.path("_logs/generate.log"),
+    localrule: flow.generates_here
     resources:
-        **flow.agenda.generation,
+        **flow.resources("generate"),
+    params:
+        step=flow.step("generate"),
     shell:
-        "{flow.step:q} generate 2> {log:q}"
+        "({params.step}) 2> {log:q}"
 
 
 rule solve:
     input:
-        ensembles=rules.generate.output.done,
+        ensembles=flow.path("_work/done/generate"),
     output:
-        done=touch("_work/done/solve-{job}"),
+        done=touch(flow.path("_work/done/solve-{job}")),
     log:
-        "_logs/solve-{job}.log",
+        flow.path("_logs/solve-{job}.log"),
+    localrule: flow.is_in_job  # or Snakemake would start itself once more there, without SLURM's variables
     threads: flow.threads
     resources:
-        **flow.resources(),
+        **flow.resources("solve"),
     params:
-        launcher=flow.launcher,
+        step=flow.step("solve"),
     shell:
-        "{params.launcher} {flow.step:q} solve {wildcards.job:q} 2> {log:q}"
+        "({params.step}) 2> {log:q}"
 
 
 rule gather:
     input:
         solved=flow.solved,
     output:
-        runs="{experiment}/runs.h5",
-        done=touch("_work/done/gather-{experiment}"),
+        runs=flow.path("{experiment,[^/]+}/runs.h5"),
+        done=touch(flow.path("_work/done/gather-{experiment}")),
     log:
-        "_logs/gather-{experiment}.log",
+        flow.path("_logs/gather-{experiment}.log"),
     localrule: True
+    params:
+        step=flow.step("gather"),
     shell:
-        "{flow.step:q} gather {wildcards.experiment:q} 2> {log:q}"
+        "({params.step}) 2> {log:q}"
 
 
 rule analyse:
     input:
-        runs=rules.gather.output.runs,
+        runs=flow.path("{experiment}/runs.h5"),
     output:
-        done=touch("_work/done/analyse-{experiment}"),
+        done=touch(flow.path("_work/done/analyse-{experiment}")),
     log:
-        "_logs/analyse-{experiment}.log",
+        flow.path("_logs/analyse-{experiment}.log"),
     localrule: True
+    params:
+        step=flow.step("analyse"),
     shell:
-        "{flow.step:q} analyse {wildcards.experiment:q} 2> {log:q}"
+        "({params.step}) 2> {log:q}"
+
+
+# Which tables and figures there are depends on the runs, so `analyse` writes them and these two vouch for them.
+rule table:
+    input:
+        analysed=flow.path("_work/done/analyse-{experiment}"),
+    output:
+        file=update(flow.path("{experiment,[^/]+}/tables/{name,[^/]+}")),
+    log:
+        flow.path("_logs/tables/{experiment}/{name}.log"),
+    localrule: True
+    params:
+        step=flow.step("table"),
+    shell:
+        "({params.step}) 2> {log:q}"
+
+
+rule figure:
+    input:
+        analysed=flow.path("_work/done/analyse-{experiment}"),
+    output:
+        file=report(update(flow.path("{experiment,[^/]+}/figures/{name,[^/]+}")), category="{experiment}"),
+    log:
+        flow.path("_logs/figures/{experiment}/{name}.log"),
+    localrule: True
+    params:
+        step=flow.step("figure"),
+    shell:
+        "({params.step}) 2> {log:q}"
 
 
 rule report:
     input:
-        analysed=expand(rules.analyse.output.done, experiment=flow.experiments),
+        analysed=flow.markers("analyse"),
+        figures=flow.figures,
     output:
-        page="report.html",
-        done=touch("_work/done/report"),
+        page=flow.path("report.html"),
+        done=touch(flow.path("_work/done/report")),
     log:
-        "_logs/report.log",
+        flow.path("_logs/report.log"),
     localrule: True
+    params:
+        step=flow.step("report"),
     shell:
-        "{flow.step:q} report 2> {log:q}"
+        "({params.step}) 2> {log:q}"
 
 
 onsuccess:

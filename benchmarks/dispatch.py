@@ -8,11 +8,13 @@ from pickle import dumps, loads
 from benchmarks.measure import heading, row
 from benchmarks.pipeline import Study
 from ksatlab.cli import steps
-from ksatlab.runner.control.agenda import prepare
+from ksatlab.runner.control.agenda import Round, prepare
 from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.job.worker import Batch, Task, Worker
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.orders import Job
+from ksatlab.runner.site.profile import Site
 from ksatlab.store.layout import Layout
 from ksatlab.store.table import Row
 from ksatlab.study.planner import plan_study
@@ -28,11 +30,12 @@ def benchmark(folder: Path, repeats: int) -> None:
         layout = Layout(folder / f"dispatch-{n}")
         plan = plan_study(str(study.file))
         with FolderLock(layout) as lock:
-            job = Job.read(layout, prepare(layout, plan, lock.session, 1, print).jobs["e"][0])
+            job = Job.read(layout, prepare(layout, plan, Round(lock.session, Site(1)), print).jobs["e"][0])
             steps.generate(layout)
-            worker, first = Worker(layout, job, plan.study, 0, 1e18), next(plan.experiments[0].runs())
+            stopping = Stopping(layout, job, f"{job.name}-trial")
+            worker, first = Worker(layout, job, plan.study, 0, stopping), next(plan.experiments[0].runs())
             submit = _StandIn(worker.work([Task(first, None)]).rows[0])
-            dispatcher, began = Dispatcher(layout, plan, job), time.perf_counter()
+            dispatcher, began = Dispatcher(layout, plan, job, stopping), time.perf_counter()
             dispatcher.run([submit] * _RANKS)
         row(f"{n:,}", f"{_RUNS / (time.perf_counter() - began):,.0f}")
 
@@ -44,5 +47,5 @@ class _StandIn:
     def __call__(self, tasks: list[Task]) -> "Future[Batch]":
         dumps(tasks)
         future: Future[Batch] = Future()
-        future.set_result(loads(dumps(Batch([self._answer], 1.0, False))))
+        future.set_result(loads(dumps(Batch([self._answer], [1.0], False))))
         return future

@@ -5,3 +5,5 @@ rerun-incomplete: true
 drop-metadata: true
 keep-going: true
 scheduler: greedy
+# All but the source cache, which lies in a home that a container or a compute node may not write to.
+shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]

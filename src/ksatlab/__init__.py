@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.files import shipped as _shipped
 from ksatlab.base.version import __version__
 
 if TYPE_CHECKING:
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
     from ksatlab.api.solving import solve
     from ksatlab.formula.formula import Formula
 
+SNAKEFILE = str(_shipped("Snakefile"))  # for Snakemake's `module`
+
 __all__ = [
+    "SNAKEFILE",
     "Formula",
     "InputError",
     "KsatlabError",

@@ -3,5 +3,4 @@
 executor: slurm
 jobs: 1000
 latency-wait: 90 # NFS may hide a new file for a minute
-seconds-between-status-checks: 5
 slurm-logdir: _logs/slurm

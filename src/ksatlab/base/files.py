@@ -18,9 +18,13 @@ class WriteError(KsatlabError):
     """A file could not be written. Whatever stood under its name is untouched."""
 
 
+class NoRoomError(WriteError):
+    """The disk is full, or a quota is reached."""
+
+
 def write_error(path: Path, error: OSError) -> WriteError:
     if error.errno in _NO_ROOM:
-        return WriteError(
+        return NoRoomError(
             f"cannot write {path}: the disk is full or a quota is reached ({error.strerror}). "
             "Nothing stored was damaged: free some space and run the same command again"
         )
@@ -28,7 +32,7 @@ def write_error(path: Path, error: OSError) -> WriteError:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
+def replacing(path: Path, *, sync: bool = True, overwrite: bool = True) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` in one step if the block succeeds."""
     temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}")
     try:
@@ -37,12 +41,33 @@ def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
         if sync:
             with temporary.open("rb") as stream:
                 os.fsync(stream.fileno())
-        temporary.replace(path)
+        if overwrite:
+            temporary.replace(path)
+        else:
+            move_without_overwriting(temporary, path)
     except OSError as error:
         raise write_error(path, error) from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def move_without_overwriting(source: Path, target: Path) -> None:
+    """The new name is on the disk before this returns, so that what the file supersedes may be removed."""
+    try:
+        os.link(source, target)
+    except OSError:  # the name is taken, or the file system has no hard links
+        if not os.path.lexists(target):
+            source.rename(target)
+        elif not target.samefile(source):  # NFS may report a link that it has made as failed
+            raise FileExistsError(errno.EEXIST, "it exists already, and is never overwritten") from None
+    with contextlib.suppress(OSError):  # not every file system syncs folders
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+    source.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str, *, sync: bool = True) -> None:

@@ -30,16 +30,22 @@ def archive(
     """Write a study, its instances and its runs into one checksummed HDF5 file."""
     from ksatlab.store.archive import write_archive
     from ksatlab.store.layout import Layout
+    from ksatlab.store.sources import archived_sources
 
     if output.exists() and not force:
         raise InputError(f"{output} exists already; choose another name, or replace it with --force")
     layout = Layout(folder)
+    if output.resolve().is_relative_to(layout.store.resolve()):
+        raise InputError(f"{output} lies in the store, whose files are never replaced; choose another place")
     count, planned = (
         write_archive(layout, output, clauses=clauses, states=states),
         layout.read_plan().run_count(),
     )
     partial = f" of {planned:,} (the study is partial)" * (count < planned)
     print(f"Wrote {output}: {count:,} runs{partial}, {output.stat().st_size / 1e6:,.2f} MB")
+    held = {source.plugin for source in archived_sources(output)}
+    for name in (name for name in layout.read_plan().study.get("plugins", []) if name not in held):
+        print(f"Warning: it lacks the plugin {name}, which is gone or has changed since the study was run")
 
 
 def verify(file: Archive) -> None:
@@ -69,8 +75,17 @@ def restore(
     file: Archive, out: Annotated[Path, Option(metavar="DIR", help="The results folder to seed.")]
 ) -> None:
     """Seed a results folder with an archive's study and runs, to extend it."""
+    from ksatlab.runner.control.upkeep import holding
     from ksatlab.store.layout import Layout
     from ksatlab.store.restore import restore_archive
+    from ksatlab.store.results import read_plan
 
-    study = restore_archive(file, Layout(out))
+    read_plan(file)  # so that no folder is made for what is no archive
+    with holding(Layout(out)):
+        restored = restore_archive(file, Layout(out))
+    study = restored.study
+    for path in restored.plugins:
+        print(f"Wrote {path}, plugin code from the archive. Running the study runs it, so read it first")
+    for path in restored.lacking:
+        print(f"The archive does not hold the plugin {path.name}: put it at {path}")
     print(f"Wrote {study}. Edit it, then: {shlex.join(['ksatlab', 'run', str(study), '--out', str(out)])}")

@@ -8,7 +8,7 @@ import typer
 
 from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.version import __version__
-from ksatlab.cli import archives, catalogue, formulas, results, studies
+from ksatlab.cli import archives, catalogue, formulas, results, studies, upkeep
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,6 +37,7 @@ _COMMANDS: dict[str, list[Any]] = {
     "Studies": [studies.init, studies.run, results.status, results.report, results.export, studies.doctor],
     "One formula": [formulas.generate, formulas.solve, formulas.whiten],
     "Archives": [archives.archive, archives.verify, archives.replay, archives.restore],
+    "Upkeep": [upkeep.merge, upkeep.prune],
     "What there is": [catalogue.solvers, catalogue.studies],
 }
 for panel, commands in _COMMANDS.items():
@@ -45,6 +46,7 @@ for panel, commands in _COMMANDS.items():
 
 
 def main() -> None:
+    os.environ.pop("MPLBACKEND", None)  # figures need no backend, and a notebook's may not be installed here
     if "run" in sys.argv[1:2] and "--" in sys.argv:
         split = sys.argv.index("--")
         studies.snakemake_arguments[:], sys.argv[split:] = sys.argv[split + 1 :], []

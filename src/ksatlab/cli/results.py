@@ -33,6 +33,9 @@ def status(
         print(f"failed: {failure}")
     if found.active:
         print(f"time left: {spell_seconds(found.seconds_left)}")
+        print(f"controlled by {found.controller or 'nobody: the jobs go on alone'}")
+        if found.slurm_name:
+            print("\n".join([f"SLURM knows the jobs as {found.slurm_name}", *found.waiting]))
     elif found.remaining:
         print(f"not running; {found.remaining:,} runs remain, {found.checkpointed:,} of them partly done")
 

@@ -4,18 +4,22 @@ import contextlib
 import gc
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 
-from ksatlab.base.errors import KsatlabError, describe
+from ksatlab.base.errors import KsatlabError, describe, suggest
 from ksatlab.store.layout import Layout
 
 
 def generate(layout: Layout) -> None:
     from ksatlab.store.ensembles import covers, write_ensemble
+    from ksatlab.store.hdf5 import is_intact
 
     plan = layout.read_plan()
     for ensemble in plan.ensembles():
         path = layout.ensemble(ensemble.name)
+        if path.exists() and not is_intact(path):
+            path.unlink()
         if not (path.exists() and covers(path, ensemble)):
             write_ensemble(path, ensemble, plan.study)
 
@@ -33,6 +37,30 @@ def gather(layout: Layout, experiment: str) -> None:
     gathering.gather(layout, plan, [plan.experiment(experiment)], layout.runs(experiment))
 
 
+def gather_whole(layout: Layout, experiment: str) -> None:
+    from ksatlab.runner.control.status import read_status
+
+    if problem := read_status(layout, [experiment]).problem():
+        raise KsatlabError(f"{experiment}: {problem}")
+    gather(layout, experiment)
+
+
+def table(layout: Layout, experiment: str, name: str) -> None:
+    _vouch(layout, experiment, "tables", name)
+
+
+def figure(layout: Layout, experiment: str, name: str) -> None:
+    _vouch(layout, experiment, "figures", name)
+
+
+def _vouch(layout: Layout, experiment: str, folder: str, name: str) -> None:
+    from ksatlab.store.products import read_products
+
+    files = read_products(layout, experiment)["files"]
+    if name not in (made := [file.removeprefix(f"{folder}/") for file in files if file.startswith(folder)]):
+        raise KsatlabError(f"the analyses of {experiment} give no {folder}/{name}; {suggest(name, made)}")
+
+
 def analyse(layout: Layout, experiment: str) -> None:
     from ksatlab.report.section import write_section
     from ksatlab.store.results import ResultFiles
@@ -47,13 +75,14 @@ def report(layout: Layout) -> None:
 
 
 def probe(_layout: Layout, folder: str) -> None:
-    from ksatlab.runner.site import doctor
+    from ksatlab.runner.site import trials
 
-    doctor.probe(Path(folder))
+    trials.probe(Path(folder))
 
 
 def main(step: str, *arguments: str) -> None:
-    steps = {function.__name__: function for function in (generate, solve, gather, analyse, report, probe)}
+    functions = (generate, solve, gather, gather_whole, analyse, table, figure, report, probe)
+    steps: dict[str, Callable[..., None]] = {function.__name__: function for function in functions}
     try:
         steps[step](Layout(Path.cwd()), *arguments)
     except Exception as error:

@@ -16,6 +16,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Profile = Annotated[
     str | None, Option(metavar="slurm|DIR", help="Submit through SLURM, or a Snakemake profile.")
 ]
+Scale = Annotated[str, Option(metavar="laptop|paper", help="The size to run a study at.")]
 snakemake_arguments: list[str] = []  # what follows -- on the command line
 
 
@@ -26,7 +27,7 @@ def run(
         int | None, Option(min=1, max=4096, help="MPI ranks on this machine. Default: all cores.")
     ] = None,
     profile: Profile = None,
-    scale: Annotated[str, Option(metavar="laptop|paper", help="The size to run a study at.")] = "laptop",
+    scale: Scale = "laptop",
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only say what is left, and the most it can cost.")
     ] = False,
@@ -35,7 +36,7 @@ def run(
     from ksatlab.cli.display import RunDisplay, show_forecast
     from ksatlab.runner.control.forecast import forecast
     from ksatlab.runner.control.session import run_study
-    from ksatlab.runner.control.snakemake import Site
+    from ksatlab.runner.site.profile import Site
     from ksatlab.store.layout import Layout
     from ksatlab.study.planner import plan_study
     from ksatlab.study.userfiles import FileCatalogue
@@ -46,7 +47,7 @@ def run(
     catalogue = FileCatalogue(layout.catalogue)
     plan = plan_study(study, scale, catalogue)
     if dry_run:
-        show_forecast(forecast(layout, plan))
+        show_forecast(forecast(layout, plan, site))
         return
     catalogue.save()
     with RunDisplay() as display:
@@ -77,15 +78,26 @@ def init(
     print(f"Wrote {output}. Edit it, then: ksatlab run {shlex.quote(str(output))} --out results")
 
 
-def doctor(study: Study = None, out: Out = Path("results"), profile: Profile = None) -> None:
-    """Check the file system, MPI and SLURM. Where there is a SLURM, this submits one tiny job."""
-    from ksatlab.runner.control.snakemake import Site
+def doctor(
+    study: Study = None, out: Out = Path("results"), profile: Profile = None, scale: Scale = "laptop"
+) -> None:
+    """Check that the study can run here. Where there is a SLURM, this tries its requests and runs one tiny job."""
+    from ksatlab.runner.control.dealing import deal
     from ksatlab.runner.site.doctor import examine
-    from ksatlab.study.bundled import locate_study
-    from ksatlab.study.studyfile import load_study
+    from ksatlab.runner.site.profile import Site
+    from ksatlab.store.layout import Layout
+    from ksatlab.study.planner import plan_study
+    from ksatlab.study.schema import Cluster
+    from ksatlab.study.userfiles import FileCatalogue
 
-    cluster, problems = load_study(locate_study(study)).study.cluster, 0
-    for finding in examine(out, cluster, needs_slurm=Site.choose(None, profile).is_slurm):
+    plan, problems = plan_study(study, scale, FileCatalogue(Layout(out).catalogue)), 0
+    cluster, runs = (
+        Cluster.model_validate(plan.study["cluster"]),
+        {e.name: list(e.runs()) for e in plan.experiments},
+    )
+    for finding in examine(
+        out, cluster, Site.choose(None, profile), lambda site: deal(plan, runs, "trial", site)
+    ):
         print(f"{finding.level:8}{finding.subject}: {finding.text}", flush=True)
         problems += finding.level == "problem"
     raise typer.Exit(1 if problems else 0)

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+import matplotlib.style
 import pandas as pd
 
 from ksatlab.analysis.clashes import find_clashes
@@ -63,7 +63,7 @@ class _Writer:
 
     def analysis(self, analysed: Analysed) -> dict[str, Any]:
         module = importlib.import_module(f"ksatlab.report.figures.{analysed.name}")
-        with mpl.rc_context(STYLE), warnings.catch_warnings():
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             drawn = [
                 self._figure(chart.name + f"-{page + 1}" * (page > 0), chart.caption, figure)

@@ -7,6 +7,9 @@ from ksatlab.formula.ensemble import ALPHA_SAT
 from ksatlab.study.plan import Instance, PlannedRun
 
 _PROCESS_BYTES = 500 << 20  # Python, numba while it compiles, HDF5 and MPI
+_IDLE_BYTES = 200 << 20  # the same with its kernels loaded from the cache
+_SNAKEMAKE_BYTES = 200 << 20
+_PLAN_BYTES_PER_RUN = 1500
 
 
 def expected_work(run: PlannedRun) -> float:
@@ -38,6 +41,16 @@ def run_bytes(run: PlannedRun) -> int:
     return rank_bytes(instance) + (
         80 * instance.literal_count if is_heavy else 20 * instance.m + 80 * instance.n
     )
+
+
+def dispatch_bytes(runs: int) -> int:
+    """What a job needs once, beside its ranks' searches."""
+    return _SNAKEMAKE_BYTES + _IDLE_BYTES + _PLAN_BYTES_PER_RUN * runs
+
+
+def least_bytes(instance: Instance) -> int:
+    """What no rank can do without."""
+    return _IDLE_BYTES + formula_bytes(instance)
 
 
 def kind_of(run: PlannedRun) -> tuple[str, int, int]:

@@ -19,8 +19,10 @@ class Job:
     ranks: int
     launcher: list[str]  # the command that starts the ranks
     checkpoint_seconds: float
-    runtime_seconds: float | None = None  # set for SLURM jobs only, like the next
+    runtime_seconds: float | None = None  # set for SLURM jobs only, like the next two
     resources: dict[str, Any] = field(default_factory=dict)
+    billed_cpus: float = 0
+    notes: list[str] = field(default_factory=list)  # for the user, on how it was fitted to the site
 
     def write(self, layout: Layout) -> None:
         write_text(_orders(layout, self.name), json.dumps(asdict(self)))
@@ -38,7 +40,7 @@ def _orders(layout: Layout, name: str) -> Path:
 
 
 def stop_sign(layout: Layout, name: str) -> Path:
-    """A file whose presence asks a job, or all jobs of a session, to checkpoint and end."""
+    """A file whose presence asks one life of a job, or all jobs of a session, to checkpoint and end."""
     return layout.work / "jobs" / f"{name}.stop"
 
 

@@ -20,6 +20,9 @@ class Progress:
     failed: int = 0
     running: int = 0
     has_ended: bool = False
+    is_complete: bool = False  # it has stored all that it could compute
+    is_out_of_time: bool = False  # it stopped at its own deadline
+    life: str = ""  # which start of the job this is
     process: dict[str, Any] = field(default_factory=process_identity)
 
     def publish(self, layout: Layout) -> None:
@@ -31,13 +34,13 @@ def _folder(layout: Layout) -> Path:
     return layout.work / "progress"
 
 
-def read_progress(layout: Layout) -> list[Progress]:
-    """A job that was killed counts as ended."""
+def read_progress(layout: Layout, job: str = "*", *, as_written: bool = False) -> list[Progress]:
+    """A job that was killed counts as ended, unless `as_written`."""
     found = []
-    for path in sorted(_folder(layout).glob("*.json")):
+    for path in sorted(_folder(layout).glob(f"{job}.json")):
         with contextlib.suppress(OSError, ValueError, TypeError):
             progress = Progress(**json.loads(path.read_text()))
-            progress.has_ended = progress.has_ended or not is_alive(progress.process, path)
+            progress.has_ended = progress.has_ended or not (as_written or is_alive(progress.process, path))
             found.append(progress)
     return found
 

@@ -13,6 +13,7 @@ from ksatlab.store.hdf5 import DamagedError, create, is_intact
 from ksatlab.store.index import StoreIndex, stored_files
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import Jobs, write_runs
+from ksatlab.store.sources import sources_of, write_sources
 from ksatlab.store.table import BUFFER_BYTES, Row, write_table
 from ksatlab.study.plan import Plan
 
@@ -26,6 +27,7 @@ row i has the elements offsets[i] to offsets[i+1] - 1.
 /runs/instance_id names a row of /instances by its id. /instances/literals/values: signed as in DIMACS,
 k to a clause, or else as /instances/lengths says. A weight of -1 marks a hard clause.
 An instance without literals is drawn from its seed by `ksatlab generate`.
+/plugins, if the study has any: the text of its own solvers' Python files, in /plugins/source/bytes.
 /jobs: where and with what the runs were computed. /checksums: SHA-256 of each dataset's bytes.
 The attributes study, plan and provenance are JSON."""
 
@@ -45,6 +47,7 @@ def write_archive(layout: Layout, path: Path, *, clauses: bool | None, states: b
                 write_table(
                     file.create_group("instances"), INSTANCE_SCHEMA, _instances(layout, plan, clauses)
                 )
+                write_sources(file, sources_of(layout, plan))
                 sums = [
                     Row({"path": name, "sha256": checksum(file, name)}, {}) for name in checked_paths(file)
                 ]

@@ -29,16 +29,18 @@ INSTANCE_SCHEMA: dict[str, type] = {
 }
 
 
-def write_ensemble(path: Path, ensemble: Ensemble, study: Any) -> None:
+def write_ensemble(path: Path, ensemble: Ensemble, study: Any, source: "FormulaSource | None" = None) -> None:
     with create(path, "ensemble", study) as file:
         file.attrs["has_clauses"] = int(ensemble.store_clauses)
-        rows = instance_rows(path, ensemble, ensemble.store_clauses)
+        rows = instance_rows(path, ensemble, ensemble.store_clauses, source)
         # Random literals hardly compress, and every run has to read them.
         write_table(file.create_group("instances"), INSTANCE_SCHEMA, rows, compress=False)
 
 
-def instance_rows(path: Path, ensemble: Ensemble, with_clauses: bool) -> Iterator[Row]:
-    """What the ensemble file at `path` already holds is copied, not drawn again."""
+def instance_rows(
+    path: Path, ensemble: Ensemble, with_clauses: bool, source: "FormulaSource | None" = None
+) -> Iterator[Row]:
+    """What the ensemble file at `path` already holds is copied, not drawn again. `source` stands in for files."""
     with contextlib.ExitStack() as stack:
         stored: Iterator[Row] = iter(())
         if path.exists():
@@ -47,7 +49,15 @@ def instance_rows(path: Path, ensemble: Ensemble, with_clauses: bool) -> Iterato
         for instance in ensemble.instances():
             row = next(stored, None)
             is_enough = row and (row.series or not with_clauses or not instance.literal_count)
-            yield row if row and is_enough else formula_row(instance, build_formula(instance), with_clauses)
+            if row and is_enough:
+                yield row
+            else:
+                formula = (
+                    source.formula(instance.id)
+                    if source and instance.id in source
+                    else build_formula(instance)
+                )
+                yield formula_row(instance, formula, with_clauses)
 
 
 def covers(path: Path, ensemble: Ensemble) -> bool:
@@ -108,6 +118,9 @@ class FormulaSource:
     def __init__(self, tables: Iterable[Table]) -> None:
         self._places = {id_: (table, row) for table in tables for row, id_ in enumerate(table.column("id"))}
         self.formula = functools.lru_cache(maxsize=1)(self._load)
+
+    def __contains__(self, instance_id: str) -> bool:
+        return instance_id in self._places
 
     def _load(self, instance_id: str) -> Formula:
         if instance_id not in self._places:

@@ -40,9 +40,9 @@ class DamagedError(KsatlabError):
 
 
 @contextlib.contextmanager
-def create(path: Path, kind: str, study: Any) -> Iterator[h5py.File]:
+def create(path: Path, kind: str, study: Any, *, overwrite: bool = True) -> Iterator[h5py.File]:
     """The file appears under its name only when it is complete."""
-    with replacing(path) as temporary:
+    with replacing(path, overwrite=overwrite) as temporary:
         with temporary.open("w+b", buffering=0) as raw:
             stream = _Unfailing(raw)
             # Groups and chunk indexes of the 1.10 layout carry checksums. No locks: they fail on NFS and Lustre.
@@ -111,12 +111,20 @@ def reading(path: Path) -> Iterator[None]:
         raise type(error)(error.errno, os.strerror(error.errno or errno.EIO), str(path)) from None
     except _HDF5_ERRORS as error:
         cause = re.sub(r"\s+", " ", str(error))
+        try:
+            is_whole = path.is_file() and is_intact(path)
+        except OSError as failure:  # the fault lies with the file system, or with this process's limits
+            raise KsatlabError(f"{path} cannot be read: {failure.strerror}") from error
+        if is_whole:
+            raise KsatlabError(f"{path} is intact, but could not be read: {cause}") from error
         raise DamagedError(f"{path} is damaged, or is no HDF5 file of ksatlab's: {cause}") from error
 
 
 def open_file(path: Path, *kinds: str) -> h5py.File:
     with reading(path):
-        file = h5py.File(path, "r", locking=False)
+        path.open("rb").close()  # for the system's own word on a file that is missing or forbidden
+        # HDF5 shares an open file within a process and driver, and refuses if the users' locking differs.
+        file = h5py.File(path, "r", driver="stdio", locking=False)
         name, version, kind = (file.attrs.get(key) for key in ("format", "format_version", "kind"))
     try:
         if name != FORMAT or version is None:

@@ -1,14 +1,17 @@
 """What the store holds, and which stored run answers which planned one."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from ksatlab.base.files import move_without_overwriting
 from ksatlab.store.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.layout import Layout
 from ksatlab.store.records import PAUSED, STATE
 from ksatlab.store.runfiles import KINDS, run_table
+from ksatlab.study.plan import PlannedRun
 
 
 class Stored(NamedTuple):
@@ -69,6 +72,12 @@ class StoreIndex:
                     Stored(path, row, status, ended, steps or 0, cutoff, cpu or 0, size, state)
                 )
 
+    def keys(self) -> Collection[str]:
+        return self._by_key.keys()
+
+    def of(self, key: str) -> list[Stored]:
+        return self._by_key.get(key, [])
+
     def answer(self, key: str, max_steps: int) -> Stored | None:
         return next((stored for stored in self._by_key.get(key, ()) if stored.answers(max_steps)), None)
 
@@ -93,5 +102,13 @@ def set_aside_damaged(layout: Layout, tell: Callable[[str], None]) -> None:
     """A damaged file is renamed, never deleted: an expert may yet save something from it."""
     for path in stored_files(layout):
         if not is_intact(path):
-            aside = path.rename(path.with_suffix(".damaged"))
+            names = (path.with_suffix(f".{number}.damaged" if number else ".damaged") for number in count())
+            aside = path.rename(next(name for name in names if not name.exists()))
             tell(f"{path} is damaged. It is set aside as {aside.name}, and its runs are computed again")
+
+
+def keep_further_checkpoints(layout: Layout, index: StoreIndex, runs: Iterable[PlannedRun]) -> None:
+    """A run with a lower cutoff would replace or clear a checkpoint beyond it, so that becomes a part."""
+    beyond = {s.path for run in runs for s in index.of(run.key) if s.steps > run.max_steps}
+    for path in (path for path in beyond if path.parent == layout.checkpoints):
+        move_without_overwriting(path, layout.new_part("paused"))

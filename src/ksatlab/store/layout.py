@@ -1,11 +1,12 @@
 """Where things stand in a results folder."""
 
 import json
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.files import write_text
+from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
 from ksatlab.store.hdf5 import FORMAT, FORMAT_VERSION, DamagedError, check_version
 from ksatlab.study.plan import Plan
 
@@ -49,6 +50,15 @@ class Layout:
         """What is known of the users' formula files."""
         return self.work / "files.json"
 
+    @property
+    def plugins(self) -> Path:
+        """The source of the last study's plugin files, as it was when they were run."""
+        return self.store / "plugins" / "sources.h5"
+
+    def new_part(self, origin: str) -> Path:
+        """For runs that no job here has just computed. It sorts before the jobs' parts, which begin with the time."""
+        return self.store / f"00000000-{origin}-{secrets.token_hex(6)}.h5"
+
     def ensemble(self, name: str) -> Path:
         return self.ensembles / f"{name}.h5"
 
@@ -58,6 +68,20 @@ class Layout:
     def done(self, step: str, name: str = "") -> Path:
         """The marker that says a step's outputs are up to date."""
         return self.work / "done" / (f"{step}-{name}" if name else step)
+
+    def markers(self, plan: Plan) -> list[Path]:
+        each = [self.done(step, e.name) for e in plan.experiments for step in ("gather", "analyse")]
+        return [*each, self.done("generate"), self.done("report")]
+
+    def unfinished_files(self) -> list[Path]:
+        """What writers left when they were killed."""
+        patterns = [f"{depth}.*{TEMPORARY_SUFFIX}" for depth in ("", "*/", "*/*/")]
+        return [path for pattern in patterns for path in self.root.glob(pattern)]
+
+    def forget_gathering(self) -> None:
+        """Before the store changes outside a study: what was gathered from it is then out of date."""
+        for marker in self.done("gather").parent.glob("gather-*"):
+            marker.unlink(missing_ok=True)
 
     def write_plan(self, plan: Plan) -> None:
         text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "plan": {plan.to_json()}}}\n'

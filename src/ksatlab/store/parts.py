@@ -8,7 +8,7 @@ from typing import Any
 from ksatlab.store.hdf5 import open_file
 from ksatlab.store.layout import Layout
 from ksatlab.store.provenance import provenance
-from ksatlab.store.runfiles import run_table, write_run_file
+from ksatlab.store.runfiles import run_table, write_part
 from ksatlab.store.table import BUFFER_BYTES, Row
 
 _MERGE_AT = 32
@@ -71,7 +71,7 @@ class PartWriter:
     def _write(self, rows: Iterator[Row]) -> Path:
         path = self._layout.store / f"{self._name}-{self._written:06d}.h5"
         self._written += 1
-        write_run_file(path, self._study, rows, self._jobs)
+        write_part(path, self._study, rows, self._jobs)
         return path
 
 

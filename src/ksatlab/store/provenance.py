@@ -17,27 +17,30 @@ from ksatlab.base.files import PACKAGE
 from ksatlab.base.version import __version__
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "snakemake")
+_software: dict[str, Any] = {}
 
 
 def provenance() -> dict[str, Any]:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return _unchanging() | {
-        "mpi": " ".join(mpi.Get_library_version().splitlines()[0].strip("\0").split()) if mpi else None,
-        "time": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
+    return software() | _place() | {"time": datetime.now(UTC).isoformat(timespec="seconds")}
+
+
+def software() -> dict[str, Any]:
+    """What is the same on all ranks, and costly to find out."""
+    if not _software:
+        _software.update(ksatlab=__version__, commit=_commit(), python=platform.python_version())
+        _software.update({library: metadata.version(library) for library in _LIBRARIES}, mpi=None)
+    if not _software["mpi"] and (mpi := sys.modules.get("mpi4py.MPI")):
+        _software["mpi"] = " ".join(mpi.Get_library_version().splitlines()[0].strip("\0").split())
+    return _software
+
+
+def adopt(found_elsewhere: dict[str, Any]) -> None:
+    _software.update(found_elsewhere)
 
 
 @functools.cache
-def _unchanging() -> dict[str, Any]:
-    return {
-        "ksatlab": __version__,
-        "commit": _commit(),
-        "python": platform.python_version(),
-        **{library: metadata.version(library) for library in _LIBRARIES},
-        "host": socket.gethostname(),
-        "cpu": cpu_name(),
-        "slurm_job": os.environ.get("SLURM_JOB_ID"),
-    }
+def _place() -> dict[str, Any]:
+    return {"host": socket.gethostname(), "cpu": cpu_name(), "slurm_job": os.environ.get("SLURM_JOB_ID")}
 
 
 def cpu_name() -> str:

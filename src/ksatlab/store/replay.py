@@ -3,8 +3,10 @@
 import numpy as np
 
 from ksatlab.protocols.run import Run
+from ksatlab.store.layout import Layout
 from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row, solution_of
 from ksatlab.store.results import ResultFiles
+from ksatlab.store.sources import archived_sources, sources_of, with_own_plugin
 from ksatlab.store.table import Row
 
 
@@ -19,11 +21,12 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
         reference = solution_of(
             next(row for row in rows if row.columns["max_steps"] == planned.reference.max_steps)
         )
-    run = Run(
-        results.formulas.formula(columns["instance_id"]), planned.entry.setting, planned.seed, None, reference
-    )
-    while not run.advance(columns["max_steps"]):
-        pass
+    path, formula = results.path, results.formulas.formula(columns["instance_id"])
+    sources = sources_of(Layout(path), results.plan) if path.is_dir() else archived_sources(path)
+    with with_own_plugin(planned.entry.setting, sources) as setting:
+        run = Run(formula, setting, planned.seed, None, reference)
+        while not run.advance(columns["max_steps"]):
+            pass
     fresh = result_row(run.checked())
     then, now = public_columns(columns), public_columns(columns | fresh.columns)
     differences = [

@@ -1,55 +1,101 @@
 """Seeding a results folder from an archive, so that its study can be extended."""
 
 import copy
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path, PurePath
 
 import yaml
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
-from ksatlab.base.hashing import file_sha256
 from ksatlab.formula.writer import write_formula
 from ksatlab.store.layout import Layout
+from ksatlab.store.merge import merge_runs
 from ksatlab.store.results import ResultFiles
-from ksatlab.store.runfiles import write_run_file
+from ksatlab.store.sources import Source, place_under, read_sources, store_sources, write_source
 from ksatlab.store.verify import verify_archive
 from ksatlab.study.plan import Ensemble
 
 
-def restore_archive(archive: Path, layout: Layout) -> Path:
-    """Adds the archive's runs to the folder's store, and returns the study file written there."""
+@dataclass(frozen=True)
+class Restored:
+    study: Path
+    plugins: list[Path]  # written, with the modules that they import
+    lacking: list[Path]  # where to put the plugin files that the archive does not hold
+
+
+def restore_archive(archive: Path, layout: Layout) -> Restored:
+    """Adds the archive's runs to the folder's store, and writes there what its study needs to be run."""
     verify_archive(archive)
     results, study_file = ResultFiles(archive), layout.root / "study.yaml"
-    study = copy.deepcopy(results.plan.study)
+    study, sources = copy.deepcopy(results.plan.study), read_sources(results.files[0])
+    names = study.get("plugins") or []
+    folders = _plugin_folders(names, sources, list(study["experiments"]))
+    places = {place_under(layout.root, source, folders.get(source.plugin, "")): source for source in sources}
+    if names:
+        study["plugins"] = [str(PurePath(folders[name], PurePath(name).name)) for name in names]
     for experiment in results.plan.experiments:
         described = study["experiments"][experiment.name]
         random = [block for block in described["instances"] if "files" not in block]
         described["instances"] = random + [
-            _restore_files(results, e, layout) for e in experiment.ensembles if e.files
+            {"files": f"_files/{e.name}/**/*"} for e in experiment.ensembles if e.files
         ]
-    if plugins := study.get("plugins"):  # they are not archived; the study says where to put them
-        study["plugins"] = [Path(name).name for name in plugins]
     text = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    if study_file.exists() and study_file.read_text(encoding="utf-8", errors="replace") != text:
-        raise InputError(
-            f"{study_file} exists already and holds another study; move it, or choose another --out"
-        )
-    part = layout.store / f"00000000-restored-{file_sha256(archive)[:12]}.h5"
-    write_run_file(part, results.plan.study, results.rows(), results.jobs())
+    for path, content in [
+        (study_file, text.encode()),
+        *((path, source.content) for path, source in places.items()),
+    ]:
+        if path.exists() and (path.is_dir() or path.read_bytes() != content):
+            what = "study" if path == study_file else "file"
+            raise InputError(
+                f"{path} exists already and holds another {what}; move it, or choose another --out"
+            )
+    merge_runs([archive], layout)
+    for ensemble in (ensemble for ensemble in results.plan.ensembles() if ensemble.files):
+        _restore_files(results, ensemble, layout)
+    for path, source in places.items():
+        write_source(path, source)
     write_text(study_file, text)
     if not layout.plan_file.exists():
+        store_sources(layout, results.plan, sources)
         layout.write_plan(results.plan)
-    return study_file
+    listed = [layout.root / name for name in study.get("plugins") or []]
+    return Restored(study_file, list(places), [path for path in listed if not path.exists()])
 
 
-def _restore_files(results: ResultFiles, ensemble: Ensemble, layout: Layout) -> dict[str, Any]:
-    folder = Path("_files", ensemble.name)
+def _plugin_folders(names: list[str], sources: list[Source], experiments: list[str]) -> dict[str, str]:
+    """Beside the study, unless a name there is the folder's own or another plugin's."""
+    own = {
+        "study.yaml",
+        "report.html",
+        "_store",
+        "_ensembles",
+        "_work",
+        "_logs",
+        "_files",
+        "_plugins",
+        *experiments,
+    }
+    taken: dict[str, bytes] = {}
+    folders = {}
+    for number, name in enumerate(names, 1):
+        files = {s.file: s.content for s in sources if s.plugin == name} or {
+            PurePath(name).name: name.encode()
+        }
+        fits = all(
+            file and file.split("/")[0] not in own and file[0] != "." and taken.get(file, content) == content
+            for file, content in files.items()
+        )
+        folders[name] = "" if fits else f"_plugins/{number}"
+        taken |= files if fits else {}
+    return folders
+
+
+def _restore_files(results: ResultFiles, ensemble: Ensemble, layout: Layout) -> None:
     for file in ensemble.files:
-        path = layout.root / folder / file.name
+        path = layout.root / "_files" / ensemble.name / file.name
         if not path.resolve().is_relative_to((layout.root / "_files").resolve()):
             raise InputError(
                 f"{results.path}: the instance name {file.name!r} leads out of the results folder"
             )
         write_formula(results.formulas.formula(file.id), path)
-    return {"files": f"{folder}/**/*"}

@@ -19,6 +19,18 @@ from ksatlab.store.table import Row
 from ksatlab.study.plan import Plan
 
 
+def read_plan(path: Path) -> Plan:
+    if not path.exists():
+        raise InputError(f"{path}: no such results folder or archive")
+    if path.is_dir():
+        return Layout(path).read_plan()
+    with open_file(path, *KINDS) as file:
+        if "plan" not in file.attrs:
+            raise FormatError(f"{path} is a part of a store; give the results folder instead")
+        with reading(path):
+            return Plan.from_json(file.attrs["plan"])
+
+
 class ResultFiles:
     """Holds its files open, so a study that goes on meanwhile does not change what it shows."""
 
@@ -26,17 +38,9 @@ class ResultFiles:
         self.path = path
         self._stack = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._stack.close)
-        if not path.exists():
-            raise InputError(f"{path}: no such results folder or archive")
-        if path.is_dir():
-            self.plan = Layout(path).read_plan()
-            self.files = [self._stack.enter_context(open_file(p, *KINDS)) for p in self._current_files()]
-        else:
-            self.files = [self._stack.enter_context(open_file(path, *KINDS))]
-            if "plan" not in self.files[0].attrs:
-                raise FormatError(f"{path} is a part of a store; give the results folder instead")
-            with reading(path):
-                self.plan = Plan.from_json(self.files[0].attrs["plan"])
+        self.plan = read_plan(path)
+        paths = self._current_files() if path.is_dir() else [path]
+        self.files = [self._stack.enter_context(open_file(each, *KINDS)) for each in paths]
         self.tables = [run_table(file) for file in self.files]
 
     def _current_files(self) -> list[Path]:

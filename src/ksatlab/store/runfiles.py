@@ -29,6 +29,17 @@ def write_run_file(path: Path, study: Any, rows: Iterable[Row], jobs: Jobs) -> N
         write_runs(file, rows, jobs)
 
 
+def write_part(path: Path, study: Any, rows: Iterable[Row], jobs: Jobs) -> None:
+    """A part of the store. Whatever has that name already stays, and that is an error."""
+    with create(path, "runs", study, overwrite=False) as file:
+        write_runs(file, rows, jobs)
+
+
+def copy_to_part(source: Path, positions: Iterable[int], part: Path) -> None:
+    with open_file(source, *KINDS) as file:
+        write_part(part, json.loads(file.attrs["study"]), run_table(file).rows(positions), jobs_of(file))
+
+
 def run_table(file: h5py.File) -> Table:
     return Table(file, "runs", RUN_SCHEMA)
 

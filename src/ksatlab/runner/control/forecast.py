@@ -4,9 +4,14 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ksatlab.base.errors import KsatlabError
 from ksatlab.base.hashing import canonical
 from ksatlab.formula.formula import Formula
-from ksatlab.runner.control.agenda import missing_runs
+from ksatlab.runner.control.agenda import Round, draft, missing_runs
+from ksatlab.runner.control.dealing import Wanted
+from ksatlab.runner.orders import Job
+from ksatlab.runner.site import slurm
+from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.ensembles import build_formula
@@ -24,12 +29,15 @@ class Forecast:
     missing: dict[str, int]  # by experiment
     core_hours: float
     disk_bytes: int
+    jobs: list[Job]  # of the first round
+    notes: list[str]
 
 
-def forecast(layout: Layout, plan: Plan) -> Forecast:
+def forecast(layout: Layout, plan: Plan, site: Site) -> Forecast:
     """Assumes that every run reaches its cutoff, at the speed of the largest formula of its kind."""
     index = StoreIndex(layout, skip_damaged=True)
     missing = missing_runs(plan, index)
+    jobs, notes = _first_jobs(plan, index, missing, site)
     furthest: dict[str, PlannedRun] = {}
     for run in sorted((run for runs in missing.values() for run in runs), key=lambda run: run.max_steps):
         furthest[run.key] = run
@@ -43,7 +51,22 @@ def forecast(layout: Layout, plan: Plan) -> Forecast:
         layout, plan
     )
     planned = plan.run_count()
-    return Forecast(planned, {name: len(runs) for name, runs in missing.items()}, seconds / 3600, disk)
+    return Forecast(
+        planned, {name: len(runs) for name, runs in missing.items()}, seconds / 3600, disk, jobs, notes
+    )
+
+
+def _first_jobs(plan: Plan, index: StoreIndex, missing: Wanted, site: Site) -> tuple[list[Job], list[str]]:
+    try:
+        agenda, jobs = draft(plan, index, missing, Round("planned", site))
+    except KsatlabError as error:
+        if site.is_slurm:
+            raise
+        return [], [f"It cannot run here: {error}"]  # the forecast may be meant for another machine
+    unseen = ["SLURM does not answer here, so its limits are left out"] * (
+        site.is_slurm and not slurm.answers()
+    )
+    return jobs, agenda.notes + unseen
 
 
 def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:

@@ -1,22 +1,26 @@
 """`ksatlab run`: planning, running Snakemake, and going again while runs wait for others or jobs run out of time."""
 
-import os
 import signal
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from typing import Protocol
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.runner.control.agenda import Agenda, prepare
-from ksatlab.runner.control.snakemake import Site, Snakemake
+from ksatlab.runner.control.agenda import Agenda, Round, prepare
+from ksatlab.runner.control.endings import read_verdicts
+from ksatlab.runner.control.snakemake import Snakemake
 from ksatlab.runner.control.staleness import is_up_to_date
 from ksatlab.runner.control.status import Status, read_status
 from ksatlab.runner.lock import FolderLock
+from ksatlab.runner.orders import Job
 from ksatlab.runner.progress import read_progress, seconds_left
 from ksatlab.runner.site import slurm
+from ksatlab.runner.site.profile import Site
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import read_products
 from ksatlab.study.plan import Plan
-from ksatlab.study.schema import Cluster
+
+_MOST_MEMORY_FACTOR = 8
 
 
 class Display(Protocol):
@@ -28,70 +32,101 @@ class Display(Protocol):
 def run_study(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display) -> None:
     if site.is_slurm:
         slurm.require_slurm()
-        os.environ.update(slurm.environment(Cluster.model_validate(plan.study["cluster"])))
+        slurm.check_folder(layout.root)
+        slurm.leave_allocation()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
         signal.signal(number, signal.default_int_handler)
-    while _run_round(layout, plan, site, arguments, display):
-        pass
+    campaign = _Campaign(layout, plan, site, arguments, display)
+    while campaign.run_round():
+        if site.is_slurm and not slurm.answers():  # the next jobs are fitted to its limits
+            display.tell("SLURM does not answer; waiting until it does")
+            while not slurm.answers():
+                time.sleep(20)
 
 
-def _run_round(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display) -> bool:
-    """Returns whether another round should follow."""
-    with FolderLock(layout) as lock:
-        agenda = prepare(layout, plan, lock.session, None if site.is_slurm else site.cores, display.tell)
-        if is_up_to_date(layout, plan) and not arguments:
-            _warn_of_clashes(layout, plan, display)
-            display.tell(f"Nothing to be done: all {agenda.planned:,} runs are stored. See {layout.report}")
-            return False
-        stored = agenda.planned - agenda.missing
-        display.tell(f"{agenda.planned:,} runs planned: {stored:,} stored, {agenda.missing:,} to compute")
-        before = read_status(layout) if site.is_slurm or agenda.waiting else None
-        if not agenda.missing:
-            agenda.write(layout)  # Snakemake must not find the jobs of the last run
-        snakemake = Snakemake(layout, lock.session, site, arguments)
-        watch = _watcher(layout, agenda, display)
-        succeeded = snakemake.wait(watch)
-        watch()
-        if succeeded and not read_progress(
-            layout
-        ):  # nothing was to be solved, or only a dry run was asked for
-            if layout.done("report").exists():
-                display.tell(f"Done. See {layout.report}")
-            return False
-        status = read_status(layout)
-        if before and status.remaining and _advance(status) > _advance(before):
-            if status.remaining <= agenda.waiting and succeeded:
-                display.tell("The reference solutions are stored: going on to the runs that start from them")
-                return True
-            if site.is_slurm:
-                display.tell("Jobs ended with runs left, but made progress: submitting again")
-                return True
-        _warn_of_clashes(layout, plan, display)
-        if problem := status.problem() if succeeded else snakemake.failure():
-            raise KsatlabError(problem)
-        display.tell(f"Done. See {layout.report}")
-        return False
+class _Campaign:
+    def __init__(
+        self, layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display
+    ) -> None:
+        self._layout, self._plan, self._site, self._arguments = layout, plan, site, arguments
+        self._display, self._tell = display, display.tell
+        self._given_up: set[str] = set()
+        self._verdicts: list[str] = []
+        self._told: set[str] = set()
+        self._memory_factor = 1
 
-
-def _warn_of_clashes(layout: Layout, plan: Plan, display: Display) -> None:
-    for experiment in plan.experiments:
-        if clashes := (read_products(layout, experiment.name)["section"] or {}).get("clashes"):
-            table = layout.root / experiment.name / clashes["file"]
-            display.tell(
-                f"Warning: {clashes['length']} claim(s) clash with another run's assignment; see {table}"
+    def run_round(self) -> bool:
+        """Returns whether another should follow."""
+        layout = self._layout
+        with FolderLock(layout) as lock:
+            round_ = Round(
+                lock.session, self._site, given_up=self._given_up, memory_factor=self._memory_factor
             )
+            agenda = prepare(layout, self._plan, round_, self._tell)
+            if is_up_to_date(layout, self._plan) and not self._arguments:
+                self._warn_of_clashes()
+                self._tell(f"Nothing to be done: all {agenda.planned:,} runs are stored. See {layout.report}")
+                return False
+            stored = agenda.planned - agenda.missing
+            self._tell(f"{agenda.planned:,} runs planned: {stored:,} stored, {agenda.missing:,} to compute")
+            for note in (note for note in agenda.notes if note not in self._told):
+                self._told.add(note)
+                self._tell(note)
+            before = read_status(layout) if self._site.is_slurm else None
+            if not agenda.missing:
+                agenda.write(layout)  # Snakemake must not find the jobs of the last run
+            snakemake = Snakemake(layout, lock.session, self._site, self._arguments, self._tell)
+            succeeded = snakemake.wait(lambda: self._show_progress(agenda))
+            self._show_progress(agenda)
+            if succeeded and not read_progress(layout) and not self._verdicts:
+                if layout.done("report").exists():  # else only a dry run was asked for
+                    self._tell(f"Done. See {layout.report}")
+                return False
+            status = read_status(layout)
+            if before and (why := self._reason_to_go_on(agenda, before, status, succeeded)):
+                self._tell(why)
+                return True
+            self._warn_of_clashes()
+            problem = status.problem() if succeeded or self._verdicts else snakemake.failure()
+            if problem or self._verdicts:
+                raise KsatlabError("\n".join([*dict.fromkeys(self._verdicts), *filter(None, [problem])]))
+            self._tell(f"Done. See {layout.report}")
+            return False
+
+    def _reason_to_go_on(self, agenda: Agenda, before: Status, after: Status, succeeded: bool) -> str | None:
+        verdicts = read_verdicts(self._layout)
+        solving = {name for names in agenda.jobs.values() for name in names}
+        may_grow = "memory" not in self._plan.study["cluster"] and self._memory_factor < _MOST_MEMORY_FACTOR
+        growing = {name for name in solving & set(verdicts) if verdicts[name].needs_memory and may_grow}
+        for name in sorted(set(verdicts) - growing):
+            self._verdicts.append(verdicts[name].text)
+            self._given_up.update(Job.read(self._layout, name).keys if name in solving else ())
+        if growing:
+            self._memory_factor *= 2
+            return "Submitting again, with twice the memory"
+        if not after.remaining or _advance(after) <= _advance(before):
+            return None
+        if verdicts:
+            return "Going on without the jobs that were given up"
+        if succeeded and after.remaining <= agenda.waiting:
+            return "The reference solutions are stored: going on to the runs that start from them"
+        return "Jobs ended with runs left, but made progress: submitting again"
+
+    def _show_progress(self, agenda: Agenda) -> None:
+        if jobs := read_progress(self._layout):
+            # Runs that experiments share are computed once, so the jobs' own totals may be the lower.
+            started = len(jobs) == len({name for names in agenda.jobs.values() for name in names})
+            total = sum(job.total for job in jobs) if started else agenda.missing
+            self._display.progress(sum(job.done + job.failed for job in jobs), total, seconds_left(jobs))
+
+    def _warn_of_clashes(self) -> None:
+        for experiment in self._plan.experiments:
+            if clashes := (read_products(self._layout, experiment.name)["section"] or {}).get("clashes"):
+                table = self._layout.root / experiment.name / clashes["file"]
+                self._tell(
+                    f"Warning: {clashes['length']} claim(s) clash with another run's assignment; see {table}"
+                )
 
 
 def _advance(status: Status) -> tuple[int, float]:
     return status.done, status.saved_cpu_seconds
-
-
-def _watcher(layout: Layout, agenda: Agenda, display: Display) -> Callable[[], None]:
-    def watch() -> None:
-        if jobs := read_progress(layout):
-            # Runs that experiments share are computed once, so the jobs' own totals may be the lower.
-            started = len(jobs) == len({name for names in agenda.jobs.values() for name in names})
-            total = sum(job.total for job in jobs) if started else agenda.missing
-            display.progress(sum(job.done + job.failed for job in jobs), total, seconds_left(jobs))
-
-    return watch

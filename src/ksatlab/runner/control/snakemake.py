@@ -9,59 +9,26 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
-import yaml
-
-from ksatlab.base.errors import InputError
 from ksatlab.base.files import shipped
-from ksatlab.runner.control.workflow import SESSION_VARIABLE
+from ksatlab.runner.control.endings import ERROR_PREFIX
+from ksatlab.runner.control.leftovers import withdraw_jobs
+from ksatlab.runner.control.workflow import NEWS_PREFIX, SESSION_VARIABLE
 from ksatlab.runner.orders import raise_stop_sign
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.site import slurm
+from ksatlab.runner.site.profile import Site, step_environment
 from ksatlab.store.layout import Layout
 
-ERROR_PREFIX = "error: "
 _STOP_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Site:
-    """Where jobs run."""
-
-    cores: int
-    profile: Path | None = None
-    is_slurm: bool = False
-
-    @staticmethod
-    def choose(cores: int | None, profile: str | None) -> "Site":
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        if profile is None:
-            return Site(cores or available)
-        folder = shipped("envs") / "profiles" / "slurm" if profile == "slurm" else Path(profile).absolute()
-        try:
-            settings = yaml.safe_load(next(folder.glob("config*.yaml")).read_text()) or {}
-            is_slurm = settings.get("executor") == "slurm"
-        except (StopIteration, OSError, AttributeError, ValueError, yaml.YAMLError):
-            raise InputError(
-                f"--profile takes 'slurm' or a folder with a valid config.yaml, not {profile}"
-            ) from None
-        # Cheap steps stay on the login node, which is shared.
-        return Site(cores or (min(available, 2) if is_slurm else available), folder, is_slurm)
-
-    def options(self) -> list[str]:
-        options = [f"--profile={self.profile}"] if self.profile else []
-        if self.is_slurm:
-            return [*options, f"--local-cores={self.cores}", *slurm.executor_options()]
-        return [*options, f"--cores={self.cores}"]
 
 
 class Snakemake:
     """One invocation. It runs in a session of its own, so that Ctrl-C reaches the ranks as an orderly stop."""
 
-    def __init__(self, layout: Layout, session: str, site: Site, arguments: Sequence[str]) -> None:
-        self._layout, self._session, self._site = layout, session, site
+    def __init__(
+        self, layout: Layout, session: str, site: Site, arguments: Sequence[str], tell: Callable[[str], None]
+    ) -> None:
+        self._layout, self._session, self._site, self._tell = layout, session, site, tell
         self._began = time.time()
         self._last_lines: deque[str] = deque(maxlen=400)
         layout.logs.mkdir(exist_ok=True)
@@ -69,7 +36,7 @@ class Snakemake:
         self._process = subprocess.Popen(
             [*command, *site.options(), *arguments],
             cwd=layout.root,
-            env=os.environ | {SESSION_VARIABLE: session, "KSATLAB_OUT": str(layout.root.absolute())},
+            env=step_environment() | {SESSION_VARIABLE: session},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -91,8 +58,11 @@ class Snakemake:
             self._last_lines.append(line.rstrip())
             with contextlib.suppress(OSError), (self._layout.logs / "snakemake.log").open("a") as log:
                 log.write(line)
-            if echo:
-                print(line, end="", flush=True)
+            with contextlib.suppress(OSError):  # Snakemake would block if this thread ended with the terminal
+                if line.startswith(NEWS_PREFIX):
+                    self._tell(line.removeprefix(NEWS_PREFIX).rstrip())
+                elif echo:
+                    print(line, end="", flush=True)
 
     def wait(self, watch: Callable[[], None]) -> bool:
         """Returns whether it succeeded."""
@@ -103,11 +73,13 @@ class Snakemake:
         finally:
             if self._process.returncode != 0:
                 self._stop()
+            withdraw_jobs(self._layout)
             self._reader.join(1)
 
     def _stop(self) -> None:
-        """Jobs checkpoint first. INT then makes Snakemake cancel the queued ones; TERM would make it wait."""
+        """Jobs checkpoint first. INT then stops Snakemake; TERM would make it wait."""
         raise_stop_sign(self._layout, self._session)
+        withdraw_jobs(self._layout, waiting_only=True)
         limit = time.monotonic() + _STOP_SECONDS
         try:
             while live_jobs(self._layout) and time.monotonic() < limit:

@@ -3,10 +3,10 @@
 Each step leaves a marker. Removing it is all that Snakemake needs to run the step, and those after it, again.
 """
 
-import contextlib
 import json
 from collections.abc import Callable, Collection
 from dataclasses import asdict
+from pathlib import Path
 
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import digest
@@ -18,40 +18,60 @@ from ksatlab.store.products import has_products, remove_products
 from ksatlab.study.plan import Plan
 
 
+def stale_markers(layout: Layout, plan: Plan, unfinished: Collection[str]) -> list[Path]:
+    """Of the steps that are to be run. Writes nothing."""
+    stale = _outdated(layout, plan, unfinished, lambda _: None)
+    return [marker for marker in layout.markers(plan) if marker in stale or not marker.exists()]
+
+
 def forget_stale_steps(
     layout: Layout, plan: Plan, unfinished: Collection[str], tell: Callable[[str], None]
 ) -> None:
-    record = layout.work / "digests.json"
-    before: dict[str, str] = {}
-    with contextlib.suppress(FileNotFoundError, ValueError):
-        before = json.loads(record.read_text())
-    # runs.h5 quotes the study and the plan, so it follows any edit to its own experiment.
-    now = {
-        e.name: digest([__version__, asdict(e), plan.study["experiments"][e.name]]) for e in plan.experiments
-    }
-    stale = [name for name in now if name in unfinished or now[name] != before.get(name)]
-    stale += [name for name in now if name not in stale and not _has_runs(layout, name, tell)]
-    gone = [name for name in before if name and name not in now]
-    undrawn = [name for name in now if not has_products(layout, name)]
-    now[""] = digest([plan.name, plan.study, list(now)])
-    markers = [layout.done("gather", name) for name in stale + gone]
-    markers += [layout.done("analyse", name) for name in stale + gone + undrawn]
-    if markers or now[""] != before.get("") or not layout.report.exists():
-        markers.append(layout.done("report"))
-    if not _has_ensembles(layout, plan, tell):
-        markers.append(layout.done("generate"))
-    for marker in markers:
+    before, now = _recorded_digests(layout), _digests(plan)
+    for marker in _outdated(layout, plan, unfinished, tell):
         marker.unlink(missing_ok=True)
-    for name in gone:  # its runs stay in the store
+    for name in before.keys() - now.keys():  # its runs stay in the store
         layout.runs(name).unlink(missing_ok=True)
         remove_products(layout, name)
     if now != before:
-        write_text(record, json.dumps(now))
+        write_text(layout.work / "digests.json", json.dumps(now))
 
 
 def is_up_to_date(layout: Layout, plan: Plan) -> bool:
-    steps = [layout.done(step, e.name) for e in plan.experiments for step in ("gather", "analyse")]
-    return all(marker.exists() for marker in (*steps, layout.done("generate"), layout.done("report")))
+    return all(marker.exists() for marker in layout.markers(plan))
+
+
+def _digests(plan: Plan) -> dict[str, str]:
+    """runs.h5 quotes the study and the plan, so it follows any edit to its own experiment."""
+    each = {
+        e.name: digest([__version__, asdict(e), plan.study["experiments"][e.name]]) for e in plan.experiments
+    }
+    return each | {"": digest([plan.name, plan.study, list(each)])}
+
+
+def _recorded_digests(layout: Layout) -> dict[str, str]:
+    try:
+        return json.loads((layout.work / "digests.json").read_text())
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def _outdated(
+    layout: Layout, plan: Plan, unfinished: Collection[str], tell: Callable[[str], None]
+) -> set[Path]:
+    before, now = _recorded_digests(layout), _digests(plan)
+    names = [experiment.name for experiment in plan.experiments]
+    stale = [name for name in names if name in unfinished or now[name] != before.get(name)]
+    stale += [name for name in names if name not in stale and not _has_runs(layout, name, tell)]
+    stale += before.keys() - now.keys()
+    undrawn = [name for name in names if not has_products(layout, name)]
+    markers = {layout.done("gather", name) for name in stale}
+    markers |= {layout.done("analyse", name) for name in stale + undrawn}
+    if markers or now[""] != before.get("") or not layout.report.exists():
+        markers.add(layout.done("report"))
+    if not _has_ensembles(layout, plan, tell):
+        markers.add(layout.done("generate"))
+    return markers
 
 
 def _has_runs(layout: Layout, experiment: str, tell: Callable[[str], None]) -> bool:
@@ -59,7 +79,7 @@ def _has_runs(layout: Layout, experiment: str, tell: Callable[[str], None]) -> b
     if path.exists() and not is_intact(path):
         tell(f"{path} is damaged, and is gathered again")
         return False
-    return path.exists()
+    return path.exists() and layout.done("gather", experiment).exists()
 
 
 def _has_ensembles(layout: Layout, plan: Plan, tell: Callable[[str], None]) -> bool:
@@ -68,6 +88,7 @@ def _has_ensembles(layout: Layout, plan: Plan, tell: Callable[[str], None]) -> b
         path = layout.ensemble(ensemble.name)
         if path.exists() and not is_intact(path):
             tell(f"{path} is damaged, and is generated again")
-            path.unlink()
-        complete &= path.exists() and covers(path, ensemble)
+            complete = False
+        else:
+            complete &= path.exists() and covers(path, ensemble)
     return complete

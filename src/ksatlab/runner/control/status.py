@@ -1,8 +1,10 @@
 """How far a study has got. Reads only, so it works while the study runs."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from ksatlab.runner.control.leftovers import Submitted
 from ksatlab.runner.lock import live_owner
 from ksatlab.runner.progress import live_jobs, seconds_left
 from ksatlab.store.index import Stored, StoreIndex
@@ -25,6 +27,9 @@ class Status:
     experiments: dict[str, dict[str, int]] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)  # the first few
     saved_cpu_seconds: float = 0  # spent on the saved states
+    controller: str | None = None  # the command that holds the folder
+    slurm_name: str | None = None  # of its jobs
+    waiting: list[str] = field(default_factory=list)  # why some of them do not run
 
     def problem(self) -> str | None:
         problems = [
@@ -37,11 +42,16 @@ class Status:
         return "\n  ".join(problems * bool(self.remaining) + failures * bool(self.failed)) or None
 
 
-def read_status(layout: Layout) -> Status:
+def read_status(layout: Layout, experiments: Collection[str] | None = None) -> Status:
     plan, jobs, index = layout.read_plan(), live_jobs(layout), StoreIndex(layout)
-    status = Status(running=sum(job.running for job in jobs), active=bool(jobs or live_owner(layout)))
+    holder, submitted = live_owner(layout), Submitted.read(layout)
+    status = Status(running=sum(job.running for job in jobs), active=bool(jobs or holder))
+    if holder:
+        status.controller = f"process {holder['pid']} on {holder['host']}"
+    if submitted and status.active:
+        status.slurm_name, status.waiting = submitted.name, submitted.waiting if holder else []
     total: Counter[str] = Counter()
-    for experiment in plan.experiments:
+    for experiment in (e for e in plan.experiments if experiments is None or e.name in experiments):
         counts = Counter(planned=experiment.run_count(), done=0, failed=0, remaining=0)
         for run in experiment.runs():
             if index.answer(run.key, run.max_steps):

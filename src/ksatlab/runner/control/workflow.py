@@ -1,90 +1,233 @@
 """What the Snakefile knows of a study."""
 
 import atexit
+import contextlib
 import os
 import shlex
 import sys
 import threading
 import time
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import KsatlabError
-from ksatlab.runner.control.agenda import Agenda, prepare
+from ksatlab.base.errors import KsatlabError, suggest
+from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, prepare
+from ksatlab.runner.control.dealing import generation_needs_a_job
+from ksatlab.runner.control.following import GENERATE, Follower
+from ksatlab.runner.control.staleness import stale_markers
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock, live_owner
 from ksatlab.runner.orders import Job
+from ksatlab.runner.site import slurm
 from ksatlab.runner.site.launchers import STEP
+from ksatlab.runner.site.profile import Site
+from ksatlab.runner.site.requests import RESOURCES
+from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
+from ksatlab.store.products import read_products
 from ksatlab.study.planner import plan_study
 from ksatlab.study.userfiles import FileCatalogue
 
 SESSION_VARIABLE = "KSATLAB_SESSION"
+NEWS_PREFIX = "ksatlab: "  # of the lines that `ksatlab run` passes on
+
+
+def _tell(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print("".join(f"{NEWS_PREFIX}{line}\n" for line in message.splitlines()), end="", flush=True)
+
+
+@contextlib.contextmanager
+def _plain_errors() -> Iterator[None]:
+    from snakemake.exceptions import WorkflowError
+
+    try:
+        yield
+    except KsatlabError as error:
+        raise WorkflowError(f"error: {error}") from None
 
 
 class Flow:
-    """Under `ksatlab run` the folder is prepared already. Under plain Snakemake it is prepared here."""
-
-    step = STEP
+    """Under `ksatlab run` the folder is prepared already. Under plain Snakemake it is prepared here, but not before
+    Snakemake asks for a rule's input: only then is it known whether anything is to be run at all."""
 
     def __init__(self, config: dict[str, Any], workflow: Any) -> None:
-        is_prepared = SESSION_VARIABLE in os.environ
-        self.layout = Layout(
-            Path(os.environ.get("KSATLAB_OUT") or str(config.get("out", "results"))).absolute()
-        )
-        self._is_plain = workflow.is_main_process and not is_prepared
-        self.agenda = self._prepare(config, workflow) if self._is_plain else Agenda.read(self.layout)
-        if workflow.is_main_process and is_prepared:
+        self._workflow, self._session = workflow, os.environ.get(SESSION_VARIABLE)
+        self.is_in_job = not workflow.is_main_process
+        self._is_plain = not self.is_in_job and self._session is None
+        self._is_module = not workflow.modifier.is_main_snakefile()
+        self._gathered: set[str] = set()
+        self._drafted: dict[str, Job] = {}
+        out = os.path.normpath("." if self._session else str(config.get("out", "results")))
+        self._prefix = workflow.modifier.path_modifier.prefix or ""
+        self.layout = Layout(Path(self._prefix, out).absolute())
+        if self._is_plain:
+            self._catalogue = FileCatalogue(self.layout.catalogue)
+            with _plain_errors():
+                study = config.get("study") and str(config["study"])
+                self._plan = plan_study(study, config.get("scale"), self._catalogue)
+        elif not self.is_in_job:
             threading.Thread(target=self._end_with_owner, daemon=True).start()
+        self._out = out if self._is_module else self._spelling(out)
 
-    def _prepare(self, config: dict[str, Any], workflow: Any) -> Agenda:
-        try:
-            catalogue = FileCatalogue(self.layout.catalogue)
-            plan = plan_study(config.get("study") and str(config["study"]), config.get("scale"), catalogue)
-            catalogue.save()
-            lock = FolderLock(self.layout).__enter__()
-            atexit.register(lock.__exit__)
-            cores = workflow.resource_settings.cores or 1
-            os.environ["KSATLAB_OUT"] = str(self.layout.root)
-            return prepare(self.layout, plan, lock.session, cores, print)
-        except KsatlabError as error:
-            sys.exit(f"error: {error}")
+    def path(self, pattern: str) -> str:
+        """Of a file in the results folder."""
+        return pattern if self._out == "." else f"{self._out}/{pattern}"
+
+    def _spelling(self, out: str) -> str:
+        """To Snakemake another spelling is another file, so the folder is spelt as in the targets. Those are
+        parsed only after the Snakefile. They may also be given from within the folder."""
+        root = self.layout.root
+        words = [word for flag, word in pairwise(sys.argv) if self._is_plain and flag != "--report"]
+        tops = ["_work", *(experiment.name for experiment in self._plan.experiments)] if words else []
+        is_within = any(
+            word == "report.html" or word.startswith(tuple(f"{top}/" for top in tops)) for word in words
+        )
+        for spelling in (out, str(root), os.path.relpath(root)):
+            if any(os.path.normpath(word).startswith(f"{spelling}/") for word in words):
+                out, is_within = spelling, False
+                break
+        if is_within or set(out) & set("{}"):  # Snakemake would take those for wildcards
+            self._workflow.workdir(root)
+            return "."
+        return out
 
     def _end_with_owner(self) -> None:
         """If `ksatlab run` is killed, a Snakemake left behind must not race the next one."""
-        while (live_owner(self.layout) or {}).get("session") == os.environ[SESSION_VARIABLE]:
+        while (live_owner(self.layout) or {}).get("session") == self._session:
             time.sleep(0.5)
         os._exit(1)
 
     @cached_property
-    def _jobs(self) -> dict[str, Job]:
-        names = {name for names in self.agenda.jobs.values() for name in names}
-        return {name: Job.read(self.layout, name) for name in names}
+    def _agenda(self) -> Agenda:
+        with _plain_errors():
+            agenda = self._begin() if self._is_plain else Agenda.read(self.layout)
+        if self._is_slurm and self._session:
+            from ksatlab.runner.control.executor import FollowingExecutor
+
+            follower = Follower(self.layout, self._session, _tell, has_rounds=not self._is_plain)
+            FollowingExecutor.claims.append(partial(self._claim, follower))
+            self._workflow.executor_plugin.executor = FollowingExecutor
+        return agenda
 
     @property
-    def experiments(self) -> list[str]:
-        return list(self.agenda.jobs)
+    def _is_slurm(self) -> bool:
+        return not self.is_in_job and getattr(self._workflow.executor_plugin, "name", None) == "slurm"
+
+    def _begin(self) -> Agenda:
+        workflow, layout, plan = self._workflow, self.layout, self._plan
+        site = Site(workflow.resource_settings.cores or 1, is_slurm=self._is_slurm)
+        if workflow.executor_plugin is None or workflow.dryrun or workflow.touch:
+            index = StoreIndex(layout, skip_damaged=True)
+            missing = missing_runs(plan, index)
+            agenda, jobs = draft(plan, index, missing, Round("planned", site, is_only=True))
+            self._drafted = {job.name: job for job in jobs}
+            stale = stale_markers(layout, plan, {name for name, runs in missing.items() if runs})
+            stale += [layout.done("solve", job.name) for job in jobs]
+        else:
+            if site.is_slurm and "SLURM_JOB_ID" in os.environ:
+                slurm.leave_allocation()
+            lock = FolderLock(layout).__enter__()
+            atexit.register(lock.__exit__)
+            atexit.register(self._forget_metadata)
+            self._session = lock.session
+            self._catalogue.save()
+            agenda = prepare(layout, plan, Round(lock.session, site, is_only=True), _tell)
+            self._forget_metadata()
+            stale = [marker for marker in layout.markers(plan) if not marker.exists()]
+        for note in agenda.notes:
+            _tell(note)
+        # Snakemake would not look for a step's marker where only that step's other output is asked for.
+        workflow.dag.forcefiles.update(map(self._spelt, stale))
+        return agenda
+
+    def _spelt(self, path: Path) -> str:
+        return os.path.join(self._prefix, self.path(str(path.relative_to(self.layout.root))))  # noqa: PTH118
+
+    def _forget_metadata(self) -> None:
+        """Planning decides what is out of date. Snakemake would see new inputs whenever the jobs have new names."""
+        from snakemake.io import IOFile
+
+        outputs = [self.layout.report, *(self.layout.runs(e.name) for e in self._plan.experiments)]
+        for path in (*outputs, *self.layout.markers(self._plan)):
+            self._workflow.persistence.cleanup_metadata(IOFile(self._spelt(path)))
+
+    def _claim(self, follower: Follower, job: Any) -> tuple[Follower, str] | None:
+        markers = [Path(output).absolute() for output in (() if job.is_group() else job.output)]
+        if len(markers) == 1 and markers[0].parent == self.layout.done(GENERATE).parent:
+            return follower, markers[0].name.removeprefix("solve-")
+        return None
+
+    def _job(self, name: str) -> Job:
+        if name not in self._drafted:
+            self._drafted[name] = Job.read(self.layout, name)
+        return self._drafted[name]
+
+    def markers(self, step: str) -> Callable[[Any], list[str]]:
+        """Those of a step for all experiments."""
+        return lambda _: [self.path(f"_work/done/{step}-{name}") for name in self._agenda.jobs]
 
     def solved(self, wildcards: Any) -> list[str]:
-        return [f"_work/done/solve-{name}" for name in self.agenda.jobs[wildcards.experiment]]
+        if (name := wildcards.experiment) not in self._agenda.jobs:
+            with _plain_errors():
+                raise KsatlabError(
+                    f"the study has no experiment '{name}'; {suggest(name, self._agenda.jobs)}"
+                )
+        self._gathered.add(name)
+        return [self.path(f"_work/done/solve-{job}") for job in self._agenda.jobs[name]]
 
-    def launcher(self, wildcards: Any) -> str:
-        return shlex.join(self._jobs[wildcards.job].launcher)
+    def figures(self, _wildcards: Any) -> list[str]:
+        """Only where nothing is run, as for `--report`: which figures there are is known once they are drawn."""
+        if self._workflow.executor_plugin is not None:
+            return []
+        drawn = {name: read_products(self.layout, name)["files"] for name in self._agenda.jobs}
+        return [
+            self.path(f"{name}/{file}")
+            for name, files in drawn.items()
+            for file in files
+            if file.endswith(".png")
+        ]
+
+    def step(self, name: str) -> Callable[[Any], str]:
+        """The shell command of a step, whose arguments are the rule's wildcards."""
+
+        def command(wildcards: Any) -> str:
+            self._agenda  # noqa: B018 (a rule with no input may be the only one asked for)
+            launcher = self._job(wildcards.job).launcher if name == "solve" else []
+            # A user's own rules must never take a part of an experiment for the whole.
+            step = "gather_whole" if name == "gather" and self._is_module else name
+            return f"cd {shlex.quote(str(self.layout.root))} && {shlex.join([*launcher, *STEP, step, *wildcards])}"
+
+        return command
 
     def threads(self, wildcards: Any) -> int:
-        job = self._jobs[wildcards.job]
+        job = self._job(wildcards.job)
         return 1 if job.resources else job.ranks
 
-    def resources(self) -> dict[str, Any]:
-        """Each resource that some job asks for, as a function of the job."""
-        names = {name for job in self._jobs.values() for name in job.resources}
-        return {name: self._resource(name) for name in names}
+    def resources(self, step: str) -> dict[str, Any]:
+        """Each that a job may ask for, as a function of the job."""
 
-    def _resource(self, name: str) -> Any:
-        return lambda wildcards: self._jobs[wildcards.job].resources.get(name)
+        def resource(name: str) -> Callable[[Any], Any]:
+            if step == GENERATE:
+                return lambda wildcards: self._agenda.generation.get(name)
+            return lambda wildcards: self._job(wildcards.job).resources.get(name)
+
+        return {name: resource(name) for name in RESOURCES}
+
+    @property
+    def generates_here(self) -> bool:
+        if self._is_plain:
+            return not generation_needs_a_job(self._plan)
+        return self.is_in_job or not Agenda.read(self.layout).generation
 
     def conclude(self) -> None:
         """Failed runs do not stop the workflow, but must show in the exit status."""
-        if self._is_plain and (problem := read_status(self.layout).problem()):
+        if (
+            self._is_plain
+            and self._gathered
+            and (problem := read_status(self.layout, self._gathered).problem())
+        ):
             sys.exit(f"error: {problem}")

@@ -1,49 +1,120 @@
 """The program that every MPI rank of a solve job runs."""
 
+import contextlib
+import ctypes
+import faulthandler
 import math
+import multiprocessing
+import os
+import secrets
+import signal
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job import shared_memory
+from ksatlab.runner.job.dispatch import Dispatcher, Unresponsive
+from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.job.worker import Batch, Task, Worker
-from ksatlab.runner.orders import Job
+from ksatlab.runner.orders import Job, raise_stop_sign
+from ksatlab.runner.progress import live_jobs
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.launchers import check_world
+from ksatlab.store import provenance
 from ksatlab.store.layout import Layout
 
 # The longest that a waiting rank sleeps between polls. Blocking in MPI would spin a whole core.
 _POLL_SECONDS = 0.01
+_START_SECONDS = 600
+_HANDOVER_SECONDS = 20
+_PR_SET_PDEATHSIG = 1
 _worker: Worker
+
+
+class _Briefing(NamedTuple):
+    """What rank 0 finds out for all, so that a thousand ranks do not each ask SLURM, git and the file system."""
+
+    life: str
+    study: Any
+    seconds: float
+    software: dict[str, Any]
+
+
+def run_job(layout: Layout, name: str) -> None:
+    job = Job.read(layout, name)
+    # Rank 0 solves in a process of its own, where a solver that holds the GIL cannot hold up the dispatcher.
+    own = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _end_with_parent)
+    if all(os.environ.get(variable, "0") == "0" for variable in ("PMI_RANK", "PMIX_RANK")):
+        own.submit(int).result()  # forks now, since some MPI libraries do not bear it later
+    world = _start_mpi()
+    from mpi4py.futures import MPICommExecutor
+
+    check_world(world.size, job.ranks, job.launcher)
+    plan = layout.read_plan() if world.rank == 0 else None
+    briefing = world.bcast(plan and _brief(layout, job, plan.study))
+    stopping = _become_worker(layout, job, briefing, world.rank)
+    executor: Any = MPICommExecutor(world, root=0, backoff=_POLL_SECONDS)
+    with own, executor as others:
+        if others is None or plan is None:
+            return
+        own.submit(_become_own_worker, layout, job, briefing).result()
+        pools: list[Any] = [own] + [others] * (job.ranks if job.ranks > 1 else 0)  # one batch to spare
+        try:
+            Dispatcher(layout, plan, job, stopping).run([partial(pool.submit, _work) for pool in pools])
+        except Unresponsive as error:
+            print(error, file=sys.stderr, flush=True)
+            world.Abort(1)
+        except BaseException:
+            for child in multiprocessing.active_children():
+                child.terminate()  # on a full disk there is no stop sign for it to see
+            raise
+
+
+def _start_mpi() -> Any:
+    shared_memory.remove_stale()
+    faulthandler.dump_traceback_later(_START_SECONDS, exit=True)  # a start-up that hangs fails the job
+    from mpi4py import MPI  # importing it starts MPI
+
+    MPI.COMM_WORLD.Barrier()
+    faulthandler.cancel_dump_traceback_later()
+    shared_memory.remove_own()
+    return MPI.COMM_WORLD
+
+
+def _brief(layout: Layout, job: Job, study: Any) -> _Briefing:
+    _end_earlier_life(layout, job)
+    life = f"{job.name}-{int(time.time()):x}{secrets.token_hex(3)}"
+    seconds = slurm.working_seconds(job.runtime_seconds) if job.runtime_seconds else math.inf
+    return _Briefing(life, study, seconds, provenance.software())
+
+
+def _end_earlier_life(layout: Layout, job: Job) -> None:
+    """Its ranks may still be at work, on a node that SLURM has given up."""
+    limit = time.monotonic() + _HANDOVER_SECONDS
+    while (earlier := [p for p in live_jobs(layout) if p.job == job.name]) and time.monotonic() < limit:
+        raise_stop_sign(layout, earlier[0].life)
+        time.sleep(0.5)
+
+
+def _become_worker(layout: Layout, job: Job, briefing: _Briefing, rank: int) -> Stopping:
+    global _worker
+    provenance.adopt(briefing.software)
+    stopping = Stopping(layout, job, briefing.life, briefing.seconds)
+    stopping.on_signals()
+    _worker = Worker(layout, job, briefing.study, rank, stopping)
+    return stopping
+
+
+def _become_own_worker(layout: Layout, job: Job, briefing: _Briefing) -> None:
+    _become_worker(layout, job, briefing, 0)
+
+
+def _end_with_parent() -> None:
+    with contextlib.suppress(AttributeError):  # not Linux
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
 
 
 def _work(tasks: list[Task]) -> Batch:
     return _worker.work(tasks)
-
-
-def run_job(layout: Layout, name: str) -> None:
-    global _worker
-    from mpi4py import MPI  # importing it starts MPI
-    from mpi4py.futures import MPICommExecutor
-
-    job, world = Job.read(layout, name), MPI.COMM_WORLD
-    check_world(world.size, job.ranks, job.launcher)
-    plan = layout.read_plan() if world.rank == 0 else None
-    seconds = slurm.working_seconds(job.runtime_seconds) if plan and job.runtime_seconds else math.inf
-    study, seconds = world.bcast((plan and plan.study, seconds))
-    _worker = Worker(layout, job, study, world.rank, time.monotonic() + seconds)
-    _worker.stop_on_signals()
-    executor: Any = MPICommExecutor(world, root=0, backoff=_POLL_SECONDS)
-    with executor as others:
-        if others is None or plan is None:
-            return
-        # Rank 0 solves too, in a thread: kernels release the GIL, and the dispatcher gets it back quickly.
-        sys.setswitchinterval(0.001)
-        with ThreadPoolExecutor(1) as own:
-            pools: list[Any] = [own] + [others] * (job.ranks if job.ranks > 1 else 0)  # one batch to spare
-            try:
-                Dispatcher(layout, plan, job).run([partial(pool.submit, _work) for pool in pools])
-            finally:
-                _worker.stop()

@@ -1,18 +1,19 @@
 """What a rank does with the runs it is handed."""
 
 import functools
-import signal
 import socket
 import sys
 import time
 import traceback
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ksatlab.base.errors import KsatlabError, describe
+from ksatlab.base.errors import Interrupted, KsatlabError, describe
 from ksatlab.base.files import WriteError
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.run import Run
-from ksatlab.runner.orders import Job, raise_stop_sign, stop_sign
+from ksatlab.runner.job.stopping import Stopping
+from ksatlab.runner.orders import Job
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.ensembles import formula_of, instance_table
 from ksatlab.store.hdf5 import open_file
@@ -34,94 +35,98 @@ from ksatlab.store.table import Row, Table
 from ksatlab.study.plan import PlannedRun
 
 BATCH_SECONDS = 0.5
-_SIGN_SECONDS = 0.3
+_OVERRUN_SECONDS = 2 * BATCH_SECONDS
+_SIGNAL_SECONDS = 0.5  # that a job's signal may take from an external solver's processes to its rank
 
 
 class Task(NamedTuple):
     run: PlannedRun
     resume: Stored | Row | None  # where the run stopped before
-    reference: Stored | None = None  # the run that it starts from
+    reference: Stored | Row | None = None  # the run that it starts from
+    is_long: bool = False  # it has held up a batch before
 
 
 class Batch(NamedTuple):
     rows: list[Row]  # of the first so many tasks; the others were not finished
-    seconds: float
+    seconds: list[float]  # that each of those took
     is_stopping: bool
+    overran: Task | None = None  # the next task, to be carried on alone
+
+
+class _Overran(Exception):
+    def __init__(self, task: Task) -> None:
+        self.task = task
 
 
 class Worker:
-    def __init__(self, layout: Layout, job: Job, study: Any, rank: int, deadline: float) -> None:
-        self._layout, self._job, self._study, self._deadline = layout, job, study, deadline
+    def __init__(self, layout: Layout, job: Job, study: Any, rank: int, stopping: Stopping) -> None:
+        self._layout, self._job, self._study, self._stopping = layout, job, study, stopping
         self._stamp = {"host": socket.gethostname(), "rank": rank, "job": job_label(job)}
-        self._stopping = False
-        self._next_look = 0.0
         self._formula = functools.lru_cache(maxsize=1)(self._load_formula)
         self._table = functools.lru_cache(maxsize=1)(self._open_table)
 
-    def stop_on_signals(self) -> None:
-        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT):
-            signal.signal(number, self._on_signal)
-
-    def _on_signal(self, *_: object) -> None:
-        """Tells the other ranks too: this one may be idle, with no answer to carry the news."""
-        self.stop()
-        raise_stop_sign(self._layout, self._job.name)
-
-    def stop(self) -> None:
-        self._stopping = True
-
-    def should_stop(self) -> bool:
-        if (now := time.monotonic()) >= self._next_look:
-            self._next_look = now + _SIGN_SECONDS
-            signs = (stop_sign(self._layout, name) for name in (self._job.name, self._job.session))
-            if now >= self._deadline or any(sign.exists() for sign in signs):
-                self.stop()
-        return self._stopping
-
     def work(self, tasks: list[Task]) -> Batch:
-        """Hands back what it has not begun after a while, so no run waits behind one that turns out long."""
-        began = time.monotonic()
-        rows = []
-        for task in tasks:
-            if self.should_stop() or (row := self._attempt(task)) is None:
-                break
-            rows.append(row)
-            if time.monotonic() - began > BATCH_SECONDS:
-                break
-        return Batch(rows, time.monotonic() - began, self._stopping)
-
-    def _attempt(self, task: Task) -> Row | None:
+        """Comes back within a second or two, so that no run and no result waits behind one that turns out long."""
+        rows, times, overran = [], [time.monotonic()], None
         try:
-            return self._carry_out(task)
-        except WriteError:
+            for task in tasks:
+                if self._stopping.is_due() or (row := self._attempt(task, len(tasks) > 1)) is None:
+                    break
+                rows.append(row)
+                times.append(time.monotonic())
+                if times[-1] - times[0] > BATCH_SECONDS:
+                    break
+        except _Overran as late:
+            overran = late.task
+        return Batch(rows, [end - start for start, end in pairwise(times)], self._stopping.is_due(), overran)
+
+    def _attempt(self, task: Task, has_company: bool) -> Row | None:
+        """None if told to stop first. What goes wrong while the job is being ended is no failure of the run."""
+        try:
+            row = self._carry_out(task, has_company)
+        except (WriteError, _Overran):
             raise
+        except Interrupted:
+            self._stopping.begin()
+            return None
         except Exception as error:
             if not isinstance(error, KsatlabError):
                 print(f"run {task.run.key} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
-            return self._row(task.run, Row({"status": "failed", "reason": describe(error)[:1000]}, {}))
+            row = self._row(task.run, Row({"status": "failed", "reason": describe(error)[:1000]}, {}))
+        if row is None or row.columns["status"] != "failed":
+            return row
+        if task.run.entry.step_kind is None and "killed" in row.columns["reason"]:
+            time.sleep(_SIGNAL_SECONDS)
+        return None if self._stopping.was_signalled else row
 
-    def _carry_out(self, task: Task) -> Row | None:
-        """None if told to stop first."""
+    def _carry_out(self, task: Task, has_company: bool) -> Row | None:
         planned = task.run
         formula = self._formula(planned.ensemble, planned.position)
-        reference = solution_of(read_row(task.reference.path, task.reference.row)) if task.reference else None
+        reference = task.reference and solution_of(_as_row(task.reference))
         run = Run(formula, planned.entry.setting, planned.seed, _saved(task.resume), reference)
-        checkpoint_due = time.monotonic() + self._job.checkpoint_seconds
+        began = time.monotonic()
+        checkpoint_due = began + self._job.checkpoint_seconds
         while not run.advance(planned.max_steps):
-            if (stopping := self.should_stop()) or time.monotonic() >= checkpoint_due:
+            if (stopping := self._stopping.is_due()) or time.monotonic() >= checkpoint_due:
                 self._checkpoint(planned, run)
                 checkpoint_due = time.monotonic() + self._job.checkpoint_seconds
             if stopping:
                 return None
+            if has_company and time.monotonic() - began > _OVERRUN_SECONDS:
+                raise _Overran(task._replace(resume=self._paused(planned, run), is_long=True))
         row = result_row(run.checked())
         if not row.columns["ended"] and (saved := run.save()):
             row.series[STATE] = pack_state(saved)
         return self._row(planned, row)
 
+    def _paused(self, planned: PlannedRun, run: Run) -> Row | None:
+        if not (saved := run.save()):
+            return None
+        columns = {"status": PAUSED, "steps": run.search.steps, "cpu_seconds": run.cpu_seconds}
+        return self._row(planned, Row(columns, {STATE: pack_state(saved)}))
+
     def _checkpoint(self, planned: PlannedRun, run: Run) -> None:
-        if saved := run.save():
-            columns = {"status": PAUSED, "steps": run.search.steps, "cpu_seconds": run.cpu_seconds}
-            row = self._row(planned, Row(columns, {STATE: pack_state(saved)}))
+        if row := self._paused(planned, run):
             path = self._layout.checkpoints / f"{planned.key}.h5"
             write_run_file(path, self._study, [row], {job_label(self._job): provenance()})
 
@@ -141,9 +146,12 @@ def job_label(job: Job) -> str:
     return (job.runtime_seconds and provenance()["slurm_job"]) or job.name
 
 
+def _as_row(place: Stored | Row) -> Row:
+    return read_row(place.path, place.row) if isinstance(place, Stored) else place
+
+
 def _saved(resume: Stored | Row | None) -> Saved | None:
-    if isinstance(resume, Stored):
-        if not resume.path.exists():  # a checkpoint that this run's lower cutoff has since cleared away
-            return None
-        resume = read_row(resume.path, resume.row)
-    return None if resume is None else unpack_state(resume)
+    try:
+        return None if resume is None else unpack_state(_as_row(resume))
+    except FileNotFoundError:  # a checkpoint that has been cleared away since
+        return None

@@ -24,13 +24,13 @@ def _with_ranks(launcher: str, ranks: int) -> list[str]:
     return [*words, "-n", str(ranks)]
 
 
-def slurm_launcher(chosen: str | None, ranks: int) -> list[str]:
-    """Snakemake strips SLURM's variables inside a job, and some sites' srun needs SLURM_CONF."""
-    variables = [f"SLURM_CONF={os.environ['SLURM_CONF']}"] if "SLURM_CONF" in os.environ else []
+def slurm_launcher(chosen: str | None, ranks: int, cpus_per_rank: int) -> list[str]:
+    # Some versions of srun do not take this from the job, and would give a rank the memory of one CPU.
+    variables = [f"SRUN_CPUS_PER_TASK={cpus_per_rank}"] if cpus_per_rank > 1 else []
     if _uses_mpich_wheel() and "MPIR_CVAR_CH4_NETMOD" not in os.environ:
         # The wheel's other network module, UCX, has long addresses, which PMI-2 now and then garbles.
         variables.append("MPIR_CVAR_CH4_NETMOD=ofi")
-    return ["env", *variables, *(_with_ranks(chosen or SLURM_LAUNCHER, ranks) if ranks > 1 else [])]
+    return ["env", *variables, *_with_ranks(chosen or SLURM_LAUNCHER, ranks)]
 
 
 def _uses_mpich_wheel() -> bool:

@@ -1,0 +1,99 @@
+"""Dealing the missing runs out to jobs, and sizing those."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+from ksatlab.base.machine import memory_bytes
+from ksatlab.base.units import to_seconds
+from ksatlab.formula.limits import check_memory
+from ksatlab.runner.costs import dispatch_bytes, expected_work, least_bytes, rank_bytes, run_bytes
+from ksatlab.runner.orders import Job
+from ksatlab.runner.site.launchers import local_launcher, slurm_launcher
+from ksatlab.runner.site.profile import Site
+from ksatlab.runner.site.requests import Requests
+from ksatlab.study.plan import Plan, PlannedRun
+from ksatlab.study.schema import Cluster
+
+Wanted = dict[str, list[PlannedRun]]  # by experiment
+# Drawing and hashing a billion literals takes about ten seconds. More than a minute needs a job.
+_MOST_LOCAL_LITERALS = 6e9
+
+
+def deal(
+    plan: Plan, wanted: Wanted, session: str, site: Site, *, apart: bool = False, memory_factor: float = 1
+) -> list[Job]:
+    """On one machine all runs share a job, so that no core idles at the end of each experiment; unless they must
+    be `apart`, for Snakemake to pick among. Under SLURM each experiment has `cluster.jobs` of equal share."""
+    checkpoint_seconds = to_seconds(plan.study["checkpoint_every"])
+    jobs: list[Job] = []
+    requests = Requests(_cluster(plan), memory_factor) if site.is_slurm else None
+    groups = defaultdict(list)
+    for owners, bundle in _bundles(wanted):
+        groups[owners[:1] if requests else owners if apart else ()].append(bundle)
+    for bundles in groups.values():
+        count = requests.cluster.jobs if requests else 1
+        bundles.sort(key=lambda bundle: sum(map(expected_work, bundle)) if count > 1 else 0)
+        for share in filter(None, (bundles[first::count] for first in range(count))):
+            runs = [run for bundle in share for run in bundle]
+            size = _on_slurm(runs, requests) if requests else _on_this_machine(runs, site)
+            keys = [run.key for run in runs]
+            jobs.append(
+                Job(f"{session}-{len(jobs)}", session, keys, checkpoint_seconds=checkpoint_seconds, **size)
+            )
+    return jobs
+
+
+def _bundles(wanted: Wanted) -> Iterable[tuple[tuple[str, ...], list[PlannedRun]]]:
+    """Each missing run with those that start from it, which must share its job; and who wants them."""
+    keys = {run.key for runs in wanted.values() for run in runs}
+    owners: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    bundles: dict[str, dict[str, PlannedRun]] = defaultdict(dict)
+    for name, runs in wanted.items():
+        for run in runs:
+            head = run.reference.key if run.reference and run.reference.key in keys else run.key
+            bundles[head][run.key] = run
+            if name not in owners[head]:
+                owners[head] += (name,)
+    return ((owners[head], list(bundle.values())) for head, bundle in bundles.items())
+
+
+def _on_this_machine(runs: list[PlannedRun], site: Site) -> dict[str, Any]:
+    """A default number of ranks is lowered until they fit with room to spare. One that was asked for is refused
+    only if it cannot fit at all."""
+    ranks, notes = min(site.cores, len(runs)), []
+    shared = dispatch_bytes(len(runs))
+    if site.may_use_fewer:
+        needs = accumulate(heapq.nlargest(ranks, (rank_bytes(run.instance) for run in runs)))
+        if (fitting := max(sum(shared + need <= memory_bytes() for need in needs), 1)) < ranks:
+            notes.append(
+                f"Using {fitting} of {ranks} cores, to stay within {memory_bytes() / 1e9:,.1f} GB of memory"
+            )
+            ranks = fitting
+    largest = heapq.nlargest(ranks, (least_bytes(run.instance) for run in runs))
+    check_memory(shared + largest[0], "the largest run")
+    check_memory(shared + sum(largest), f"solving on {ranks} cores (try fewer --cores)")
+    return {"ranks": ranks, "launcher": local_launcher(ranks), "notes": notes}
+
+
+def _on_slurm(runs: list[PlannedRun], requests: Requests) -> dict[str, Any]:
+    ranks = min(requests.cluster.ranks, len(runs))
+    request = requests.of(ranks, max(map(run_bytes, runs)), dispatch_bytes(len(runs)))
+    launcher = slurm_launcher(requests.cluster.launcher, ranks, request.resources["cpus_per_task"])
+    return {"ranks": ranks, "launcher": launcher, "runtime_seconds": requests.runtime_seconds} | vars(request)
+
+
+def generation_needs_a_job(plan: Plan) -> bool:
+    literals = sum(kind.literal_count * (e.count or 1) for e in plan.ensembles() for kind in e.kinds)
+    return literals >= _MOST_LOCAL_LITERALS
+
+
+def generation_resources(plan: Plan) -> dict[str, object]:
+    memory = max(rank_bytes(kind) for ensemble in plan.ensembles() for kind in ensemble.kinds)
+    return Requests(_cluster(plan)).of(1, memory, dispatch_bytes(0)).resources
+
+
+def _cluster(plan: Plan) -> Cluster:
+    return Cluster.model_validate(plan.study["cluster"])

@@ -1,0 +1,67 @@
+"""The record of a session's SLURM jobs, and ending the jobs that outlive their session."""
+
+import contextlib
+import json
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.base.files import WriteError, write_text
+from ksatlab.runner.progress import live_jobs
+from ksatlab.runner.site.queue import Queued, read_queue, withdraw
+from ksatlab.store.layout import Layout
+
+_END_SECONDS = 300
+
+
+@dataclass
+class Submitted:
+    name: str  # under which SLURM knows them
+    session: str
+    states: dict[str, str] = field(default_factory=dict)  # by id; of a job that waits, SLURM's reason
+    waiting: list[str] = field(default_factory=list)  # the same in sentences
+
+    def write(self, layout: Layout) -> None:
+        with contextlib.suppress(WriteError):
+            write_text(layout.work / "submitted.json", json.dumps(asdict(self)), sync=False)
+
+    @staticmethod
+    def read(layout: Layout) -> "Submitted | None":
+        try:
+            return Submitted(**json.loads((layout.work / "submitted.json").read_text()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def in_queue(self) -> list[Queued]:
+        """Snakemake's comment on a job names the session, so one submitted just before a kill is found too."""
+        jobs = (read_queue(self.name) or {}).values()
+        return [
+            job
+            for job in jobs
+            if not job.has_ended and (job.id in self.states or self.session in job.comment)
+        ]
+
+
+def withdraw_jobs(layout: Layout, *, waiting_only: bool = False) -> None:
+    if submitted := Submitted.read(layout):
+        withdraw(job.id for job in submitted.in_queue() if job.is_waiting or not waiting_only)
+        if not waiting_only:
+            (layout.work / "submitted.json").unlink(missing_ok=True)
+
+
+def end_earlier_jobs(layout: Layout, tell: Callable[[str], None]) -> None:
+    """Jobs that outlived a killed run see that the lock has changed hands, and checkpoint."""
+    withdraw_jobs(layout, waiting_only=True)
+    if jobs := live_jobs(layout):
+        tell(f"Waiting for {len(jobs)} job(s) of an earlier run to checkpoint and end")
+    limit = time.monotonic() + _END_SECONDS
+    while (jobs := live_jobs(layout)) and time.monotonic() < limit:
+        time.sleep(0.2)
+    if jobs and not Submitted.read(layout):
+        process = jobs[0].process
+        raise KsatlabError(
+            f"a job of an earlier run (process {process['pid']} on {process['host']}) has not ended within "
+            f"{_END_SECONDS} s; kill it, and run the same command again"
+        )
+    withdraw_jobs(layout)

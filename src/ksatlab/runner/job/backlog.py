@@ -1,0 +1,100 @@
+"""The runs that a job has yet to hand out: their order, and which go together in a batch."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+
+from ksatlab.runner.costs import expected_work, kind_of
+from ksatlab.runner.job.worker import BATCH_SECONDS, Task
+from ksatlab.runner.orders import Job
+from ksatlab.store.index import Stored, StoreIndex
+from ksatlab.store.layout import Layout
+from ksatlab.store.records import STATE
+from ksatlab.store.table import Row
+from ksatlab.study.plan import Plan, PlannedRun
+
+
+class Backlog:
+    def __init__(self, layout: Layout, plan: Plan, job: Job) -> None:
+        keys, self._ranks = set(job.keys), job.ranks
+        runs = [run for experiment in plan.experiments for run in experiment.runs() if run.key in keys]
+        index = StoreIndex(layout, keys | {run.reference.key for run in runs if run.reference})
+        # Experiments may want one run at several cutoffs. It is then carried from each to the next.
+        self._later: dict[str, list[Task]] = defaultdict(list)
+        for run in sorted({(r.key, r.max_steps): r for r in runs}.values(), key=lambda run: -run.max_steps):
+            if not _is_settled(run, index, job):
+                reference = run.reference and index.answer(run.reference.key, run.reference.max_steps)
+                self._later[run.key].append(Task(run, index.furthest(run.key, run.max_steps), reference))
+        self.runs = [task.run for tasks in self._later.values() for task in tasks]
+        self._dependants: dict[tuple[str, int], list[Task]] = defaultdict(list)
+        ready = []
+        for tasks in sorted(self._later.values(), key=lambda tasks: -expected_work(tasks[0].run)):
+            task = tasks.pop()
+            if (needed := task.run.reference) and not task.reference:
+                self._dependants[needed.key, needed.max_steps].append(task)
+            else:
+                ready.append(task)
+        self._queue = _scouts_first(ready)
+        self._seconds: dict[object, float] = {}  # that a run of each kind has taken of late
+
+    def __bool__(self) -> bool:
+        return bool(self._queue)
+
+    def next_batch(self) -> list[Task]:
+        # Towards the end batches shrink, so that all ranks finish together.
+        most = len(self._queue) // (2 * self._ranks)
+        batch = [self._queue.popleft()]
+        seconds = self._expected_seconds(batch[0])
+        while (
+            len(batch) < most
+            and (seconds := seconds + self._expected_seconds(self._queue[0])) < BATCH_SECONDS
+        ):
+            batch.append(self._queue.popleft())
+        return batch
+
+    def _expected_seconds(self, task: Task) -> float:
+        """A whole batch's time for what must go alone, so that no run waits behind one that may be long."""
+        if task.is_long or task.run.entry.step_kind is None:
+            return BATCH_SECONDS
+        return 1.25 * self._seconds.get(kind_of(task.run), BATCH_SECONDS)
+
+    def take_back(self, tasks: Iterable[Task]) -> None:
+        self._queue.extendleft(reversed(list(tasks)))
+
+    def settle(self, task: Task, row: Row, seconds: float) -> Iterator[PlannedRun]:
+        """Queues what waited for this row, and yields the planned runs that it answers."""
+        kind, later = kind_of(task.run), self._later[task.run.key]
+        self._seconds[kind] = (self._seconds.get(kind, seconds) + seconds) / 2
+        answered = [task]
+        if row.columns.get("ended"):
+            answered += reversed(later)
+            later.clear()
+        elif later:
+            following = later.pop()._replace(reference=task.reference)
+            steps = row.columns.get("steps") or 0
+            is_further = isinstance(following.resume, Stored) and following.resume.steps > steps
+            self._queue.appendleft(
+                following if is_further or STATE not in row.series else following._replace(resume=row)
+            )
+        for run in (task.run for task in answered):
+            if row.columns["status"] != "failed" and (
+                tasks := self._dependants.pop((run.key, run.max_steps), [])
+            ):
+                start = Row(
+                    row.columns, {name: row.series[name] for name in row.series.keys() & {"assignment"}}
+                )
+                self.take_back(task._replace(reference=start) for task in tasks)
+            yield run
+
+
+def _is_settled(run: PlannedRun, index: StoreIndex, job: Job) -> bool:
+    """What failed in an earlier life of this job is left for the next command to try again."""
+    failure = index.failure(run.key, run.max_steps)
+    return bool(
+        index.answer(run.key, run.max_steps) or (failure and failure.path.name.startswith(f"{job.name}-"))
+    )
+
+
+def _scouts_first(tasks: list[Task]) -> deque[Task]:
+    """One run of each kind goes ahead of the rest, so that the time left is soon known."""
+    scouts = {kind_of(task.run): task.run.key for task in reversed(tasks)}
+    return deque(sorted(tasks, key=lambda task: scouts[kind_of(task.run)] != task.run.key))

@@ -1,0 +1,163 @@
+"""Why SLURM refuses a job or will never start it, and which key of the study to change.
+
+SLURM accepts a job that is over a limit, and leaves it pending. Its reason alone does not settle the matter: on a
+busy cluster it may say `Priority`, and for a list of partitions it speaks of only one. So the limits are read too.
+"""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+from ksatlab.runner.progress import spell_seconds
+from ksatlab.runner.site import slurm
+from ksatlab.runner.site.partitions import Partition, read_partitions
+from ksatlab.runner.site.queue import Queued
+
+_LOWER = {
+    "time": "lower cluster.runtime",
+    "cpu": "lower cluster.ranks, and raise cluster.jobs in their place",
+    "node": "lower cluster.nodes or cluster.ranks",
+    "mem": "lower cluster.memory or cluster.ranks",
+}
+# Reasons that no wait removes. The first that matches holds.
+_LASTING = {
+    r"PartitionTimeLimit|(QOS|Assoc)MaxWallDurationPerJob|(QOS|Assoc)Max\w*MinutesPerJob": _LOWER["time"],
+    r"PartitionNodeLimit|(QOS|Assoc)MaxNodePerJob": "change cluster.nodes or cluster.ranks",
+    r"(QOS|Assoc)MaxMem\w*Per(Job|Node)|MaxMemPerLimit": _LOWER["mem"],
+    r"(QOS|Assoc)Max\w*Per(Job|Node)": _LOWER["cpu"],
+    r"QOSMin": "raise cluster.ranks, or change cluster.qos",
+    r"PartitionConfig": "change cluster.ranks, cluster.nodes, cluster.memory or cluster.partition",
+    r"BadConstraints": "change cluster.constraint, cluster.nodes or cluster.sbatch",
+    r"InvalidAccount|AccountNotAllowed|Job's account not permitted": "change cluster.account or cluster.partition",
+    r"InvalidQOS|QOSNotAllowed|Job's QOS not permitted": "change cluster.qos or cluster.partition",
+    r"DependencyNeverSatisfied": "change cluster.sbatch",
+}
+# What sbatch says when it refuses a job outright.
+_REFUSALS = _LASTING | {
+    r"[Ii]nvalid account": "change cluster.account",
+    r"[Ii]nvalid partition|No partition specified": "change cluster.partition",
+    r"Invalid qos": "change cluster.qos",
+    r"Invalid feature": "change cluster.constraint",
+    r"time limit is invalid": _LOWER["time"],
+    r"Memory specification": "lower cluster.memory",
+    r"[Nn]ode count|CPU count|processors requested|node configuration": "change cluster.ranks or cluster.nodes",
+    r"unrecognized option|invalid option|Unable to open file": "change cluster.sbatch",
+}
+_PASSING = r"Socket timed out|Unable to contact|Zero Bytes|temporarily|MaxSubmit|SubmitJob|Connection refused"
+_LIMITS = ("MaxWall", "MaxTRES", "MaxTRESMins", "GrpTRES", "MaxTRESPU", "MaxTRESPA")
+_UNITS = {"cpu": "CPUs", "node": "node(s)", "mem": "MB"}
+Limits = dict[str, float]  # by kind of limit and trackable, as in `MaxTRES cpu`
+
+
+def is_passing(refusal: str) -> bool:
+    """Whether sbatch may well take the same job later."""
+    return bool(re.search(_PASSING, refusal))
+
+
+def explain_refusal(refusal: str) -> str:
+    remedy = _remedy(refusal, _REFUSALS) or "check the study's cluster block"
+    return f"sbatch refuses it ({' '.join(refusal.split())}): {remedy}"
+
+
+def _remedy(text: str, known: dict[str, str]) -> str | None:
+    return next((remedy for pattern, remedy in known.items() if re.search(pattern, text)), None)
+
+
+class Obstacles:
+    """Reads the cluster's limits once, when first needed."""
+
+    def __init__(self) -> None:
+        self._associations: dict[str, Limits] = {}
+
+    def of(self, job: Queued) -> str | None:
+        """Why a waiting job can never start. None if it may."""
+        known = [self._partitions[name] for name in job.partitions if name in self._partitions]
+        excesses = [next(self._excesses(job, partition), None) for partition in known]
+        remedy = _remedy(job.reason, _LASTING)
+        if len(known) == len(job.partitions) and all(excesses):
+            return "; ".join(dict.fromkeys(filter(None, excesses))) + f" (SLURM says {job.reason})" * bool(
+                remedy
+            )
+        holds_everywhere = len(job.partitions) == 1 or (
+            job.reason.startswith(("QOSM", "Assoc")) and not any(partition.qos for partition in known)
+        )
+        return f"SLURM says {job.reason}: {remedy}" if remedy and holds_everywhere else None
+
+    def _excesses(self, job: Queued, partition: Partition) -> Iterator[str]:
+        asked = slurm.trackables(job.trackables) | {"time": job.seconds}
+        for holder, what, limit in self._limits(job, partition):
+            if asked.get(what, 0) > limit:
+                spelt = [
+                    spell_seconds(v) if what == "time" else f"{v:,.0f} {_UNITS[what]}"
+                    for v in (asked[what], limit)
+                ]
+                yield f"it asks for {spelt[0]}, and {holder} allows {spelt[1]}: {_LOWER[what]}"
+
+    def _limits(self, job: Queued, partition: Partition) -> Iterator[tuple[str, str, float]]:
+        flags, name = self._qos.get(job.qos, ("", {}))[0], f"the partition {partition.name}"
+        yield name, "time", math.inf if "PartitionTimeLimit" in flags else partition.seconds
+        yield name, "node", math.inf if "PartitionMaxNodes" in flags else partition.most_nodes
+        yield name, "cpu", partition.total_cpus
+        yield name, "node", partition.total_nodes
+        if not self._are_enforced:
+            return
+        # Of those that set a kind of limit, only the first counts.
+        order = [job.qos, partition.qos] if "OverPartQOS" in flags else [partition.qos, job.qos]
+        holders = [(f"the QOS {qos}", self._qos[qos][1]) for qos in order if qos in self._qos]
+        holders.append((f"the account {job.account}", self._association(job.account, partition.name)))
+        cpus = slurm.trackables(job.trackables).get("cpu", 1)
+        for key, (holder, limit) in {
+            k: (h, v) for h, limits in holders[::-1] for k, v in limits.items()
+        }.items():
+            kind, what = key.split()
+            if key == "MaxTRESMins cpu":
+                yield f"{holder}, at {cpus:.0f} CPUs,", "time", 60 * limit / cpus
+            elif kind != "MaxTRESMins" and what in _LOWER:
+                yield holder, what, limit
+
+    @cached_property
+    def _partitions(self) -> dict[str, Partition]:
+        return read_partitions()
+
+    @cached_property
+    def _are_enforced(self) -> bool:
+        return bool(re.search("limits|safe|all", slurm.settings().get("AccountingStorageEnforce", "")))
+
+    @cached_property
+    def _qos(self) -> dict[str, tuple[str, Limits]]:
+        """The flags and limits of each."""
+        return {row[0]: (row[1], _limits(row[2:])) for row in _accounting("qos", ["Name", "Flags", *_LIMITS])}
+
+    def _association(self, account: str, partition: str) -> Limits:
+        if (key := f"{account} {partition}") not in self._associations:
+            user = slurm.ask("id", "-un") or str(os.getuid())
+            where = [f"account={account}", f"cluster={slurm.settings().get('ClusterName')}"]
+            rows = _accounting("association", ["User", "Partition", *_LIMITS[:4]], *where)
+            found = {(row[0], row[1]): _limits(row[2:]) for row in rows}
+            own = found.get((user, partition), found.get((user, ""), {}))
+            # The user's row has inherited the limits per job; the account's own limit on all its jobs holds too.
+            shared = {
+                kind: limit for kind, limit in found.get(("", ""), {}).items() if kind.startswith("Grp")
+            }
+            self._associations[key] = shared | own
+        return self._associations[key]
+
+
+def _accounting(entity: str, columns: list[str], *where: str) -> list[list[str]]:
+    text = slurm.ask(
+        "sacctmgr", "--noheader", "--parsable2", "show", entity, *where, f"format={','.join(columns)}"
+    )
+    return [
+        row for row in (line.split("|") for line in (text or "").splitlines()) if len(row) == len(columns)
+    ]
+
+
+def _limits(cells: list[str]) -> Limits:
+    wall = slurm.duration(cells[0])
+    return ({"MaxWall time": wall} if wall else {}) | {
+        f"{kind} {what}": limit
+        for kind, text in zip(_LIMITS[1:], cells[1:], strict=False)
+        for what, limit in slurm.trackables(text).items()
+    }

@@ -1,0 +1,84 @@
+"""What a cluster's partitions offer, allow and charge."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from ksatlab.runner.site import slurm
+
+
+@dataclass(frozen=True)
+class Partition:
+    """A limit that is not set is infinite."""
+
+    name: str
+    is_default: bool
+    seconds: float
+    most_nodes: float
+    total_nodes: float
+    total_cpus: float
+    megabytes_per_cpu: float  # MaxMemPerCPU
+    node_cpus: int  # of its smallest node
+    is_exclusive: bool  # jobs get whole nodes
+    qos: str | None
+    weights: str  # TRESBillingWeights
+    bills_largest: bool  # and not the sum
+
+    def billed(self, cpus: int, megabytes: float) -> float:
+        """The CPUs that a job is charged as."""
+        if not self.weights:
+            return cpus
+        charges = []
+        for name, number, unit in re.findall(r"(cpu|mem)=([\d.]+)([kmgt]?)", self.weights.lower()):
+            amount = cpus if name == "cpu" else megabytes / 1024 ** ("kmgt".index(unit or "m") - 1)
+            charges.append(float(number) * amount)
+        return max(charges, default=0) if self.bills_largest else sum(charges)
+
+
+def read_partitions() -> dict[str, Partition]:
+    """Empty if SLURM is missing or does not answer."""
+    lines = (slurm.ask("scontrol", "--all", "--oneliner", "show", "partition") or "").splitlines()
+    described = [dict(word.partition("=")[::2] for word in line.split()) for line in lines]
+    settings, node_cpus = slurm.settings(), _node_cpus()
+    return {
+        fields["PartitionName"]: _partition(fields, settings, node_cpus.get(fields["PartitionName"], 1))
+        for fields in described
+        if "PartitionName" in fields
+    }
+
+
+def _node_cpus() -> dict[str, int]:
+    smallest: dict[str, int] = {}
+    for line in (slurm.ask("sinfo", "--all", "--noheader", "--exact", "--format=%R %c") or "").splitlines():
+        if (match := re.fullmatch(r"(\S+) (\d+)\+?", line)) and (cpus := int(match[2])):
+            smallest[match[1]] = min(cpus, smallest.get(match[1], cpus))
+    return smallest
+
+
+def _partition(fields: dict[str, str], settings: dict[str, str], node_cpus: int) -> Partition:
+    def limit(name: str, source: dict[str, str] = fields) -> float:
+        text = source.get(name, "")
+        return int(text) if text.isdigit() and int(text) else math.inf
+
+    has_own_memory_limit = min(limit("MaxMemPerCPU"), limit("MaxMemPerNode")) < math.inf
+    return Partition(
+        name=fields["PartitionName"],
+        is_default=fields.get("Default") == "YES",
+        seconds=slurm.duration(fields.get("MaxTime")) or math.inf,
+        most_nodes=limit("MaxNodes"),
+        total_nodes=limit("TotalNodes"),
+        total_cpus=limit("TotalCPUs"),
+        megabytes_per_cpu=limit("MaxMemPerCPU", fields if has_own_memory_limit else settings),
+        node_cpus=node_cpus,
+        is_exclusive=fields.get("OverSubscribe") == "EXCLUSIVE"
+        or settings.get("SelectType") == "select/linear",
+        qos=None if fields.get("QoS", "N/A") == "N/A" else fields["QoS"],
+        weights=fields.get("TRESBillingWeights", ""),
+        bills_largest="MAX_TRES" in settings.get("PriorityFlags", ""),
+    )
+
+
+def chosen_partitions(names: str | None) -> list[Partition]:
+    """Those of a comma-separated list that exist, or else the default one."""
+    partitions = read_partitions().values()
+    return [p for p in partitions if (p.name in names.split(",") if names else p.is_default)]

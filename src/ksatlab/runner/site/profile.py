@@ -1,0 +1,77 @@
+"""Where jobs run, and the environment that Snakemake and they get."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.files import shipped
+from ksatlab.base.machine import core_count, spare_cache, user_cache
+
+
+@dataclass(frozen=True)
+class Site:
+    cores: int
+    profile: Path | None = None
+    is_slurm: bool = False
+    may_use_fewer: bool = False  # cores, as nobody asked for that many
+    settings: dict[str, Any] = field(default_factory=dict)  # of the profile
+
+    @staticmethod
+    def choose(cores: int | None, profile: str | None) -> "Site":
+        if profile is None:
+            return Site(cores or core_count(), may_use_fewer=cores is None)
+        folder = shipped("envs") / "profiles" / "slurm" if profile == "slurm" else Path(profile).absolute()
+        try:
+            settings = yaml.safe_load(next(folder.glob("config*.yaml")).read_text()) or {}
+            is_slurm = settings.get("executor") == "slurm"
+        except (StopIteration, OSError, AttributeError, ValueError, yaml.YAMLError):
+            raise InputError(
+                f"--profile takes 'slurm' or a folder with a valid config.yaml, not {profile}"
+            ) from None
+        # Cheap steps stay on the login node, which is shared.
+        return Site(cores or min(core_count(), 2 if is_slurm else 4096), folder, is_slurm, settings=settings)
+
+    def options(self) -> list[str]:
+        options = [f"--profile={self.profile}"] if self.profile else []
+        return [*options, f"--local-cores={self.cores}" if self.is_slurm else f"--cores={self.cores}"]
+
+    def resources(self, asked: dict[str, Any]) -> dict[str, Any]:
+        """What a solve job asks once the profile has had its say."""
+        defaults = self.settings.get("default-resources") or {}
+        if isinstance(defaults, list):
+            defaults = dict(str(pair).partition("=")[::2] for pair in defaults)
+        forced = self.settings.get("set-resources")
+        forced = (forced.get("solve") or {}) if isinstance(forced, dict) else {}
+        extra = {"qos": self.settings["slurm-qos"]} if "slurm-qos" in self.settings else {}
+        unquoted = [{name: _unquoted(value) for name, value in given.items()} for given in (defaults, forced)]
+        return unquoted[0] | asked | unquoted[1] | extra
+
+
+def _unquoted(value: Any) -> Any:
+    """Snakemake takes a resource as a Python expression, so text is often quoted twice."""
+    is_quoted = isinstance(value, str) and len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    return value[1:-1] if is_quoted else value
+
+
+def step_environment() -> dict[str, str]:
+    """Ours, less what would steer Snakemake or MPI elsewhere, plus what libraries miss in a bare container."""
+    unwanted = ("SNAKEMAKE_PROFILE", "PMI_", "PMIX_", "MPLBACKEND")
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
+    environment.setdefault("USER", environment.get("LOGNAME") or _user_name())
+    if user_cache() is None:
+        environment["XDG_CACHE_HOME"] = str(spare_cache())
+        environment.setdefault("HOME", str(spare_cache()))
+    return environment
+
+
+def _user_name() -> str:
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return str(os.getuid())

@@ -1,0 +1,137 @@
+"""What a job asks of SLURM, and what it is billed for."""
+
+import math
+import os
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.units import to_megabytes, to_seconds
+from ksatlab.runner.progress import spell_seconds
+from ksatlab.runner.site.partitions import chosen_partitions
+from ksatlab.study.schema import Cluster
+
+# The executor's names for what a job asks, and sbatch's.
+RESOURCES = {
+    "tasks": "ntasks",
+    "cpus_per_task": "cpus-per-task",
+    "nodes": "nodes",
+    "runtime": "time",
+    "mem_mb_per_cpu": "mem-per-cpu",
+    "slurm_partition": "partition",
+    "slurm_account": "account",
+    "qos": "qos",
+    "constraint": "constraint",
+    "mpi": None,
+    "slurm_extra": None,
+}
+# What to write in place of an option that the executor refuses, by a word of its name for the option.
+_INSTEAD = {
+    "memory": "use cluster.memory",
+    "account": "use cluster.account",
+    "partition": "use cluster.partition",
+    "number of tasks": "use cluster.ranks",
+    "time limit": "use cluster.runtime",
+    "constraints": "use cluster.constraint",
+    "quality": "use cluster.qos",
+    "number of nodes": "use cluster.nodes",
+    "cluster": "set SLURM_CLUSTERS in the environment",
+    "GRES": "set SBATCH_GRES in the environment",
+    "GPU allocation": "set SBATCH_GPUS in the environment",
+}
+_NEVER_RETURNS = ("--wait", "-W", "--test-only", "--array", "-a", "--wrap")
+
+
+@dataclass(frozen=True)
+class Request:
+    resources: dict[str, Any]
+    billed_cpus: float
+    notes: list[str]  # where it differs from what the study seems to ask
+
+
+class Requests:
+    """The study's cluster block, fitted to the limits of its partitions as they are now."""
+
+    def __init__(self, cluster: Cluster, memory_factor: float = 1) -> None:
+        _check_options(cluster.sbatch)
+        follow_cluster_option(cluster.sbatch)
+        self.cluster, self._memory_factor = cluster, memory_factor
+        self._partitions = chosen_partitions(cluster.partition)
+        longest = max((partition.seconds for partition in self._partitions), default=math.inf)
+        self.runtime_seconds = min(to_seconds(cluster.runtime), longest)
+
+    def of(self, ranks: int, rank_bytes: int, shared_bytes: int) -> Request:
+        """`shared_bytes` are needed once, on the first node."""
+        cluster, notes = self.cluster, []
+        nodes = cluster.nodes and min(cluster.nodes, ranks)
+        node_cpus = min((partition.node_cpus for partition in self._partitions), default=ranks)
+        if cluster.memory:
+            megabytes = to_megabytes(cluster.memory)
+        else:
+            on_first_node = min(ranks // (nodes or 1), node_cpus)
+            megabytes = math.ceil(self._memory_factor * (rank_bytes + shared_bytes / on_first_node) / 2**20)
+        most = min((partition.megabytes_per_cpu for partition in self._partitions), default=math.inf)
+        per_rank = max(math.ceil(megabytes / most), 1)
+        if per_rank > 1:
+            notes.append(
+                f"A rank asks for {megabytes:,} MB and SLURM grants {most:,} MB per CPU (MaxMemPerCPU), so "
+                f"{per_rank} CPUs are billed for each. If less memory will do, set cluster.memory"
+            )
+        if self.runtime_seconds < to_seconds(cluster.runtime):
+            notes.append(
+                f"cluster.runtime is lowered to the partition's limit, {spell_seconds(self.runtime_seconds)}"
+            )
+        cpus = ranks * per_rank
+        if "--exclusive" in cluster.sbatch or any(partition.is_exclusive for partition in self._partitions):
+            cpus = max(math.ceil(cpus / node_cpus), nodes or 1) * node_cpus
+            notes += ["Jobs get whole nodes, and are billed for idle CPUs too"] * (cpus > ranks * per_rank)
+        asked = {
+            "tasks": ranks,
+            "mpi": "srun" if ranks > 1 else None,  # the executor refuses an MPI job of one task
+            "cpus_per_task": per_rank,
+            "nodes": nodes,
+            "runtime": math.ceil(self.runtime_seconds / 60),
+            "mem_mb_per_cpu": math.ceil(megabytes / per_rank),
+            "slurm_partition": cluster.partition,
+            "slurm_account": cluster.account,
+            "qos": cluster.qos,
+            "constraint": cluster.constraint,
+            "slurm_extra": shlex.join(cluster.sbatch) or None,
+        }
+        billed = max((p.billed(cpus, ranks * megabytes) for p in self._partitions), default=cpus)
+        return Request({name: value for name, value in asked.items() if value is not None}, billed, notes)
+
+
+def sbatch_options(resources: Mapping[str, Any]) -> list[str]:
+    """As the executor would give them."""
+    named = [
+        f"--{option}={resources[name]}" for name, option in RESOURCES.items() if option and name in resources
+    ]
+    return named + shlex.split(resources.get("slurm_extra", ""))
+
+
+def follow_cluster_option(options: list[str]) -> None:
+    """Jobs that go to another cluster must be looked for there."""
+    if match := re.search(r"(?:^| )(?:-M ?|--cluster[= ])(\S+)", " ".join(options)):
+        os.environ["SLURM_CLUSTERS"] = match[1]
+
+
+def _check_options(options: list[str]) -> None:
+    if not options:
+        return
+    from snakemake_executor_plugin_slurm.validation import get_forbidden_slurm_options
+
+    for pattern, what in get_forbidden_slurm_options().items():
+        if match := re.search(pattern, shlex.join(options)):
+            instead = next((text for word, text in _INSTEAD.items() if word in what), "leave it out")
+            raise InputError(
+                f"cluster.sbatch: {match[0].strip('= ')} is refused by Snakemake's SLURM executor, which sets "
+                f"the {what} itself; {instead}"
+            )
+    if unfit := [option for option in options if option.partition("=")[0] in _NEVER_RETURNS]:
+        raise InputError(
+            f"cluster.sbatch: with {unfit[0]}, sbatch would not submit one job and return; leave it out"
+        )

@@ -1,0 +1,117 @@
+"""Trying a site out: whether MPI starts, and whether SLURM would run a study's jobs."""
+
+import contextlib
+import json
+import secrets
+import shlex
+import subprocess
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.runner.site.launchers import STEP, check_world, local_launcher, slurm_launcher
+from ksatlab.runner.site.obstacles import Obstacles, explain_refusal, is_passing
+from ksatlab.runner.site.profile import step_environment
+from ksatlab.runner.site.queue import Queued, read_queue, withdraw
+from ksatlab.runner.site.requests import sbatch_options
+from ksatlab.store.provenance import software
+
+_QUEUE_SECONDS = 120
+_REASON_SECONDS = 6
+
+
+class Unsure(Exception):
+    """Something that may matter, but need not stop a study."""
+
+
+def probe(folder: Path) -> None:
+    """What each rank of a trial runs."""
+    from mpi4py import MPI
+
+    hosts = MPI.COMM_WORLD.gather(MPI.Get_processor_name() if folder.is_dir() else None)
+    if hosts is not None:
+        print("probe:", json.dumps({"hosts": hosts, "mpi": software()["mpi"]}), flush=True)
+
+
+def try_local_mpi(scratch: Path) -> str:
+    launcher = local_launcher(2)
+    command = [*launcher, *STEP, "probe", str(scratch)]
+    trial = subprocess.run(
+        command, capture_output=True, text=True, timeout=120, stdin=subprocess.DEVNULL, env=step_environment()
+    )
+    return _judge(trial.stdout + trial.stderr, launcher, 2, scratch)
+
+
+def try_request(scratch: Path, resources: Mapping[str, Any]) -> None:
+    """Submits it held, so that it costs nothing and preempts nobody, and judges it as `run` judges its jobs."""
+    with _submitted(scratch, [*sbatch_options(resources), "--hold"], "true") as (name, job):
+        if not (queued := (read_queue(name) or {}).get(job)):
+            raise Unsure("SLURM took a trial job, but squeue does not show it")
+        _refuse_if_hopeless(queued, Obstacles())
+
+
+def try_launcher(scratch: Path, resources: Mapping[str, Any], chosen: str | None) -> str:
+    """On two nodes where the study's jobs may span nodes."""
+    ranks = min(resources["tasks"], 2)
+    launcher = slurm_launcher(chosen, ranks, resources["cpus_per_task"])
+    small = {**resources, "tasks": ranks, "runtime": min(2, int(resources["runtime"]))}
+    small["nodes"] = "1-2" if min(int(resources.get("nodes", 2)), ranks) == 2 else 1
+    options = [*sbatch_options(small), "--spread-job", "--output=trial.out"]
+    with _submitted(scratch, options, shlex.join([*launcher, *STEP, "probe", str(scratch)])) as (name, job):
+        _await_end(name, job)
+    if not (scratch / "trial.out").exists():
+        raise KsatlabError(f"the trial job left no output: the nodes may not see {scratch.parent}")
+    return _judge((scratch / "trial.out").read_text(errors="replace"), launcher, ranks, scratch)
+
+
+@contextlib.contextmanager
+def _submitted(scratch: Path, options: list[str], command: str) -> Iterator[tuple[str, str]]:
+    """Yields the job's name and id, and withdraws it afterwards."""
+    name = f"ksatlab-doctor-{secrets.token_hex(4)}"
+    sbatch = ["sbatch", "--parsable", "--export=ALL", f"--job-name={name}", f"--chdir={scratch}", *options]
+    script = f"#!/bin/sh\n{command}\n"
+    done = subprocess.run(
+        sbatch, input=script, capture_output=True, text=True, timeout=60, env=step_environment()
+    )
+    if done.returncode:
+        raise (Unsure if is_passing(done.stderr) else KsatlabError)(explain_refusal(done.stderr))
+    job = done.stdout.strip().rpartition("\n")[2].split(";")[0]
+    try:
+        yield name, job
+    finally:
+        withdraw([job])
+
+
+def _await_end(name: str, job: str) -> None:
+    began, obstacles, queued = time.monotonic(), Obstacles(), None
+    while (waited := time.monotonic() - began) < _QUEUE_SECONDS:
+        if (queue := read_queue(name)) is not None:
+            if not (queued := queue.get(job)) or queued.has_ended:
+                return
+            if queued.is_waiting and waited > _REASON_SECONDS:
+                _refuse_if_hopeless(queued, obstacles)
+        time.sleep(1)
+    reason = f" (SLURM says {queued.reason})" if queued and queued.is_waiting else ""
+    raise Unsure(f"the trial job did not run within {_QUEUE_SECONDS} s{reason}, so the launcher is untested")
+
+
+def _refuse_if_hopeless(job: Queued, obstacles: Obstacles) -> None:
+    if obstacle := obstacles.of(job):
+        raise KsatlabError(f"a job can never start: {obstacle}")
+
+
+def _judge(output: str, launcher: list[str], ranks: int, folder: Path) -> str:
+    answers = [
+        json.loads(line.partition(":")[2]) for line in output.splitlines() if line.startswith("probe:")
+    ]
+    if not answers:
+        raise KsatlabError(
+            f"`{shlex.join(launcher)}` did not start MPI: {output.strip()[-600:] or 'no output'}"
+        )
+    hosts = answers[0]["hosts"]
+    check_world(len(hosts), ranks, launcher)
+    if None in hosts:
+        raise KsatlabError(f"the ranks cannot see {folder.parent}; --out must be on a shared file system")
+    return f"one world of {ranks} rank{'s' * (ranks > 1)} on {', '.join(sorted(set(hosts)))} ({answers[0]['mpi']})"

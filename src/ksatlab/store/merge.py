@@ -1,0 +1,134 @@
+"""Adding the runs of other folders and of archives to a folder's store."""
+
+import hashlib
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ksatlab.base.errors import KsatlabError
+from ksatlab.base.hashing import canonical
+from ksatlab.store.hdf5 import DamagedError, is_intact, open_file
+from ksatlab.store.index import stored_files
+from ksatlab.store.layout import Layout
+from ksatlab.store.records import PAUSED, STATE
+from ksatlab.store.runfiles import KINDS, copy_to_part, run_table
+from ksatlab.store.table import Row
+
+# The columns that tell what a run found. The others follow from its key, or name it, or time it.
+_FINDINGS = (
+    "status",
+    "ended",
+    "steps",
+    "flips",
+    "best_energy",
+    "hard_violated",
+    "awd",
+    "core_fraction",
+    "details",
+)
+_MOST_CLASHES = 10
+_PART_BYTES = 1 << 28
+
+
+@dataclass
+class Merged:
+    added: int = 0  # finished runs
+    known: int = 0
+    paused: int = 0  # checkpoints of unfinished ones
+    failed: int = 0
+
+
+class _Found(NamedTuple):
+    path: Path
+    status: str
+    ended: bool
+    steps: int
+    cutoff: int
+    content: bytes  # a digest of the findings and series
+    has_state: bool
+
+    @property
+    def is_result(self) -> bool:
+        return self.status not in (PAUSED, "failed")
+
+    def contradicts(self, other: "_Found") -> bool:
+        if "failed" in (self.status, other.status) or self.content == other.content:
+            return False
+        if self.ended != other.ended:  # one went on where the other says that the run is over
+            over, going = (self, other) if self.ended else (other, self)
+            return going.steps > over.steps or (going.is_result and going.cutoff >= over.steps)
+        return self.ended or (self.is_result and other.is_result and self.cutoff == other.cutoff)
+
+    def makes_needless(self, other: "_Found") -> bool:
+        if other.status == "failed":
+            return self.ended or (self.status != PAUSED and self.cutoff == other.cutoff)
+        if other.status == PAUSED:
+            return self.ended or (self.has_state and self.steps >= other.steps)
+        is_same = self.content == other.content and (self.ended or self.cutoff == other.cutoff)
+        return is_same and self.has_state >= other.has_state
+
+    def __str__(self) -> str:
+        return f"{self.status} after {self.steps:,} steps in {self.path}"
+
+
+def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
+    """All is compared before anything is written. Each new part appears whole, so after a kill this can be repeated."""
+    held: dict[str, list[_Found]] = defaultdict(list)
+    for path in stored_files(layout):
+        for _, key, found, _ in _read(path):
+            held[key].append(found)
+    merged, clashes = Merged(), []
+    wanted: dict[tuple[Path, int], list[int]] = defaultdict(
+        list
+    )  # rows, by file and by the part that they go to
+    for path in itertools.chain(*(stored_files(Layout(s)) if s.is_dir() else [s] for s in sources)):
+        size = 0
+        for position, key, found, row_size in _read(path):
+            clashes += [
+                f"run {key}: {other}, but {found}" for other in held[key] if other.contradicts(found)
+            ][:1]
+            if any(other.makes_needless(found) for other in held[key]):
+                merged.known += found.is_result
+                continue
+            held[key].append(found)
+            size += row_size
+            wanted[path, size // _PART_BYTES].append(position)
+            merged.added += found.is_result
+            merged.paused += found.status == PAUSED
+            merged.failed += found.status == "failed"
+    if clashes:
+        heading = f"{len(clashes):,} run(s) have the same key but different results, so nothing was merged:"
+        raise KsatlabError("\n  ".join([heading, *clashes[:_MOST_CLASHES]]))
+    if wanted:
+        layout.forget_gathering()
+    for (path, _), positions in wanted.items():
+        copy_to_part(path, positions, layout.new_part("merged"))
+    return merged
+
+
+def _read(path: Path) -> Iterator[tuple[int, str, _Found, int]]:
+    """Each row's position, key, findings and size."""
+    with open_file(path, *KINDS) as file:
+        if not is_intact(path):
+            raise DamagedError(
+                f"{path} is damaged, so nothing was merged; `ksatlab run` sets a damaged part aside"
+            )
+        for position, row in enumerate(run_table(file).rows()):
+            columns = row.columns
+            reach = columns["status"], columns["ended"], columns["steps"] or 0, columns["max_steps"]
+            yield position, columns["run"], _Found(path, *reach, _content(row), STATE in row.series), row.size
+
+
+def _content(row: Row) -> bytes:
+    content = hashlib.sha256(canonical([str(row.columns[name]) for name in _FINDINGS]).encode())
+    for name in sorted(row.series.keys() - {STATE}):
+        for column, values in sorted(row.series[name].items()):
+            # Neither the type that a file gave a column, nor a CPU's way of writing NaN, is a finding.
+            numbers = values if name == "assignment" else np.where(np.isnan(values), np.nan, values + 0.0)
+            content.update(f"{name}/{column}".encode() + numbers.tobytes())
+    return content.digest()[:16]
