@@ -1,8 +1,10 @@
 """What many tests share."""
 
+import contextlib
 import csv
 import io
 import json
+import secrets
 import subprocess
 import sys
 import time
@@ -13,11 +15,13 @@ import pytest
 import yaml
 
 from ksatlab.cli import steps
-from ksatlab.runner.control.agenda import prepare
+from ksatlab.runner.control.agenda import Round, prepare
 from ksatlab.runner.job.dispatch import Dispatcher
+from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.job.worker import Worker
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.orders import Job
+from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.export import export_csv
@@ -28,18 +32,19 @@ from ksatlab.study.planner import plan_study
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+REFERENCE = ROOT / "tests" / "reference"
 SHARED = ROOT.parent / "shared"
 KSATLAB = [sys.executable, "-m", "ksatlab"]
 
 
 def shared(name):
     if not (SHARED / name).exists():
-        pytest.skip(f"the reference material ../shared/{name} is absent")
+        pytest.skip(f"the public file ../shared/{name} is absent")
     return SHARED / name
 
 
-def reference_line(name, index):
-    return json.loads(shared(f"reference/{name}").read_text().splitlines()[index])
+def reference_lines(name):
+    return [json.loads(line) for line in (REFERENCE / name).read_text().splitlines()]
 
 
 def command(*arguments, status=0, cwd=None, env=None):
@@ -84,21 +89,24 @@ def run_here(study, out):
     """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
     layout, computed = Layout(out), []
     plan = plan_study(str(study))
-    is_done = False
-    while not is_done:
-        with FolderLock(layout) as lock:
-            agenda = prepare(layout, plan, lock.session, 1, print)
-            steps.generate(layout)
-            for name in {name for names in agenda.jobs.values() for name in names}:
-                job = Job.read(layout, name)
-                Dispatcher(layout, plan, job).run(
-                    [_submitter(Worker(layout, job, plan.study, 0, 1e18), computed)]
-                )
-            is_done = not agenda.waiting
+    with FolderLock(layout) as lock:
+        agenda = prepare(layout, plan, Round(lock.session, Site(1)), print)
+        steps.generate(layout)
+        for name in {name for names in agenda.jobs.values() for name in names}:
+            computed += live_once(layout, Job.read(layout, name))
     for planned in plan.experiments:
         steps.gather(layout, planned.name)
         layout.done("gather").parent.mkdir(exist_ok=True)
         layout.done("gather", planned.name).touch()
+    return computed
+
+
+def live_once(layout, job, seconds=1e18):
+    """One life of a job, which stops after that long."""
+    plan, computed = layout.read_plan(), []
+    stopping = Stopping(layout, job, f"{job.name}-{secrets.token_hex(4)}", seconds)
+    worker = Worker(layout, job, plan.study, 0, stopping)
+    Dispatcher(layout, plan, job, stopping).run([_submitter(worker, computed)])
     return computed
 
 
@@ -139,9 +147,48 @@ def flip_byte(path, position):
     path.write_bytes(content)
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=120, pause=0.05, explain=str):
     limit = time.monotonic() + seconds
     while not (result := condition()):
-        assert time.monotonic() < limit, "the awaited state never came"
-        time.sleep(0.05)
+        assert time.monotonic() < limit, f"the awaited state never came\n{explain()}"
+        time.sleep(pause)
     return result
+
+
+def gated_solver(folder, on_signal="echo s UNKNOWN; exit 0"):
+    """An external solver that leaves `begun-PID-...` in the folder, and answers once there is a `gate`."""
+    script = (
+        f"trap '{on_signal}' TERM USR1; cd {folder}; mktemp begun-$$-XXXX >&2; "
+        "until [ -e gate ]; do sleep 0.1 & wait; done; echo s UNSATISFIABLE"
+    )
+    return {
+        "name": "external",
+        "command": ["sh", "-c", script, "{file}"],
+        "time_limit": 300,
+        "memory_limit": 50,
+    }
+
+
+def on_a_small_disk(disk):
+    """What to put before a command, for that folder to be a file system of 900 kB."""
+    disk.mkdir()
+    script = f'mount -t tmpfs -o size=900k tmpfs "{disk}" && "$@"'
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "-"]
+    if subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        pytest.skip("a small private file system cannot be mounted here")
+    return prefix
+
+
+@contextlib.contextmanager
+def running(study, out, cores=2):
+    process = subprocess.Popen(
+        [*KSATLAB, "run", study, "--out", out, "--cores", str(cores)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(100)

@@ -4,13 +4,13 @@ from ksatlab.analysis import threshold
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
 from ksatlab.store.results import ResultFiles
-from tests.solvers.agreement import assert_agrees_with_ubcsat
-from tests.support import experiment, reference_line, run_here, write_study
+from tests.solvers.agreement import UBCSAT_RUNS, assert_agrees_with_ubcsat
+from tests.support import experiment, run_here, write_study
 
 
-@pytest.mark.parametrize("index", range(20))
-def test_run_lengths_agree_with_ubcsat(index):
-    assert_agrees_with_ubcsat(reference_line("ubcsat-runs.jsonl", index), 2000)
+@pytest.mark.parametrize("line", UBCSAT_RUNS, ids=lambda line: f"{line['solver']}-{line['file']}")
+def test_run_lengths_agree_with_ubcsat(line):
+    assert_agrees_with_ubcsat(line, 2000)
 
 
 def test_the_random_walks_threshold(tmp_path):

@@ -11,7 +11,7 @@ from ksatlab.measures.recount import recount
 from ksatlab.measures.whitening import whiten
 from tests.formulas import mixed
 from tests.plain import measures
-from tests.support import shared
+from tests.support import REFERENCE
 
 
 def random_values(seed, n):
@@ -35,7 +35,7 @@ def test_the_recount_equals_the_definition(seed, weights):
 
 @pytest.mark.parametrize("case", ["case0", "case1", "case2", "case3"])
 def test_whitening_equals_the_authors_program(case):
-    folder = shared("reference/whitening")
+    folder = REFERENCE / "whitening"
     found = ksatlab.whiten(folder / f"{case}.cnf", folder / f"{case}.sol")
     expected = json.loads((folder / "expected.json").read_text())[case]
     assert {"awd": found.awd and round(found.awd, 6), "core_fraction": found.core_fraction} == expected

@@ -14,25 +14,20 @@ from ksatlab.runner.control.status import read_status
 from ksatlab.runner.progress import live_jobs
 from ksatlab.store.hdf5 import is_intact
 from ksatlab.store.layout import Layout
-from tests.support import KSATLAB, command, contents, experiment, run_here, wait_until, write_study
+from tests.support import (
+    KSATLAB,
+    command,
+    contents,
+    experiment,
+    on_a_small_disk,
+    run_here,
+    running,
+    wait_until,
+    write_study,
+)
 
 UNSATISFIABLE = {"k": 3, "n": 300, "alpha": 6, "count": 2}
 ENDLESS = {"main": experiment(instances=UNSATISFIABLE, max_steps=10**13), "quick": experiment()}
-
-
-@contextlib.contextmanager
-def running(study, out, cores=2):
-    process = subprocess.Popen(
-        [*KSATLAB, "run", study, "--out", out, "--cores", str(cores)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.wait(100)
 
 
 def descendants(process, marker):
@@ -111,18 +106,7 @@ def test_a_live_study_refuses_a_second_run_but_can_be_read(tmp_path):
 
 def test_a_full_disk_gives_a_clear_error_and_damages_nothing(tmp_path):
     disk = tmp_path / "disk"
-    disk.mkdir()
-    mount = [
-        "unshare",
-        "--map-root-user",
-        "--mount",
-        "sh",
-        "-c",
-        f'mount -t tmpfs -o size=900k tmpfs "{disk}" && "$@"',
-        "-",
-    ]
-    if subprocess.run([*mount, "true"], capture_output=True).returncode:
-        pytest.skip("a small private file system cannot be mounted here")
+    mount = on_a_small_disk(disk)
     study = write_study(
         tmp_path, {"main": experiment(instances={"k": 3, "n": 40, "alpha": 6, "count": 2}, repeats=3000)}
     )

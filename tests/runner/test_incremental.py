@@ -9,6 +9,7 @@ import pytest
 import ksatlab
 from ksatlab.runner.control.forecast import forecast
 from ksatlab.runner.control.status import read_status
+from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.local import fms
 from ksatlab.solvers.local.search import LocalSearch
 from ksatlab.store import parts
@@ -143,7 +144,7 @@ def test_the_forecast_counts_what_is_left_and_writes_nothing(tmp_path):
     layout = Layout(tmp_path / "out")
     run_here(write_study(tmp_path), layout.root)
     before = {path: path.stat().st_mtime_ns for path in layout.root.rglob("*")}
-    found = forecast(layout, plan_study(str(write_study(tmp_path, {"main": experiment(repeats=3)}))))
+    found = forecast(layout, plan_study(str(write_study(tmp_path, {"main": experiment(repeats=3)}))), Site(1))
     assert (found.planned, found.missing) == (12, {"main": 8})
     assert found.core_hours > 0 and found.disk_bytes > 0
     assert before == {path: path.stat().st_mtime_ns for path in layout.root.rglob("*")}

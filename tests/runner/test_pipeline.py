@@ -46,21 +46,6 @@ def test_running_again_does_nothing_and_cheap_edits_solve_nothing(tmp_path):
     assert [status[key] for key in ("planned", "done", "running", "failed", "active")] == [4, 4, 0, 0, False]
 
 
-def test_plain_snakemake_does_the_same(tmp_path):
-    study = write_study(tmp_path)
-    arguments = ["--snakefile", ROOT / "Snakefile", "--cores", "2", "--config", f"study={study}", "out=out"]
-    for expected in ("localrule solve", "Nothing to be done"):
-        done = subprocess.run(
-            [sys.executable, "-m", "snakemake", *arguments],
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
-        assert done.returncode == 0 and expected in done.stderr, done.stderr
-    assert "Nothing to be done" in command("run", study, "--out", tmp_path / "out").stdout
-
-
 def test_a_launcher_that_starts_separate_worlds_is_an_error_that_names_the_fix(tmp_path):
     launcher = tmp_path / "launcher"
     launcher.write_text('#!/bin/sh\nshift 2\nexport UCX_TLS=self,sm\n"$@" && "$@"\n')

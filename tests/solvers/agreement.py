@@ -4,10 +4,11 @@ import numpy as np
 from scipy import stats
 
 import ksatlab
-from tests.support import shared
+from tests.support import reference_lines, shared
 
 # About fifty comparisons are made, so a correct solver fails one of them for one seed in two hundred.
 LEVEL = 1e-4
+UBCSAT_RUNS = reference_lines("ubcsat-runs.jsonl")
 
 
 def assert_same_distribution(ours, theirs):

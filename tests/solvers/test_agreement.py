@@ -9,23 +9,24 @@ from ksatlab.solvers.registry import solver_names
 from tests.solvers.agreement import (
     CHAIN_LENGTHS,
     LEVEL,
+    UBCSAT_RUNS,
     assert_agrees_with_seitz,
     assert_agrees_with_ubcsat,
     assert_chain_length,
 )
-from tests.support import reference_line, shared
+from tests.support import reference_lines, shared
 
 
 @pytest.mark.parametrize("index", range(7))
 def test_steps_and_awd_agree_with_the_authors_program(index):
-    results = assert_agrees_with_seitz(reference_line("focused-runs.jsonl", index), 60)
+    results = assert_agrees_with_seitz(reference_lines("focused-runs.jsonl")[index], 60)
     if index in CHAIN_LENGTHS:
         assert_chain_length(results, *CHAIN_LENGTHS[index])
 
 
-@pytest.mark.parametrize("index", range(20))
-def test_run_lengths_agree_with_ubcsat(index):
-    assert_agrees_with_ubcsat(reference_line("ubcsat-runs.jsonl", index), 300)
+@pytest.mark.parametrize("line", UBCSAT_RUNS, ids=lambda line: f"{line['solver']}-{line['file']}")
+def test_run_lengths_agree_with_ubcsat(line):
+    assert_agrees_with_ubcsat(line, 300)
 
 
 # Without clause weights or unit propagation, local search is known to fail on the first two.

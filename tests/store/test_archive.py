@@ -111,7 +111,7 @@ def test_a_false_claim_with_right_checksums_is_found(folder, tmp_path, monkeypat
 
 
 def test_a_restored_study_is_extended_without_recomputing(folder, tmp_path):
-    study = restore_archive(folder / "a.h5", Layout(tmp_path / "new"))
+    study = restore_archive(folder / "a.h5", Layout(tmp_path / "new")).study
     assert run_here(study, tmp_path / "new") == []
     assert contents(tmp_path / "new") == contents(folder / "out")
     edited = yaml.safe_load(study.read_text())

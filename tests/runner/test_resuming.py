@@ -1,0 +1,86 @@
+"""Every solver and protocol goes on from the store as if it had never stopped."""
+
+import contextlib
+
+import pytest
+
+from ksatlab.base.errors import InputError
+from ksatlab.measures.probes import PROBES
+from ksatlab.protocols.registry import PROTOCOLS, find_protocol
+from ksatlab.protocols.run import Run
+from ksatlab.runner.job.stopping import Stopping
+from ksatlab.solvers.registry import find_solver, solver_names
+from ksatlab.store.layout import Layout
+from tests.support import contents, experiment, run_here, write_study
+
+UNSATISFIABLE = {"k": 3, "n": 100, "alpha": 6}
+SOLVERS = solver_names()
+REQUIRED = {"external": {"command": ["sh", "-c", "echo s UNKNOWN", "{file}"]}}
+# These begin again. Any other solver or protocol must prove that it goes on from its state.
+KEEP_NO_STATE = {"complete", "external", "survey"}
+SHORT = {
+    "heating": {
+        "protocol": {"name": "heating", "trap_steps_per_n": 1, "heat_steps_per_n": 1, "quench_steps_per_n": 1}
+    },
+    "x_satisfiability": {
+        "protocol": {"name": "x_satisfiability", "searches": 3},
+        "instances": {"k": 3, "n": 1000, "alpha": 3.6},
+    },
+}
+
+
+def assert_resumes(folder, monkeypatch, keeps_state, **changes):
+    """From a checkpoint made after the first slice, and from a row that a lower cutoff stored."""
+
+    def study(cutoff):
+        return write_study(
+            folder, {"main": experiment(**{"instances": UNSATISFIABLE, "max_steps": cutoff} | changes)}
+        )
+
+    advance, slices = Run.advance, []
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Run, "advance", lambda run, cutoff: advance(run, cutoff) if cutoff != 130 else pause(run)
+        )
+        patch.setattr(Stopping, "is_due", lambda _: bool(slices))
+
+        def pause(run):
+            while not advance(run, 37):
+                pass
+            slices.append(run)
+            return False
+
+        run_here(study(130), folder / "out")
+    assert bool(list(Layout(folder / "out").checkpoints.glob("*.h5"))) == keeps_state
+    from_checkpoint, from_row = run_here(study(130), folder / "out"), run_here(study(450), folder / "out")
+    if keeps_state:
+        assert "paused" in [task.resume.status for task in from_checkpoint if task.resume]
+        assert {task.resume.steps for task in from_row} == {130}
+    run_here(study(450), folder / "fresh")
+    assert contents(folder / "out") == contents(folder / "fresh")
+    assert "failed" not in [columns["status"] for columns, _ in contents(folder / "out")]
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_every_solver(tmp_path, monkeypatch, name):
+    solvers = [{"name": name} | REQUIRED.get(name, {})]
+    assert_resumes(tmp_path, monkeypatch, name not in KEEP_NO_STATE, solvers=solvers)
+
+
+@pytest.mark.parametrize("name", [name for name in SOLVERS if find_solver(name).family == "local"])
+def test_every_finisher(tmp_path, monkeypatch, name):
+    assert_resumes(tmp_path, monkeypatch, True, solvers=[{"name": "sid", "finisher": name, "whole_after": 1}])
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_every_protocol(tmp_path, monkeypatch, name):
+    for solver in ("fms", "sid", *SOLVERS):
+        with contextlib.suppress(InputError):
+            find_protocol(name).check_solver(find_solver(solver))
+            break
+    changes = {"solvers": [solver], "protocol": name} | SHORT.get(name, {})
+    assert_resumes(tmp_path, monkeypatch, name not in KEEP_NO_STATE, **changes)
+
+
+def test_every_probe(tmp_path, monkeypatch):
+    assert_resumes(tmp_path, monkeypatch, True, probes=list(PROBES))

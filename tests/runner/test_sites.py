@@ -1,0 +1,174 @@
+"""Containers, read-only homes, notebooks' settings, site profiles and limits on memory."""
+
+import os
+import subprocess
+
+import h5py
+import pytest
+
+import ksatlab
+from ksatlab.base import machine
+from ksatlab.base.jit import cache_folder
+from ksatlab.formula import limits
+from ksatlab.runner.control import dealing
+from ksatlab.runner.site import requests
+from ksatlab.runner.site.partitions import Partition
+from ksatlab.runner.site.profile import Site
+from ksatlab.store import hdf5
+from ksatlab.study.planner import plan_study
+from tests.support import KSATLAB, command, experiment, run_here, write_study
+
+DRAWN = {"main": experiment(instances={"k": 3, "n": 20, "alpha": [3, 3.5], "count": 2}, analyses=["energy"])}
+
+
+def as_a_stranger(folder, *arguments, without=(), **variables):
+    """As a user with no entry in /etc/passwd, whose `home` is mounted read-only."""
+    (folder / "home").mkdir(exist_ok=True)
+    script = 'mount -t tmpfs -o ro tmpfs home && exec unshare --map-user=54321 "$@"'
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, "-"]
+    if subprocess.run([*prefix, "true"], cwd=folder, capture_output=True).returncode:
+        pytest.skip("private users and mounts are not allowed here")
+    environment = {
+        n: v for n, v in os.environ.items() if n not in (*without, "XDG_CACHE_HOME", "KSATLAB_CACHE")
+    }
+    environment |= {"TMPDIR": str(folder)} | variables
+    done = subprocess.run(
+        [*prefix, *KSATLAB, *arguments],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert not done.stderr, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("home", ["read-only", "none"])
+def test_a_container_with_no_name_for_its_user_and_no_home_to_write_to(tmp_path, home):
+    write_study(tmp_path, DRAWN)
+    variables = {"HOME": str(tmp_path / "home")} if home == "read-only" else {}
+    variables["KSATLAB_CACHE"] = str(cache_folder().parent)
+    done = as_a_stranger(
+        tmp_path, "run", "study.yaml", "--cores=2", without=("USER", "LOGNAME", "HOME"), **variables
+    )
+    assert done.returncode == 0 and (tmp_path / "results/main/figures/energy.png").exists()
+
+
+def test_kernels_are_cached_in_a_private_folder_where_the_home_will_not_do(tmp_path):
+    done = as_a_stranger(tmp_path, "generate", "--k=3", "--n=9", "--alpha=1", without=["HOME"])
+    (cache,) = tmp_path.glob("ksatlab-cache-*")
+    assert (
+        "p cnf 9 9" in done.stdout and list(cache.glob("ksatlab/*/*")) and cache.stat().st_mode & 0o077 == 0
+    )
+
+
+def test_a_notebooks_backend_a_matplotlibrc_and_a_site_profile_change_nothing(tmp_path):
+    study = write_study(tmp_path, DRAWN)
+    (tmp_path / "rc").write_text("text.usetex: True\nfont.size: 40\nsavefig.bbox: tight\nbackend: qtagg\n")
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "config.yaml").write_text("executor: cluster-generic\njobs: 50\n")
+    settings = {
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        "MATPLOTLIBRC": str(tmp_path / "rc"),
+        "SNAKEMAKE_PROFILE": str(tmp_path / "site"),
+    }
+    command("run", study, "--out", tmp_path / "out", "--cores", 1, env=os.environ | settings)
+    command("report", tmp_path / "out", "--out", tmp_path / "again", env=os.environ | settings)
+    command("report", tmp_path / "out", "--out", tmp_path / "plain")
+    assert (
+        len(
+            {(tmp_path / name / "main/figures/energy.png").read_bytes() for name in ("out", "again", "plain")}
+        )
+        == 1
+    )
+
+
+def test_h5py_and_ksatlab_read_one_file_at_once_in_either_order(tmp_path):
+    run_here(write_study(tmp_path), tmp_path / "out")
+    with h5py.File(tmp_path / "out/main/runs.h5") as file:
+        results = ksatlab.load(tmp_path / "out")
+        assert len(results.runs) == len(file["runs/run"]) == 4
+    with h5py.File(tmp_path / "out/main/runs.h5") as file:
+        assert len(results.trace(file["runs/run"][0].decode()))
+
+
+def test_an_intact_file_is_never_called_damaged(tmp_path, monkeypatch):
+    run_here(write_study(tmp_path), tmp_path / "out")
+
+    def refuse(*_, **__):
+        raise OSError("unable to open file (stale file handle)")
+
+    monkeypatch.setattr(hdf5.h5py, "File", refuse)
+    with pytest.raises(ksatlab.KsatlabError, match=r"is intact, but could not be read.*stale file handle"):
+        ksatlab.load(tmp_path / "out")
+
+
+CGROUPS = {
+    "version 2, limited above": (
+        "0::/jobs/mine",
+        "/ {} rw - cgroup2 cgroup2 rw",
+        {"jobs/memory.max": "1000000000", "jobs/mine/memory.max": "max", "jobs/cpu.max": "50000 100000"},
+    ),
+    "version 1, in a container": (
+        "4:cpu,memory:/docker/abc",
+        "/docker/abc {} rw - cgroup cgroup rw,cpu,memory",
+        {"memory.limit_in_bytes": "1000000000", "cpu.cfs_quota_us": "100000", "cpu.cfs_period_us": "100000"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CGROUPS)
+def test_the_limits_of_a_control_group_are_read(tmp_path, monkeypatch, name):
+    groups, mount, files = CGROUPS[name]
+    for file, text in {"cgroup": groups, "mountinfo": f"1 0 0:1 {mount.format(tmp_path)}", **files}.items():
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / file).write_text(f"{text}\n")
+    monkeypatch.setattr(machine, "_PROCESS", tmp_path)
+    assert (machine.memory_bytes.__wrapped__(), machine.core_count()) == (10**9, 1)
+
+
+def dealt(folder, site, repeats, **cluster):
+    plan = plan_study(str(write_study(folder, {"main": experiment(repeats=repeats)}, cluster=cluster)))
+    (job,) = dealing.deal(plan, {"main": list(plan.experiments[0].runs())}, "s", site)
+    return job
+
+
+def test_a_local_run_takes_fewer_ranks_or_is_refused_where_memory_is_short(tmp_path, monkeypatch):
+    for module in (dealing, limits):
+        monkeypatch.setattr(module, "memory_bytes", lambda: 2 << 30)
+    job = dealt(tmp_path, Site(16, may_use_fewer=True), 10)
+    assert job.ranks == 3 and "Using 3 of 16 cores" in job.notes[0]
+    assert dealt(tmp_path, Site(6), 10).ranks == 6
+    with pytest.raises(ksatlab.InputError, match=r"fewer --cores.* has 2.1 GB"):
+        dealt(tmp_path, Site(16), 10)
+
+
+def partition(**changes):
+    unlimited = dict.fromkeys(
+        ("seconds", "most_nodes", "total_nodes", "total_cpus", "megabytes_per_cpu"), 1e18
+    )
+    plain = {"node_cpus": 64, "is_exclusive": False, "qos": None, "weights": "", "bills_largest": False}
+    return Partition("p", True, **unlimited | plain | changes)
+
+
+def test_the_dispatchers_memory_is_asked_for_once_and_not_for_every_rank(tmp_path, monkeypatch):
+    monkeypatch.setattr(requests, "chosen_partitions", lambda _: [partition()])
+    few, many = (dealt(tmp_path, Site(1, is_slurm=True), repeats, ranks=64) for repeats in (16, 25_016))
+    extra = 64 * (many.resources["mem_mb_per_cpu"] - few.resources["mem_mb_per_cpu"])
+    assert extra == pytest.approx(100_000 * 1500 / 2**20, abs=64)
+
+
+@pytest.mark.parametrize(
+    ("changes", "billed"),
+    [
+        ({}, 4),
+        ({"megabytes_per_cpu": 1000}, 12),
+        ({"is_exclusive": True}, 64),
+        ({"weights": "CPU=1.0,Mem=0.5G"}, 4 + 5),
+        ({"weights": "CPU=1.0,Mem=0.5G", "bills_largest": True}, 5),
+    ],
+)
+def test_what_is_billed(tmp_path, monkeypatch, changes, billed):
+    monkeypatch.setattr(requests, "chosen_partitions", lambda _: [partition(**changes)])
+    assert dealt(tmp_path, Site(1, is_slurm=True), 1, memory="2.5G").billed_cpus == billed

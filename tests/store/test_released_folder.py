@@ -1,0 +1,66 @@
+"""A folder and an archive that release 0.1.0 wrote, with a state of every solver and protocol. Never edit them.
+
+The folder also holds what that release made of doubling the cutoff, with its failures to resume.
+"""
+
+import csv
+import shutil
+
+import pytest
+
+from ksatlab.store.archive import write_archive
+from ksatlab.store.layout import Layout
+from ksatlab.store.replay import replay
+from ksatlab.store.restore import restore_archive
+from ksatlab.store.results import ResultFiles
+from ksatlab.store.verify import verify_archive
+from tests.support import FIXTURES, command, contents, exported, run_here
+
+RELEASE = FIXTURES / "release-0.1.0"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(RELEASE, tmp_path / "copy")
+
+
+def with_cutoff(study, cutoff):
+    study.write_text(study.read_text().replace("max_steps: 200", f"max_steps: {cutoff}"))
+    return study
+
+
+@pytest.mark.parametrize("source", ["archive.h5", "results"])
+def test_they_open_and_replay(source):
+    expected = list(csv.DictReader((RELEASE / "runs.csv").open()))
+    assert [{name: row[name] for name in expected[0]} for row in exported(RELEASE / source)] == expected
+    results = ResultFiles(RELEASE / source)
+    built_in = [row for row in results.rows() if row.columns["solver"] != "first"]
+    assert [replay(results, row) for row in built_in] == [[]] * 35
+
+
+def test_the_folder_has_nothing_to_compute_and_can_be_archived_with_its_plugin(copy):
+    assert "36 stored, 0 to compute" in command("run", copy / "study.yaml", "--out", copy / "results").stdout
+    write_archive(Layout(copy / "results"), copy / "new.h5", clauses=None, states=True)
+    assert verify_archive(copy / "new.h5") == verify_archive(copy / "archive.h5") == (36, 35)
+    assert contents(copy / "new.h5") == contents(copy / "archive.h5")
+    results = ResultFiles(copy / "new.h5")
+    assert [replay(results, row) for row in results.rows() if row.columns["solver"] == "first"] == [[]]
+
+
+def test_the_runs_that_could_not_resume_now_do(copy):
+    computed = run_here(with_cutoff(copy / "study.yaml", 400), copy / "results")
+    assert {task.run.entry.label: task.resume.steps for task in computed} == dict.fromkeys(
+        ["hsat", "tsat", "breakout", "saps", "paws", "dlm", "sid-saps"], 200
+    )
+    run_here(copy / "study.yaml", copy / "fresh")
+    assert contents(copy / "results") == contents(copy / "fresh")
+
+
+def test_every_state_in_the_archive_goes_on(copy):
+    restored = restore_archive(copy / "archive.h5", Layout(copy / "back"))
+    shutil.copy(copy / "mine.py", *restored.lacking)
+    assert run_here(restored.study, copy / "back") == []
+    computed = run_here(with_cutoff(restored.study, 700), copy / "back")
+    assert len(computed) > 30 and {task.resume.steps for task in computed} == {200}
+    run_here(restored.study, copy / "fresh")
+    assert contents(copy / "back") == contents(copy / "fresh")
