@@ -47,9 +47,9 @@ def reference_lines(name):
     return [json.loads(line) for line in (REFERENCE / name).read_text().splitlines()]
 
 
-def command(*arguments, status=0, cwd=None, env=None):
+def command(*arguments, status=0, cwd=None, env=None, timeout=300):
     done = subprocess.run(
-        [*KSATLAB, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env, timeout=300
+        [*KSATLAB, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env, timeout=timeout
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr

@@ -52,9 +52,8 @@ def test_plain_srun_is_caught_by_doctor_and_by_run(tmp_path):
 def test_one_rank_from_inside_an_allocation_where_slurm_conf_is_needed_and_memory_costs_cpus(tmp_path):
     write_study(tmp_path, {"main": SINGLE}, cluster={"memory": "1500M", "runtime": "30m"})
     conf = {"SLURM_CONF": "/etc/slurm/elsewhere.conf"}
-    with sandbox(tmp_path, conf="MaxMemPerCPU=600") as slurm:
-        slurm.call("cp", "/etc/slurm/slurm.conf", conf["SLURM_CONF"])
-        slurm.call("sh", "-c", "echo broken > /etc/slurm/slurm.conf")
+    with sandbox(tmp_path, conf="MaxMemPerCPU=600", SANDBOX_CONF_NAME="elsewhere.conf") as slurm:
+        assert "sinfo" in slurm.ksatlab(*RUN, status=1)
         forecast = slurm.ksatlab(*RUN, "--dry-run", **conf)
         said = slurm.call("srun", "--mpi=pmi2", "--mem=500", *KSATLAB, *RUN, **conf)
         jobs = slurm.call("squeue", "-h", "-t", "all", "-o", "%C CPUs with %m", **conf)

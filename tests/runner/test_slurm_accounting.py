@@ -101,6 +101,8 @@ REQUESTS = {
     "{partition: capped}": "cluster.runtime",
     "{partition: 'single,left', nodes: 2}": "cluster.nodes",
     "{ranks: 9}": "cluster.ranks",
+    "{ranks: 6, nodes: 1}": "cluster.nodes",
+    "{partition: theirs}": "cluster.account",
     "{memory: 9G}": "cluster.memory",
     "{constraint: gpu}": "cluster.constraint",
     "{sbatch: --bogus}": "cluster.sbatch",

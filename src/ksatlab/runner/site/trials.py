@@ -45,8 +45,11 @@ def try_local_mpi(scratch: Path) -> str:
 
 
 def try_request(scratch: Path, resources: Mapping[str, Any]) -> None:
-    """Submits it held, so that it costs nothing and preempts nobody, and judges it as `run` judges its jobs."""
-    with _submitted(scratch, [*sbatch_options(resources), "--hold"], "true") as (name, job):
+    """Submits it for tomorrow, so that it costs nothing and preempts nobody, and judges it as `run` judges its jobs.
+
+    Neither --hold nor --test-only would do: each skips some of SLURM's checks, and the second fails if nodes are down.
+    """
+    with _submitted(scratch, [*sbatch_options(resources), "--begin=now+1days"], "true") as (name, job):
         if not (queued := (read_queue(name) or {}).get(job)):
             raise Unsure("SLURM took a trial job, but squeue does not show it")
         _refuse_if_hopeless(queued, Obstacles())
