@@ -28,4 +28,4 @@ experiments:
     analyses: [whiteness, scaling] # by default, all that the data allows
 
 # Used by `ksatlab run --profile slurm` only; see docs/clusters.md.
-cluster: {ranks: 16, jobs: 1, runtime: 1h}
+cluster: {ranks: 8, jobs: 1, runtime: 1h}

@@ -18,6 +18,7 @@ from ksatlab.runner.job import shared_memory, worker
 from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.orders import Job
+from ksatlab.runner.progress import read_progress
 from ksatlab.runner.site.profile import Site
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
@@ -66,6 +67,7 @@ def test_a_second_life_keeps_the_parts_and_ignores_the_stop_sign_of_the_first(tm
     assert len(live_once(layout, job)) == 6 and list(layout.work.glob("jobs/*.stop"))
     parts = {path: path.read_bytes() for path in layout.store.glob("*.h5")}
     assert [len(live_once(layout, job)) for _ in range(2)] == [14, 0]
+    assert [(progress.done, progress.total) for progress in read_progress(layout)] == [(20, 20)]
     assert all(path.read_bytes() == content for path, content in parts.items())
     run_here(study, tmp_path / "fresh")
     assert contents(layout.root) == contents(tmp_path / "fresh")

@@ -53,6 +53,7 @@ def test_a_container_with_no_name_for_its_user_and_no_home_to_write_to(tmp_path,
         tmp_path, "run", "study.yaml", "--cores=2", without=("USER", "LOGNAME", "HOME"), **variables
     )
     assert done.returncode == 0 and (tmp_path / "results/main/figures/energy.png").exists()
+    assert as_a_stranger(tmp_path, "report", "results", without=["HOME"], **variables).returncode == 0
 
 
 def test_kernels_are_cached_in_a_private_folder_where_the_home_will_not_do(tmp_path):

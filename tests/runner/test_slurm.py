@@ -71,3 +71,16 @@ def test_a_waiting_job_shows_its_reason_and_is_withdrawn_with_the_command(tmp_pa
         run.signal(15)
         run.wait(130)
         assert slurm.jobs() == []
+
+
+def test_a_job_that_runs_out_of_memory_gets_more(tmp_path):
+    """The sandbox enforces no limit, so the launcher says what SLURM would."""
+    launcher = tmp_path / "launcher"
+    launcher.write_text(
+        '#!/bin/sh\n[ "$SLURM_MEM_PER_CPU" -gt 1500 ] && exec srun --mpi=pmi2 "$@"\n'
+        "echo 'slurmstepd: error: Detected 1 oom-kill event(s)' >&2; exit 137\n"
+    )
+    launcher.chmod(0o755)
+    write_study(tmp_path, {"main": SINGLE}, cluster={"launcher": str(launcher)})
+    with sandbox(tmp_path) as slurm:
+        assert slurm.ksatlab(*RUN).count("with twice the memory") == 1

@@ -9,6 +9,7 @@ import typer
 from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.version import __version__
 from ksatlab.cli import archives, catalogue, formulas, results, studies, upkeep
+from ksatlab.cli.environment import settle_matplotlib
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -46,7 +47,7 @@ for panel, commands in _COMMANDS.items():
 
 
 def main() -> None:
-    os.environ.pop("MPLBACKEND", None)  # figures need no backend, and a notebook's may not be installed here
+    settle_matplotlib()
     if "run" in sys.argv[1:2] and "--" in sys.argv:
         split = sys.argv.index("--")
         studies.snakemake_arguments[:], sys.argv[split:] = sys.argv[split + 1 :], []

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ksatlab.base.errors import KsatlabError, describe, suggest
+from ksatlab.cli.environment import settle_matplotlib
 from ksatlab.store.layout import Layout
 
 
@@ -83,6 +84,7 @@ def probe(_layout: Layout, folder: str) -> None:
 def main(step: str, *arguments: str) -> None:
     functions = (generate, solve, gather, gather_whole, analyse, table, figure, report, probe)
     steps: dict[str, Callable[..., None]] = {function.__name__: function for function in functions}
+    settle_matplotlib()
     try:
         steps[step](Layout(Path.cwd()), *arguments)
     except Exception as error:

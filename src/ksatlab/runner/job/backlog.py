@@ -20,8 +20,13 @@ class Backlog:
         index = StoreIndex(layout, keys | {run.reference.key for run in runs if run.reference})
         # Experiments may want one run at several cutoffs. It is then carried from each to the next.
         self._later: dict[str, list[Task]] = defaultdict(list)
+        self.done_before = self.failed_before = 0  # by earlier lives of this job
         for run in sorted({(r.key, r.max_steps): r for r in runs}.values(), key=lambda run: -run.max_steps):
-            if not _is_settled(run, index, job):
+            if answer := index.answer(run.key, run.max_steps):
+                self.done_before += _is_from(job, answer)
+            elif (failure := index.failure(run.key, run.max_steps)) and _is_from(job, failure):
+                self.failed_before += 1  # the next command tries it again
+            else:
                 reference = run.reference and index.answer(run.reference.key, run.reference.max_steps)
                 self._later[run.key].append(Task(run, index.furthest(run.key, run.max_steps), reference))
         self.runs = [task.run for tasks in self._later.values() for task in tasks]
@@ -86,12 +91,8 @@ class Backlog:
             yield run
 
 
-def _is_settled(run: PlannedRun, index: StoreIndex, job: Job) -> bool:
-    """What failed in an earlier life of this job is left for the next command to try again."""
-    failure = index.failure(run.key, run.max_steps)
-    return bool(
-        index.answer(run.key, run.max_steps) or (failure and failure.path.name.startswith(f"{job.name}-"))
-    )
+def _is_from(job: Job, stored: Stored) -> bool:
+    return stored.path.name.startswith(f"{job.name}-")
 
 
 def _scouts_first(tasks: list[Task]) -> deque[Task]:

@@ -33,7 +33,9 @@ class Dispatcher:
         self._layout, self._job, self._stopping = layout, job, stopping
         self._backlog = Backlog(layout, plan, job)
         self._costs = CostModel(self._backlog.runs)
-        self._progress = Progress(job.name, len(self._backlog.runs), life=stopping.life)
+        done, failed = self._backlog.done_before, self._backlog.failed_before
+        total = done + failed + len(self._backlog.runs)
+        self._progress = Progress(job.name, total, done=done, failed=failed, life=stopping.life)
         self._parts = PartWriter(layout, stopping.life, job_label(job), plan.study)
         self._busy: dict[Future[Batch], tuple[Submit, list[Task]]] = {}
         self._give_up_at = math.inf

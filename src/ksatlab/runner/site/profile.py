@@ -1,6 +1,7 @@
 """Where jobs run, and the environment that Snakemake and they get."""
 
 import os
+import pwd
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import shipped
-from ksatlab.base.machine import core_count, spare_cache, user_cache
+from ksatlab.base.machine import core_count
 
 
 @dataclass(frozen=True)
@@ -58,19 +59,14 @@ def _unquoted(value: Any) -> Any:
 
 
 def step_environment() -> dict[str, str]:
-    """Ours, less what would steer Snakemake or MPI elsewhere, plus what libraries miss in a bare container."""
-    unwanted = ("SNAKEMAKE_PROFILE", "PMI_", "PMIX_", "MPLBACKEND")
+    """Ours, less what would steer Snakemake or MPI elsewhere, plus the name that Snakemake misses in a container."""
+    unwanted = ("SNAKEMAKE_PROFILE", "PMI_", "PMIX_")
     environment = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
     environment.setdefault("USER", environment.get("LOGNAME") or _user_name())
-    if user_cache() is None:
-        environment["XDG_CACHE_HOME"] = str(spare_cache())
-        environment.setdefault("HOME", str(spare_cache()))
     return environment
 
 
 def _user_name() -> str:
-    import pwd
-
     try:
         return pwd.getpwuid(os.getuid()).pw_name
     except KeyError:

@@ -1,0 +1,11 @@
+"""What a command sets for itself before it imports matplotlib."""
+
+import os
+
+from ksatlab.base.machine import spare_cache, user_cache
+
+
+def settle_matplotlib() -> None:
+    os.environ.pop("MPLBACKEND", None)  # figures need no backend, and a notebook's may not be installed here
+    if user_cache() is None:
+        os.environ.setdefault("MPLCONFIGDIR", str(spare_cache() / "matplotlib"))
