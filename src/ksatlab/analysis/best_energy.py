@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ksatlab.analysis.figures.best_energy import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
 from ksatlab.analysis.statistics import mean
 
@@ -30,3 +32,6 @@ def findings(tables: Tables) -> Iterator[str]:
     for keys, curve in groups(tables["best-energy"], without(CELL, "alpha", "alpha_over_sat")):
         energies = (f"{row.mean_best_energy:.4g} at α = {row.alpha:.4g}" for row in curve.itertuples())
         yield f"{name_of(keys)}: mean best energy {', '.join(energies)}."
+
+
+ANALYSIS = Analysis("best_energy", METHOD, analyse, charts, findings)

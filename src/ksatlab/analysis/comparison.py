@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.comparison import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
 
@@ -92,3 +94,6 @@ def findings(tables: Tables) -> Iterator[str]:
             for row in ranking.itertuples()
         )
         yield f"PAR-2 in {keys['unit']}: {', '.join(places)}."
+
+
+ANALYSIS = Analysis("comparison", METHOD, analyse, charts, findings)

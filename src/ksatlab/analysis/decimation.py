@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from ksatlab.analysis.figures.decimation import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 
 METHOD = """\
@@ -33,3 +35,6 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         "decimation-stops": pd.DataFrame(stops),
         "decimation": pd.concat(courses) if courses else pd.DataFrame(),
     }
+
+
+ANALYSIS = Analysis("decimation", METHOD, analyse, charts)

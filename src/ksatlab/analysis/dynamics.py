@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.dynamics import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of
 from ksatlab.analysis.statistics import mean
 from ksatlab.solvers.local.state import SAMPLE_STEPS
@@ -110,3 +112,6 @@ def findings(tables: Tables) -> Iterator[str]:
         yield f"{name}: the top 1% of clauses account for {top:.0%} of the time violated."
     for name, curve in cells("return-spectrum"):
         yield f"{name}: the return spectrum's highest peak is {curve['over_background'].max():.2f} times its base."
+
+
+ANALYSIS = Analysis("dynamics", METHOD, analyse, charts, findings)

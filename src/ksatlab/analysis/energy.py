@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.energy import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 from ksatlab.base.types import Array
 
@@ -45,3 +47,6 @@ def curves(runs: Runs, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _at(trace: dict[str, Array], column: str, steps: Array) -> Array:
     return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]
+
+
+ANALYSIS = Analysis("energy", METHOD, analyse, charts)

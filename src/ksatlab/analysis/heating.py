@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.heating import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of
 from ksatlab.analysis.statistics import mean
 
@@ -58,3 +60,6 @@ def findings(tables: Tables) -> Iterator[str]:
             f"{name_of(row)}: {row['escaped']} of {row['runs']} runs escaped, at noise {row['escape_noise']:.3g}; "
             f"the distance rose most steeply at {row['steepest_rise_noise']:.3g}."
         )
+
+
+ANALYSIS = Analysis("heating", METHOD, analyse, charts, findings)

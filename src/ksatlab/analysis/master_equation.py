@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis import energy
+from ksatlab.analysis.figures.master_equation import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, parameters
 
-ONLY_ON_REQUEST = True  # each curve takes seconds, or minutes at high density
 _UNTIL = 10.0
 METHOD = f"""\
 For the random walk and FMS on unweighted random 3-SAT, up to α = 4.5 and {_UNTIL:g} steps per variable. The equations
@@ -76,3 +77,7 @@ def findings(tables: Tables) -> Iterator[str]:
         yield f"{name_of(row)}: the equations stay within {row['gap']:.1%} of the starting energy."
     if "master-equation-threshold" in tables:
         yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."
+
+
+# Each curve takes seconds, or minutes at high density.
+ANALYSIS = Analysis("master_equation", METHOD, analyse, charts, findings, only_on_request=True)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.crossings import half_points, resampled_shares
+from ksatlab.analysis.figures.phase_transition import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import Estimate, censored_median, interval, share
 from ksatlab.base.types import Array
@@ -121,3 +123,6 @@ def findings(tables: Tables) -> Iterator[str]:
         yield f"{name_of(row)}: α½ is {row['alpha_half']:.3f}, and the cost peaks at {row['alpha_peak']:.3f}."
     for row in tables["collapse"].to_dict("records") if "collapse" in tables else ():
         yield f"The sizes meet at α = {with_interval(row, 'alpha_c')}, with ν = {with_interval(row, 'nu')}."
+
+
+ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, findings)

@@ -1,34 +1,29 @@
-"""Running the analyses that an experiment asks for."""
+"""Analyses by name. Each is the module of that name, which defines ANALYSIS and is imported only when asked for."""
 
 import importlib
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    from ksatlab.analysis.interface import Analysis
 
-from ksatlab.analysis.runs import Runs, Tables
-from ksatlab.study.analyses import ANALYSES
+ANALYSES = (
+    "scaling",
+    "sweep",
+    "energy",
+    "whiteness",
+    "best_energy",
+    "decimation",
+    "survey",
+    "comparison",
+    "run_lengths",
+    "threshold",
+    "phase_transition",
+    "x_satisfiability",
+    "heating",
+    "dynamics",
+    "master_equation",
+)
 
 
-class Analysed(NamedTuple):
-    name: str
-    method: str
-    tables: Tables  # empty if the runs do not allow this analysis
-    findings: list[str]  # the tables in a few sentences
-
-
-def analyse_all(runs: Runs, summary: pd.DataFrame, wanted: tuple[str, ...] | None) -> Iterator[Analysed]:
-    """By default, all that the data allows."""
-    for name in ANALYSES if wanted is None else dict.fromkeys(wanted):
-        module = importlib.import_module(f"ksatlab.analysis.{name}")
-        if wanted is None and getattr(module, "ONLY_ON_REQUEST", False):
-            continue
-        tables = module.analyse(runs, summary) if len(runs.frame) else {}
-        tables = {title: table for title, table in tables.items() if len(table)}
-        if tables or wanted is not None:
-            yield Analysed(
-                name,
-                module.METHOD,
-                tables,
-                list(module.findings(tables)) if tables and hasattr(module, "findings") else [],
-            )
+def find_analysis(name: str) -> "Analysis":
+    return importlib.import_module(f"ksatlab.analysis.{name}").ANALYSIS

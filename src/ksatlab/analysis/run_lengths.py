@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.run_lengths import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 from ksatlab.analysis.statistics import finished_by
 
@@ -41,3 +43,6 @@ def _best_restart(steps: Any, finished: Any) -> dict[str, Any]:
     spent = np.cumsum(ordered)[within - 1] + cutoffs * (len(steps) - within)
     expected = spent / np.searchsorted(successes, cutoffs, "right")
     return row | {"best_cutoff": cutoffs[expected.argmin()], "mean_steps_with_restarts": expected.min()}
+
+
+ANALYSIS = Analysis("run_lengths", METHOD, analyse, charts)

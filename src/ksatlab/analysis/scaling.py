@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.scaling import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import censored_median, finished_by, interval
 
@@ -71,3 +73,6 @@ def findings(tables: Tables) -> Iterator[str]:
         tables["exponent"].dropna(subset="exponent").to_dict("records") if "exponent" in tables else ()
     ):
         yield f"{name_of(row)}: steps grow as N to the power {with_interval(row, 'exponent')}."
+
+
+ANALYSIS = Analysis("scaling", METHOD, analyse, charts, findings)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.survey import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import interval, mean, resampled_means
 
@@ -93,3 +95,6 @@ def findings(tables: Tables) -> Iterator[str]:
         else ()
     ):
         yield f"{name_of(row)}: the complexity vanishes at α = {with_interval(row, 'alpha_zero')}."
+
+
+ANALYSIS = Analysis("survey", METHOD, analyse, charts, findings)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ksatlab.analysis.figures.sweep import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import (
     Runs,
     Tables,
@@ -43,3 +45,6 @@ def findings(tables: Tables) -> Iterator[str]:
         )
         best = curve.sort_values(name).to_dict("records")[0]
         yield f"{name_of(keys)}: best at {keys['parameter']} = {best['value']:g}: {words} {with_interval(best, name)}."
+
+
+ANALYSIS = Analysis("sweep", METHOD, analyse, charts, findings)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.crossings import half_points, resampled_shares
+from ksatlab.analysis.figures.threshold import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
 from ksatlab.analysis.statistics import interval
 from ksatlab.base.types import Array
@@ -78,3 +80,6 @@ def _extrapolate(runs: pd.DataFrame, points: dict[float, Array], generator: Any)
 def findings(tables: Tables) -> Iterator[str]:
     for row in tables["threshold"].dropna(subset="threshold").to_dict("records"):
         yield f"{name_of(row)}: the threshold is {with_interval(row, 'threshold')}."
+
+
+ANALYSIS = Analysis("threshold", METHOD, analyse, charts, findings)

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ksatlab.analysis.figures.whiteness import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
 from ksatlab.analysis.statistics import mean
 
@@ -47,3 +49,6 @@ def findings(tables: Tables) -> Iterator[str]:
         spans = [f"{words} from {v.iloc[0]:.2f} to {v.iloc[-1]:.2f}" for words, v in known.items() if len(v)]
         cores = f"{curve['with_core'].sum()} of {curve['solved'].sum()} solutions have a core"
         yield f"{name_of(keys)}, as α rises: {', '.join(spans)}; {cores}."
+
+
+ANALYSIS = Analysis("whiteness", METHOD, analyse, charts, findings)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.figures.x_satisfiability import charts
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables, groups, name_of
 from ksatlab.analysis.statistics import mean
 
@@ -79,3 +81,6 @@ def findings(tables: Tables) -> Iterator[str]:
             f"{name_of(row)}: {row['found']} of {row['searches']} searches found a solution; typical distance "
             f"{row['typical_distance']:.3f}, largest gap {row['largest_gap']:.3f}."
         )
+
+
+ANALYSIS = Analysis("x_satisfiability", METHOD, analyse, charts, findings)

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from ksatlab.analysis.chart import AXIS_LABELS, Chart
 from ksatlab.analysis.runs import LEGEND, groups
-from ksatlab.report.chart import AXIS_LABELS, Chart
 
 STYLE: Any = {
     "font.size": 9,

@@ -1,6 +1,5 @@
 """One experiment's tables and figures, written as files and described for the report."""
 
-import importlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 import matplotlib.style
 import pandas as pd
 
+from ksatlab.analysis.applying import Analysed, analyse_all
 from ksatlab.analysis.clashes import find_clashes
-from ksatlab.analysis.registry import Analysed, analyse_all
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
 from ksatlab.base.cells import as_cell
@@ -62,18 +61,17 @@ class _Writer:
         self.files: list[str] = []
 
     def analysis(self, analysed: Analysed) -> dict[str, Any]:
-        module = importlib.import_module(f"ksatlab.report.figures.{analysed.name}")
         with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             drawn = [
                 self._figure(chart.name + f"-{page + 1}" * (page > 0), chart.caption, figure)
-                for chart in (module.charts(analysed.tables) if analysed.tables else ())
+                for chart in (analysed.analysis.charts(analysed.tables) if analysed.tables else ())
                 for page, figure in enumerate(figures(chart))
             ]
         tables = [self.table(name, table) for name, table in analysed.tables.items()]
         return {
-            "name": analysed.name,
-            "method": analysed.method,
+            "name": analysed.analysis.name,
+            "method": analysed.analysis.method,
             "figures": drawn,
             "tables": tables,
             "findings": analysed.findings,

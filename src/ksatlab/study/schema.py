@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
+from ksatlab.analysis.registry import ANALYSES
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.types import Params
 from ksatlab.formula.ensemble import check_ensemble
@@ -16,7 +17,6 @@ from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.parameters import Parameter, find_parameter, resolve
 from ksatlab.solvers.registry import find_solver
-from ksatlab.study.analyses import ANALYSES
 from ksatlab.study.fields import Block, Count, Duration, Faults, Natural, OneOrMore, Positive, Size, as_list
 
 MAX_RUNS = 5_000_000

@@ -1,8 +1,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ksatlab.analysis.chart import BOUNDS, Chart, legend_without
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import BOUNDS, Chart, legend_without
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

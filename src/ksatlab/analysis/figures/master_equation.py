@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.runs import CELL, Tables
-from ksatlab.report.chart import Chart
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

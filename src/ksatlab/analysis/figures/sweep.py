@@ -1,8 +1,8 @@
 import re
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import BOUNDS, Chart, legend_without
 from ksatlab.analysis.runs import Tables, groups
-from ksatlab.report.chart import BOUNDS, Chart, legend_without
 
 _MEASURES = {
     "solved": ("solved_share", "solved share"),

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import BOUNDS, Chart, legend_without, varying
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import BOUNDS, Chart, legend_without, varying
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.runs import LEGEND, Tables
-from ksatlab.report.chart import Chart
 
 # By table: the caption, x, y, their labels, and the logarithmic axes.
 _CURVES = {

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import Chart
 
 _MEASURES = {
     "complexity": ("complexity Σ", "The complexity of what is left"),

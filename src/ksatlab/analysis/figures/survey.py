@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
+from ksatlab.analysis.chart import Chart, legend_without, varying
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import Chart, legend_without, varying
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

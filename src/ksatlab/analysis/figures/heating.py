@@ -1,8 +1,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ksatlab.analysis.chart import Chart, legend_without, varying
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import Chart, legend_without, varying
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

@@ -2,8 +2,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ksatlab.analysis.chart import Chart, legend_without
 from ksatlab.analysis.runs import Tables
-from ksatlab.report.chart import Chart, legend_without
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

@@ -1,0 +1,1 @@
+"""What each analysis draws, as charts. `report` turns those into pictures."""

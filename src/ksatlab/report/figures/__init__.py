@@ -1,1 +1,0 @@
-"""The figures of each analysis: a module of the same name, which defines `charts`."""
