@@ -50,6 +50,11 @@ def test_probes_equal_a_plain_recount(name, rule, params):
 
     times, ranked = np.sort((counts[:-1] == 0).sum(axis=0))[::-1], outcome.series["violation_times"]
     assert ranked["steps"].tolist() == times[ranked["rank"] - 1].tolist()
+    window = outcome.series["violation_window"]
+    opened = max(formula.n * 2**power for power in range(1, 9) if formula.n * (2**power + 1) <= STEPS)
+    within = (counts[opened : opened + formula.n] == 0).sum(axis=0)
+    assert set(window["from_step"]) == {opened} and window["steps"].sum() == within.sum()
+    assert window["steps"].tolist() == within[window["clause"]].tolist()
     returns = Counter()
     for history in (counts == 0).T.astype(int):
         left, came = np.flatnonzero(np.diff(history) == -1), np.flatnonzero(np.diff(history) == 1)

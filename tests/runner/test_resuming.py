@@ -20,7 +20,13 @@ REQUIRED = {"external": {"command": ["sh", "-c", "echo s UNKNOWN", "{file}"]}}
 KEEP_NO_STATE = {"complete", "external", "survey"}
 SHORT = {
     "heating": {
-        "protocol": {"name": "heating", "trap_steps_per_n": 1, "heat_steps_per_n": 1, "quench_steps_per_n": 1}
+        "protocol": {
+            "name": "heating",
+            "trap_steps_per_n": 1,
+            "heat_steps_per_n": 1,
+            "quench_steps_per_n": 1,
+            "samples_per_phase": 3,
+        }
     },
     "x_satisfiability": {
         "protocol": {"name": "x_satisfiability", "searches": 3},

@@ -6,12 +6,20 @@ import numpy as np
 
 from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
+from ksatlab.measures.window import Window
 from ksatlab.solvers.interface import Outcome, Saved, nested, restore_into, unnested
 from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.state import SAMPLE_STEPS, State, true_counts
 
-PROBES = ("clause_classes", "neighbours", "violation_times", "return_times", "exploration")
-_TALLIED = {"violation_times", "return_times", "exploration"}
+PROBES = (
+    "clause_classes",
+    "neighbours",
+    "violation_times",
+    "violation_window",
+    "return_times",
+    "exploration",
+)
+_TALLIED = {"violation_times", "violation_window", "return_times", "exploration"}
 _CLASSES = 8  # the last is that many true literals or more
 _RANKS = 200
 
@@ -47,12 +55,17 @@ class ProbedSearch(SteeredSearch):
             for name, array in unnested("tallies", saved or {}).items():
                 restore_into(_buffer(tallies, name), array)
             search.watch(observe, tallies, is_new=not saved)
+        self._window = (
+            Window(search.state, unnested("window", saved or {})) if "violation_window" in probes else None
+        )
         if not saved:
             self._sample(self._samples)
 
     def advance(self, max_steps: int) -> bool:
         due = int(SAMPLE_STEPS[len(self._samples["step"])])
-        self._search.advance(min(max_steps, due))
+        self._search.advance(min(max_steps, due, self._window.due if self._window else due))
+        if self._window and self.steps == self._window.due:
+            self._window.look(_times_violated(self._search.state.probe, self.steps))
         if self.steps == due:
             self._sample(self._samples)
         return self._search.ended or self.steps >= max_steps
@@ -66,7 +79,8 @@ class ProbedSearch(SteeredSearch):
         tallies = self._search.state.probe
         counted = {name: _buffer(tallies, name).copy() for name in Tallies._fields} if tallies else {}
         samples = {name: np.array(values) for name, values in self._samples.items()}
-        return self._search.save() | nested("samples", samples) | nested("tallies", counted)
+        window = nested("window", self._window.save() if self._window else {})
+        return self._search.save() | nested("samples", samples) | nested("tallies", counted) | window
 
     def outcome(self) -> Outcome:
         outcome, s = self._search.outcome(), self._search.state
@@ -83,6 +97,8 @@ class ProbedSearch(SteeredSearch):
             outcome.series["neighbours"] = {"step": steps, "pairs": pairs, "pairs_by_chance": by_chance}
         if "violation_times" in self._probes and s.m:
             outcome.series["violation_times"] = _ranked_times(s.probe, self.steps)
+        if self._window and (series := self._window.series()):
+            outcome.series["violation_window"] = series
         if "return_times" in self._probes:
             returns = s.probe.returns
             outcome.series["return_times"] = {
@@ -102,9 +118,13 @@ def _buffer(tallies: Tallies, name: str) -> Array:
     return tallies.sums.base.view(np.uint8) if name == "sums" else getattr(tallies, name)
 
 
+def _times_violated(tallies: Tallies, steps: int) -> Array:
+    return tallies.time_violated + tallies.was_violated * (steps - tallies.since)
+
+
 def _ranked_times(tallies: Tallies, steps: int) -> dict[str, Array]:
     """Thinned to logarithmically spaced ranks."""
-    times = np.sort(tallies.time_violated + tallies.was_violated * (steps - tallies.since))[::-1]
+    times = np.sort(_times_violated(tallies, steps))[::-1]
     ranks = np.unique(
         np.append(np.geomspace(1, len(times), _RANKS).round(), max(len(times) // 100, 1)).astype(int)
     )

@@ -8,10 +8,11 @@ from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
 from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
+from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 NOISE = {"asat": "p", "fms": "eta", "fms_plus": "eta", "walksat": "noise"}
 _COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")
+_COURSE = ("step", "noise", "energy", "distance")
 
 
 class Heating(SteeredSearch):
@@ -31,6 +32,10 @@ class Heating(SteeredSearch):
         self._energies: list[float] = setup.saved["energies"].tolist() if setup.saved else []
         self._distances: list[float] = setup.saved["distances"].tolist() if setup.saved else []
         self._trap = setup.saved["trap"] if setup.saved else np.packbits(search.state.value)
+        self._samples = params.get("samples_per_phase", 0)
+        self._course: list[list[float]] = (
+            setup.saved["course"].tolist() if setup.saved and self._samples else []
+        )
 
     @property
     def _ended(self) -> bool:
@@ -40,13 +45,27 @@ class Heating(SteeredSearch):
         if not self._ended:
             phase, search = len(self._energies), self._search
             search.retune(self._params | {self._noise_name: self._noises[phase]})
-            search.advance(min(max_steps, self._ends[phase]))
+            due = self._next_sample(phase)
+            search.advance(min(max_steps, due))
+            if self._samples and phase > 1 and self.steps == due:
+                self._course.append([due, self._noises[phase], search.energy, self._distance()])
             if self.steps == self._ends[phase]:
-                now = np.packbits(search.state.value)
-                self._trap = now if phase <= 1 else self._trap
+                self._trap = np.packbits(search.state.value) if phase <= 1 else self._trap
                 self._energies.append(float(search.energy))
-                self._distances.append(int(np.bitwise_count(now ^ self._trap).sum()) / search.state.n)
+                self._distances.append(self._distance())
         return self._ended or self.steps >= max_steps
+
+    def _next_sample(self, phase: int) -> int:
+        """Evenly spaced, the last at the phase's end."""
+        if not self._samples or phase <= 1:
+            return self._ends[phase]
+        start, length = self._ends[phase - 1], self._ends[phase] - self._ends[phase - 1]
+        taken = ((self.steps - start + 1) * self._samples - 1) // length
+        return start + (taken + 1) * length // self._samples
+
+    def _distance(self) -> float:
+        state = self._search.state
+        return int(np.bitwise_count(np.packbits(state.value) ^ self._trap).sum()) / state.n
 
     def save(self) -> Saved:
         own = {
@@ -54,7 +73,7 @@ class Heating(SteeredSearch):
             "distances": np.array(self._distances),
             "trap": self._trap,
         }
-        return self._search.save() | own
+        return self._search.save() | own | ({"course": np.array(self._course)} if self._samples else {})
 
     def outcome(self) -> Outcome:
         outcome, whole = replace(self._search.outcome(), ended=self._ended), len(self._energies) // 2 * 2
@@ -67,7 +86,16 @@ class Heating(SteeredSearch):
         outcome.series["heating"] = {
             name: np.array(values, float) for name, values in zip(_COLUMNS, columns, strict=True)
         }
+        if self._course:
+            outcome.series["heating_course"] = dict(
+                zip(_COURSE, np.array(self._course, float).T, strict=True)
+            )
         return outcome
+
+
+def _without_unused(params: Params) -> list[Params]:
+    """So that runs which take no samples have the keys of those from before there were any."""
+    return [{name: value for name, value in params.items() if value or name != "samples_per_phase"}]
 
 
 PROTOCOL = Protocol(
@@ -81,8 +109,15 @@ PROTOCOL = Protocol(
         Parameter("trap_steps_per_n", real(0, 1e9, above=True), 1000.0, "length of the trapping"),
         Parameter("heat_steps_per_n", real(0, 1e9, above=True), 150.0, "length of each heating"),
         Parameter("quench_steps_per_n", real(0, 1e9, above=True), 20.0, "length of each quench, at noise 0"),
+        Parameter(
+            "samples_per_phase",
+            integer(0, 10**6),
+            0,
+            "of energy and distance, within each heating and quench",
+        ),
     ),
     Heating,
     family="local",
     solvers=tuple(NOISE),
+    expand=_without_unused,
 )

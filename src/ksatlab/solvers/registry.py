@@ -35,6 +35,7 @@ _MODULES = {
     "bsp": "message.solvers:BSP",
     "spy": "message.solvers:SPY",
     "rsp": "message.solvers:RSP",
+    "dpll": "dpll",
     "complete": "complete",
     "external": "external.solver",
 }

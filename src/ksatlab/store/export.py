@@ -17,6 +17,7 @@ def export_csv(results: ResultFiles, stream: TextIO) -> None:
         for first in range(0, len(table), BUFFER_ROWS):
             for text in filter(None, table.column("details", slice(first, first + BUFFER_ROWS))):
                 details.update(json.loads(text))
+    details |= {"solved_by"} if "decimation_stop" in details else set()
     writer = csv.DictWriter(stream, [*COLUMNS, *sorted(details - set(COLUMNS))], lineterminator="\n")
     writer.writeheader()
     for row in results.rows(series=()):

@@ -1,11 +1,9 @@
 """Runs as a DataFrame."""
 
-import json
-from typing import Any
-
 import pandas as pd
 
 from ksatlab.protocols.columns import COLUMNS
+from ksatlab.protocols.stages import details_of
 from ksatlab.store.results import ResultFiles
 
 _DTYPES = {int: "Int64", float: "float64", str: "object"}
@@ -16,7 +14,8 @@ def run_frame(results: ResultFiles) -> pd.DataFrame:
     frame = pd.DataFrame(
         {name: pd.Series(results.column(name), dtype=_DTYPES[kind]) for name, kind in COLUMNS.items()}
     )
-    details: list[dict[str, Any]] = [json.loads(text) if text else {} for text in results.column("details")]
+    needed = {name: results.column(name) for name in ("details", "status", "setting", "steps", "n")}
+    details = [details_of(dict(zip(needed, row, strict=True))) for row in zip(*needed.values(), strict=True)]
     for name in sorted({name for given in details for name in given}):
         known = frame[name] if name in frame else [None] * len(frame)
         values = pd.Series(

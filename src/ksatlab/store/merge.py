@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -29,7 +30,6 @@ _FINDINGS = (
     "hard_violated",
     "awd",
     "core_fraction",
-    "details",
 )
 _MOST_CLASHES = 10
 _PART_BYTES = 1 << 28
@@ -125,7 +125,9 @@ def _read(path: Path) -> Iterator[tuple[int, str, _Found, int]]:
 
 
 def _content(row: Row) -> bytes:
-    content = hashlib.sha256(canonical([str(row.columns[name]) for name in _FINDINGS]).encode())
+    details = json.loads(row.columns["details"] or "{}")
+    details.pop("solved_by", None)  # not every release stores it
+    content = hashlib.sha256(canonical([details, *(str(row.columns[name]) for name in _FINDINGS)]).encode())
     for name in sorted(row.series.keys() - {STATE}):
         for column, values in sorted(row.series[name].items()):
             # Neither the type that a file gave a column, nor a CPU's way of writing NaN, is a finding.

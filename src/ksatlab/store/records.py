@@ -9,6 +9,7 @@ import numpy as np
 from ksatlab.base.hashing import canonical
 from ksatlab.base.types import Array
 from ksatlab.protocols.columns import COLUMNS
+from ksatlab.protocols.stages import details_of
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.table import Row
 from ksatlab.study.plan import PlannedRun
@@ -68,7 +69,7 @@ def public_columns(columns: dict[str, Any]) -> dict[str, Any]:
     shown = {name: columns.get(name) for name in COLUMNS}
     if isinstance(energy := shown["best_energy"], float) and energy.is_integer():
         shown["best_energy"] = int(energy)
-    return shown | json.loads(columns.get("details") or "{}")
+    return shown | details_of(columns)
 
 
 def assignment_of(row: Row) -> Array | None:

@@ -29,6 +29,8 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
             pass
     fresh = result_row(run.checked())
     then, now = public_columns(columns), public_columns(columns | fresh.columns)
+    if not then.get("solved_by"):  # stored without it, and too little is known to infer it
+        now.pop("solved_by", None)
     differences = [
         f"{name}: stored {then.get(name)}, replayed {now.get(name)}"
         for name in then | now

@@ -95,6 +95,11 @@ class DecimatingSearch:
             "variables_fixed": int((decimation.fixed != FREE).sum()),
             "decimation_stop": decimation.reason or "interrupted",
         }
+        if outcome.status == "solved":
+            is_alone = len(self._stages) == 2 or not outcome.details["variables_fixed"]
+            outcome.details["solved_by"] = (
+                "local_search" if is_alone else "finisher" if outcome.steps else "decimation"
+            )
         if decimation.rounds and np.isfinite(rounds["y"][0]):
             outcome.details |= {"first_y": float(rounds["y"][0]), "last_y": float(rounds["y"][-1])}
         return outcome

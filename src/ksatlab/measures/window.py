@@ -1,0 +1,40 @@
+"""How long each clause is violated within a window of N steps (Ardelius 2006, section 4.4)."""
+
+import numpy as np
+
+from ksatlab.base.types import Array
+from ksatlab.solvers.interface import Saved
+from ksatlab.solvers.local.state import State
+
+
+class Window:
+    """Windows open at 2N, 4N, 8N, ... steps, since a search never knows its cutoff. The last whole one is kept."""
+
+    def __init__(self, s: State, saved: Saved) -> None:
+        self._length = max(s.n, 1)
+        marks: list[int] = saved["marks"].tolist() if saved else [2 * self._length] * 2
+        self._opens, self.due = marks
+        self._at_opening, self._last = (
+            saved[name] if saved else np.zeros(0, int) for name in ("at_opening", "last")
+        )
+
+    def look(self, times_violated: Array) -> None:
+        """At the step that is due."""
+        if self.due == self._opens:
+            self._at_opening, self.due = times_violated, self.due + self._length
+        else:
+            self._last, self._at_opening = times_violated - self._at_opening, np.zeros(0, int)
+            self._opens = self.due = 2 * self._opens
+
+    def save(self) -> Saved:
+        return {
+            "marks": np.array([self._opens, self.due]),
+            "at_opening": self._at_opening,
+            "last": self._last,
+        }
+
+    def series(self) -> dict[str, Array]:
+        """Only the clauses that were violated at all."""
+        clauses = np.flatnonzero(self._last)
+        opened = np.full(len(clauses), self._opens // 2)
+        return {"clause": clauses, "steps": self._last[clauses], "from_step": opened} if len(clauses) else {}

@@ -1,0 +1,26 @@
+"""Which stage of a decimating solver found its solution."""
+
+import json
+from typing import Any
+
+STAGES = ("decimation", "finisher", "local_search")
+
+
+def details_of(columns: dict[str, Any]) -> dict[str, Any]:
+    """A stored run's own columns. One that was stored without `solved_by` gets it where the rest leaves no doubt."""
+    details = json.loads(columns.get("details") or "{}")
+    if "decimation_stop" in details and "solved_by" not in details:
+        details["solved_by"] = _inferred(columns, details) if columns["status"] == "solved" else None
+    return details
+
+
+def _inferred(columns: dict[str, Any], details: dict[str, Any]) -> str | None:
+    setting, steps = json.loads(columns["setting"]), columns["steps"]
+    after, finisher = setting["params"]["whole_after"], setting["params"]["finisher"]
+    if not details["variables_fixed"] or (after is not None and steps > round(after * columns["n"])):
+        return "local_search"
+    if not steps:
+        return "decimation"
+    # The search leaves the rest early if its finisher ends, or if fixed variables violate clauses.
+    may_leave_early = finisher["params"].get("coolings") or setting["solver"] not in ("wp", "sid", "bsp")
+    return None if after is not None and may_leave_early else "finisher"
