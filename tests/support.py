@@ -15,6 +15,7 @@ import pytest
 import yaml
 
 from ksatlab.cli import steps
+from ksatlab.protocols.run import Run
 from ksatlab.runner.control.agenda import Round, prepare
 from ksatlab.runner.job.dispatch import Dispatcher
 from ksatlab.runner.job.stopping import Stopping
@@ -99,6 +100,16 @@ def run_here(study, out):
         layout.done("gather").parent.mkdir(exist_ok=True)
         layout.done("gather", planned.name).touch()
     return computed
+
+
+@contextlib.contextmanager
+def pausing_at(monkeypatch, steps):
+    """Within it, a job checkpoints its first run at that step, and stops."""
+    advance, slices = Run.advance, []
+    with monkeypatch.context() as patch:
+        patch.setattr(Run, "advance", lambda run, _: slices.append(advance(run, steps)))
+        patch.setattr(Stopping, "is_due", lambda _: bool(slices))
+        yield
 
 
 def live_once(layout, job, seconds=1e18):

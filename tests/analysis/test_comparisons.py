@@ -6,7 +6,7 @@ from tests.analysis.frames import analysed, run
 
 
 def test_par2_the_virtual_best_and_paired_differences():
-    steps = {"a": [10, 500, 30, 7], "b": [20, 40, 500]}  # b has not run the last instance
+    steps = {"a": [10, 500, 30], "b": [20, 40, 500]}
     tables = analysed(
         comparison, [run(i, s, 100, solver=name) for name in steps for i, s in enumerate(steps[name])]
     )
@@ -25,14 +25,32 @@ def test_unlike_steps_are_compared_by_time_and_failures_count_against_a_solver()
         run(1, 5, solver="b", step_kind="conflict", status="failed"),
     ]
     par2 = analysed(comparison, rows)["par2"].set_index("setting")
-    assert set(par2["unit"]) == {"CPU seconds"} and par2["par2"]["b"] == 2.5 and par2["finished"]["b"] == 1
+    assert set(par2["unit"]) == {"CPU seconds"} and par2["par2"]["b"] == 1.5 and par2["finished"]["b"] == 1
+    assert par2.index.tolist().index("a") < par2.index.tolist().index("b")  # though b's score is lower
 
 
-def test_the_best_restart_cutoff():
-    (best,) = analysed(run_lengths, [run(0, steps, 1000) for steps in [10] * 5 + [900] * 4 + [5000]])[
-        "restarts"
-    ].itertuples()
-    assert (best.best_cutoff, best.mean_steps_with_restarts, best.mean_steps_is_bound) == (10, 20, True)
+@pytest.mark.parametrize("kind", ["flip", "conflict"])
+def test_par2_stays_when_a_slow_solver_joins(kind):
+    rows = [run(i, 40 * i, 100, solver="a", cpu_seconds=min(0.4 * i, 1)) for i in range(5)]
+    rows += [run(i, 30 * i, 100, solver="b", cpu_seconds=min(0.6 * i, 2), step_kind=kind) for i in range(5)]
+    slow = [run(i, 999, 100, solver="c", cpu_seconds=50.0) for i in range(5)]
+    before, after = (analysed(comparison, each) for each in (rows, rows + slow))
+    scores = ["par2", "par2_low", "par2_high", "par2_steps", "par2_seconds"]
+    assert (
+        before["par2"]
+        .set_index("setting")
+        .loc[["a", "b"], scores]
+        .equals(after["par2"].set_index("setting").loc[["a", "b"], scores])
+    )
+    assert after["par2"]["setting"].iloc[-1] == "c"
+
+
+def test_the_best_restart_cutoff_is_scored_on_other_runs():
+    choosing, scoring = [10] * 5 + [900] * 4 + [5000], [10] * 2 + [900] * 8
+    rows = [run(0, steps, 1000) for pair in zip(choosing, scoring, strict=True) for steps in pair]
+    (best,) = analysed(run_lengths, rows)["restarts"].itertuples()
+    assert (best.best_cutoff, best.mean_steps_with_restarts, best.mean_steps_is_bound) == (10, 50, True)
+    assert best.gain == pytest.approx(722 / 50)
 
 
 def synthetic(seed, sizes=(200, 800, 3200), alphas=np.arange(2.8, 3.65, 0.05)):
@@ -51,7 +69,9 @@ def synthetic(seed, sizes=(200, 800, 3200), alphas=np.arange(2.8, 3.65, 0.05)):
 def test_a_known_threshold_is_recovered(seed):
     (found,) = analysed(threshold, synthetic(seed))["threshold"].itertuples()
     assert abs(found.threshold - 3) < 0.04
-    assert found.threshold_low < 3 < found.threshold_high < found.threshold_low + 0.2
+    assert (
+        found.threshold_low < 3 < found.threshold_high < found.threshold_low + 0.7
+    )  # 1/log N leaves much open
 
 
 @pytest.mark.parametrize(

@@ -31,15 +31,25 @@ def test_intervals_cover_and_repeats_do_not_narrow_them():
     generator = np.random.default_rng(2)
     samples = generator.lognormal(size=(150, 41))
     medians = [censored_median(np.minimum(s, 3), s < 3, range(41)).columns("m") for s in samples]
-    assert 0.88 <= np.mean([m["m_low"] <= 1 <= m["m_high"] for m in medians]) <= 0.99
-    assert mean(np.repeat(samples[0], 10), np.repeat(range(41), 10)) == pytest.approx(
-        mean(samples[0], range(41))
+    assert 0.93 <= np.mean([m["m_low"] <= 1 <= m["m_high"] for m in medians]) <= 0.995
+    repeated = mean(np.repeat(samples[0], 10), np.repeat(range(41), 10))
+    assert repeated[:3] == pytest.approx(mean(samples[0], range(41))[:3])
+
+
+@pytest.mark.parametrize("count", [2, 5, 6, 21])
+def test_intervals_are_scipys_or_absent(count):
+    values = np.random.default_rng(count).normal(size=count)
+    expected = stats.quantile_test(values).confidence_interval()
+    median = censored_median(values, [True] * count, range(count))
+    assert (median.low, median.high) == pytest.approx(tuple(expected), nan_ok=True)
+    assert mean(values - 9, range(count))[1:3] == pytest.approx(
+        stats.ttest_1samp(values - 9, 0).confidence_interval()
     )
 
 
-def test_shares_have_wilsons_interval():
-    expected = stats.binomtest(3, 10).proportion_ci(method="wilson")
-    assert share([1] * 3 + [0] * 7, range(10)) == pytest.approx((0.3, *expected))
+def test_shares_have_the_exact_interval():
+    expected = stats.binomtest(3, 10).proportion_ci(method="exact")
+    assert share([1] * 3 + [0] * 7, range(10))[:3] == pytest.approx((0.3, *expected))
 
 
 def test_the_exponent_is_recovered_and_bounds_are_left_out():
@@ -53,7 +63,30 @@ def test_the_exponent_is_recovered_and_bounds_are_left_out():
     (exponent,) = tables["exponent"].itertuples()
     assert exponent.exponent_low < 1.5 < exponent.exponent_high < exponent.exponent_low + 0.2
     assert (exponent.sizes_used, exponent.sizes_left_out) == (3, 1)
+    assert "censored at N = 25,600" in next(scaling.findings(tables))
     assert tables["scaling"]["median_steps_per_n_is_bound"].tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("per_n", "spreads", "count", "cutoff", "verdict"),
+    [
+        ((40, 100, 100), (0.6, 0.3, 0.15), 41, 1e9, "linear"),  # small sizes would give an exponent of 1.33
+        ((100, 200, 400), (0.6, 0.3, 0.15), 41, 1e9, "not linear"),
+        ((100, 200, 4000), (0.6, 0.3, 0.15), 41, 1000, "not linear"),
+        ((100, 100, 4000), (0.6, 0.3, 0.15), 41, 110, "raise it"),
+        ((100, 100, 100), (0.01, 0.05, 0.1), 41, 1e9, "does not narrow"),
+        ((100, 100, 100), (0.6, 0.3, 0.15), 5, 1e9, "at least 6 instances"),
+    ],
+)
+def test_linearity_is_judged_from_the_largest_sizes(per_n, spreads, count, cutoff, verdict):
+    quantiles = stats.norm.ppf((np.arange(count) + 0.5) / count)
+    rows = [
+        run(i, n * median * np.exp(spread * z), cutoff * n, n=n)
+        for n, median, spread in zip((1000, 4000, 16_000), per_n, spreads, strict=True)
+        for i, z in enumerate(quantiles)
+    ]
+    text = scaling.answer(analysed(scaling, rows)).text
+    assert f"is {verdict} at" in text if "linear" in verdict else "undecided" in text and verdict in text
 
 
 def test_sweeps_hold_the_other_parameters_fixed():

@@ -93,11 +93,20 @@ def test_heating_follows_its_schedule_and_is_analysed(tmp_path):
 
 
 def test_probes_keep_a_runs_seed_and_are_analysed(tmp_path):
-    probes = ["clause_classes", "neighbours", "violation_times", "return_times", "exploration"]
+    probes = [
+        "clause_classes",
+        "neighbours",
+        "violation_times",
+        "violation_window",
+        "return_times",
+        "exploration",
+    ]
     _, figures = reported(tmp_path, probes=probes, analyses=["dynamics"])
     assert figures == {
         "clause-classes",
         "neighbours",
+        "neighbour-excess",
+        "violation-window",
         "violation-times",
         "return-times",
         "return-spectrum",

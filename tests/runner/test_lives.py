@@ -15,7 +15,6 @@ from ksatlab.protocols.run import Run
 from ksatlab.runner.control.agenda import Round, prepare
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.job import shared_memory, worker
-from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.orders import Job
 from ksatlab.runner.progress import read_progress
@@ -31,6 +30,7 @@ from tests.support import (
     exported,
     gated_solver,
     live_once,
+    pausing_at,
     run_here,
     running,
     wait_until,
@@ -97,10 +97,7 @@ def test_a_lower_cutoff_keeps_the_checkpoint_beyond_it(tmp_path, monkeypatch):
     def study(cutoff):
         return write_study(tmp_path, {"main": experiment(instances=UNSATISFIABLE, max_steps=cutoff)})
 
-    advance, slices = Run.advance, []
-    with monkeypatch.context() as patch:
-        patch.setattr(Run, "advance", lambda run, _: slices.append(advance(run, 900)))
-        patch.setattr(Stopping, "is_due", lambda _: bool(slices))
+    with pausing_at(monkeypatch, 900):
         run_here(study(5000), tmp_path / "out")
     run_here(study(100), tmp_path / "out")
     assert [task.resume.steps for task in run_here(study(5000), tmp_path / "out")] == [900]

@@ -9,9 +9,7 @@ from pathlib import Path
 import pytest
 
 import ksatlab
-from ksatlab.protocols.run import Run
 from ksatlab.runner.control.upkeep import merge, prune
-from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.progress import Progress
 from ksatlab.store.archive import write_archive
@@ -27,6 +25,7 @@ from tests.support import (
     experiment,
     flip_byte,
     on_a_small_disk,
+    pausing_at,
     run_here,
     write_study,
 )
@@ -89,10 +88,7 @@ def test_a_new_folder_gets_a_study_that_uses_all_that_was_merged(tmp_path, other
 
 
 def pause_first_run(folder, name, monkeypatch, **changes):
-    advance, slices = Run.advance, []
-    with monkeypatch.context() as patch:
-        patch.setattr(Run, "advance", lambda run, _: slices.append(advance(run, 900)))
-        patch.setattr(Stopping, "is_due", lambda _: bool(slices))
+    with pausing_at(monkeypatch, 900):
         computed(folder, name, **changes)
 
 

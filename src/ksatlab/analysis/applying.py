@@ -1,19 +1,22 @@
-"""Running the analyses that an experiment asks for."""
+"""Running the analyses that an experiment asks for, and choosing its finding."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
-from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.interface import Analysis, Answer
 from ksatlab.analysis.registry import ANALYSES, find_analysis
-from ksatlab.analysis.runs import Runs, Tables
+from ksatlab.analysis.runs import CELL, Runs, Tables
+from ksatlab.analysis.summary import plain_answer
+from ksatlab.analysis.wording import counted
 
 
 class Analysed(NamedTuple):
     analysis: Analysis
     tables: Tables  # empty if the runs do not allow this analysis
-    findings: list[str]  # the tables in a few sentences
+    findings: list[str]
+    answer: Answer | None
 
 
 def analyse_all(runs: Runs, summary: pd.DataFrame, wanted: tuple[str, ...] | None) -> Iterator[Analysed]:
@@ -22,6 +25,39 @@ def analyse_all(runs: Runs, summary: pd.DataFrame, wanted: tuple[str, ...] | Non
         if wanted is None and analysis.only_on_request:
             continue
         tables = analysis.analyse(runs, summary) if len(runs.frame) else {}
-        tables = {title: table for title, table in tables.items() if len(table)}
-        if tables or wanted is not None:
-            yield Analysed(analysis, tables, list(analysis.findings(tables)) if tables else [])
+        tables = {title: _with_planned(table, runs) for title, table in tables.items() if len(table)}
+        if tables:
+            yield Analysed(analysis, tables, list(analysis.findings(tables)), analysis.answer(tables))
+        elif wanted is not None:
+            yield Analysed(analysis, tables, [], None)
+
+
+def _with_planned(table: pd.DataFrame, runs: Runs) -> pd.DataFrame:
+    """Each row says how many runs the study has for the cells that it speaks of."""
+    if "planned" in table:
+        return table
+    keys = [key for key in (*CELL, "instance") if key in table and table[key].notna().any()]
+    if not keys:
+        return table.assign(planned=len(runs.planned))
+    counts = runs.planned.groupby(keys, dropna=False).size().rename("planned").reset_index()
+    return table.merge(counts.astype(table[keys].dtypes), "left", keys)
+
+
+def finding(runs: Runs, summary: pd.DataFrame, analysed: list[Analysed], *, in_order: bool) -> Answer:
+    """The answer of the first analysis that the study names, or else of the one that has most to say."""
+    planned, done = len(runs.planned), len(runs.everything)
+    answers = [each.answer for each in analysed if each.answer]
+    if not in_order:
+        answers.sort(key=lambda answer: -answer.weight)
+    if done < planned:
+        text = f"Cannot be told yet: {done:,} of {counted(planned, 'run')} are done, and short runs finish first."
+        return Answer(text, answers[0].figure if answers else None)
+    if not len(runs.frame):
+        return Answer("Cannot be told: every run failed.")
+    answer, failed = answers[0] if answers else plain_answer(summary), done - len(runs.frame)
+    borrowed = int((runs.frame["solved_by"] == "local_search").sum())
+    caveats = [f"Local search alone found {borrowed:,} of the solutions of decimating solvers."] * bool(
+        borrowed
+    )
+    caveats += [f"{counted(failed, 'run')} failed."] * bool(failed)
+    return answer._replace(text=" ".join([answer.text, *caveats]))

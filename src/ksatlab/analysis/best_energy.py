@@ -5,33 +5,105 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ksatlab.analysis.figures.best_energy import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.ranking import unbeaten, what_to_add
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
 from ksatlab.analysis.statistics import mean
+from ksatlab.analysis.wording import briefly, counted, listed, name_of, number, with_interval
 
 METHOD = """\
 The best energy of a run is the least number, or weight, of violated clauses that it met before its cutoff. Means
-are over all runs with an assignment, solved or not. CPU time stands beside them, as solvers' budgets differ."""
+are over all runs with an assignment, solved or not, in the cells that are complete. CPU time stands beside them, as
+solvers' budgets differ. The ranking pools the instances of one K. A setting is beaten if another ends lower on more
+instances than chance allows (sign tests, corrected for their number)."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["protocol"] == "solve"].dropna(subset="energy")
+    frame = runs.complete[runs.complete["protocol"] == "solve"].dropna(subset="energy")
     if not frame["energy"].any():
         return {}
     rows = [
         cell
-        | {"runs": len(group), "lowest_best_energy": group["energy"].min()}
+        | {
+            "runs": len(group),
+            "solved": int(group["solved"].sum()),
+            "lowest_best_energy": group["energy"].min(),
+        }
         | mean(group["energy"], group["instance_id"]).columns("mean_best_energy")
         | {"mean_cpu_seconds": group["cpu_seconds"].mean()}
         for cell, group in groups(frame, CELL)
     ]
-    return {"best-energy": pd.DataFrame(rows)}
+    return {
+        "best-energy": pd.DataFrame(rows),
+        "energy-ranking": ranking(frame),
+        "best-energy-by-file": _by_file(frame),
+    }
+
+
+def ranking(frame: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for keys, pool in groups(frame.assign(k=frame["k"].where(frame["is_random"])), ["k"]):
+        energies = pool.pivot_table("energy", "instance_id", "setting", sort=False).dropna()
+        if len(energies) and len(energies.columns) > 1:
+            standing = dict(zip(energies, unbeaten(energies.to_numpy()), strict=True))
+            lowest = energies.eq(energies.min(axis=1), axis=0).sum()
+            rows += [
+                keys
+                | {"setting": setting, "instances": len(energies), "lowest_on": lowest[setting]}
+                | {"mean_best_energy": energy, "is_unbeaten": standing[setting]}
+                for setting, energy in energies.mean().sort_values(kind="stable").items()
+            ]
+    return pd.DataFrame(rows)
+
+
+def _by_file(frame: pd.DataFrame) -> pd.DataFrame:
+    measures = {
+        "variables": ("variables", "first"),
+        "runs": ("energy", "size"),
+        "lowest_best_energy": ("energy", "min"),
+    }
+    if "variables_fixed" in frame:
+        measures["mean_variables_fixed"] = ("variables_fixed", "mean")
+    return (
+        frame[~frame["is_random"]].groupby(["instance", "setting"], sort=False).agg(**measures).reset_index()
+    )
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for keys, curve in groups(tables["best-energy"], without(CELL, "alpha", "alpha_over_sat")):
-        energies = (f"{row.mean_best_energy:.4g} at α = {row.alpha:.4g}" for row in curve.itertuples())
-        yield f"{name_of(keys)}: mean best energy {', '.join(energies)}."
+    table = tables["best-energy"]
+    along = "n" if table["n"].nunique() > table["alpha"].nunique() else "alpha"
+    for keys, curve in groups(table, without(CELL, along, "alpha_over_sat")):
+        energies = (
+            with_interval(row, "mean_best_energy")
+            + f" at {name_of({along: row[along]})}" * pd.notna(row[along])
+            for row in curve.to_dict("records")
+        )
+        yield f"{name_of(keys)}: the mean best energy is {'; '.join(energies)}."
 
 
-ANALYSIS = Analysis("best_energy", METHOD, analyse, charts, findings)
+def rankings(table: pd.DataFrame | None) -> Iterator[str]:
+    for keys, ranking in () if table is None else groups(table, ["k"]):
+        instances, top = ranking["instances"].iloc[0], ranking[ranking["is_unbeaten"]]
+        where = f"On {counted(instances, 'instance')}" + f" at {name_of(keys)}" * pd.notna(keys["k"])
+        first, last = (
+            f"{number(row.mean_best_energy)} ({row.setting})" for row in ranking.iloc[[0, -1]].itertuples()
+        )
+        advice = what_to_add(instances, len(ranking) - 1)
+        if len(top) == 1:
+            verdict = f"{top['setting'].item()} ends lowest, beyond chance."
+        else:
+            verdict = (
+                f"{'The settings' if len(top) == len(ranking) else listed(top['setting'])} "
+                f"cannot be told apart from these data ({advice})."
+            )
+        yield f"{where} the mean best energy ranges from {first} to {last}. {verdict}"
+
+
+def answer(tables: Tables) -> Answer:
+    figure = "best-energy-against-alpha" if tables["best-energy"]["alpha"].nunique() > 1 else "energy"
+    is_maxsat = not tables["best-energy"]["solved"].any()
+    text = briefly(rankings(tables.get("energy-ranking"))) or briefly(findings(tables))
+    return Answer(text, figure, Weight.ENERGY if is_maxsat else Weight.ASIDE)
+
+
+ANALYSIS = Analysis("best_energy", METHOD, analyse, charts, findings, answer)

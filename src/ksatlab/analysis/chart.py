@@ -31,7 +31,8 @@ class Chart:
     log: str = ""  # the logarithmic axes, such as "xy"
     band: tuple[str, str] | None = None  # shaded, in place of the interval
     dashed: str | None = None  # a second column to draw beside y, such as a prediction
-    level: float | None = None  # a horizontal line to compare with
+    level: float | str | None = None  # a horizontal line to compare with, or the column that holds it
+    marks: str | None = None  # a column whose values choose the points' markers
     diagonal: bool = False
 
 

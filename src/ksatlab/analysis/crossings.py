@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.statistics import RESAMPLES
+from ksatlab.analysis.statistics import FEWEST_FOR_RESAMPLING, RESAMPLES
 from ksatlab.base.types import Array
 
 
@@ -15,6 +15,11 @@ class Shares(NamedTuple):
     alphas: Array
     values: Array
     instances: Array
+
+
+def has_enough(runs: pd.DataFrame) -> bool:
+    """Whether resampling the instances at each density shows how they vary."""
+    return bool(runs.groupby(["n", "alpha"])["instance_id"].nunique().median() >= FEWEST_FOR_RESAMPLING)
 
 
 def resampled_shares(runs: pd.DataFrame, column: str, generator: np.random.Generator) -> Shares:

@@ -1,26 +1,29 @@
 """What the probes saw."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.dynamics import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
+from ksatlab.analysis.wording import name_of, with_interval
 from ksatlab.solvers.local.state import SAMPLE_STEPS
 
 _MOST_RUNS = 200
 _SMOOTHING = 31
 METHOD = f"""\
-Curves are means over the first {_MOST_RUNS} runs of a cell that got so far. Neighbours are pairs of a violated and a
-singly satisfied clause that share a variable; by chance, any literal is as likely as any other to be in a singly
-satisfied clause. A return time runs from a clause being satisfied to its being violated again; the spectrum is the
-Fourier amplitude of their histogram, in which a period would stand as a peak. Depth is the mean number of violated
-clauses after the first 100 steps, and mobility the mean Hamming distance covered in 10, 100 or 1000 steps. Coverage
-is 1 − gap/N, an estimate: the gap is from the opposite of the majority of the assignments on the trace's grid to
-the nearest of them."""
+Curves are means over the first {_MOST_RUNS} runs of a cell that got so far. Neighbours are pairs of a violated and
+a singly satisfied clause that share a variable; by chance, any literal is as likely as any other to be in a singly
+satisfied clause. Their distribution is over the samples of the last two decades of each run. The window is the last
+of N steps that opened at 2N, 4N, 8N, ... steps. A return time runs from a clause being satisfied to its being
+violated again; the spectrum is the Fourier amplitude of their histogram, in which a period would stand as a peak.
+Depth is the mean number of violated clauses after the first 100 steps, and mobility the mean Hamming distance
+covered in 10, 100 or 1000 steps. Coverage is 1 − gap/N, an estimate: the gap is from the opposite of the majority
+of the assignments on the trace's grid to the nearest of them."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -30,12 +33,17 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         "violation-times": _curves(
             runs, "violation_times", lambda every, _: every.groupby("rank", as_index=False).mean()
         ),
+        "neighbour-excess": _curves(runs, "neighbours", _excess),
+        "violation-window": _curves(runs, "violation_window", lambda every, _: every, most_runs=1),
+        "window-shares": _window_shares(runs),
         "return-times": _curves(runs, "return_times", _return_times),
         "return-spectrum": _curves(runs, "return_times", _spectrum),
     }
-    measures = [name for name in runs.frame if name in ("depth", "coverage") or name.startswith("mobility_")]
+    measures = [
+        name for name in runs.complete if name in ("depth", "coverage") or name.startswith("mobility_")
+    ]
     rows = []
-    for cell, group in groups(runs.frame if "coverage" in measures else runs.frame.head(0), CELL):
+    for cell, group in groups(runs.complete if "coverage" in measures else runs.complete.head(0), CELL):
         known = {name: group.dropna(subset=name) for name in measures}
         means = (
             mean(same[name].astype(float), same["instance_id"]).columns(name) for name, same in known.items()
@@ -46,10 +54,12 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     return tables | {"exploration": pd.DataFrame(rows)}
 
 
-def _curves(runs: Runs, name: str, reduce: Callable[[pd.DataFrame, float], pd.DataFrame]) -> pd.DataFrame:
+def _curves(
+    runs: Runs, name: str, reduce: Callable[[pd.DataFrame, float], pd.DataFrame], most_runs: int = _MOST_RUNS
+) -> pd.DataFrame:
     curves = []
-    for cell, group in groups(runs.frame, CELL):
-        if series := [pd.DataFrame(columns) for _, columns in runs.series(name, group.head(_MOST_RUNS))]:
+    for cell, group in groups(runs.complete, CELL):
+        if series := [pd.DataFrame(columns) for _, columns in runs.series(name, group.head(most_runs))]:
             curves.append(
                 pd.DataFrame(cell | dict(reduce(pd.concat(series), group["variables"].mean()).items()))
             )
@@ -74,6 +84,32 @@ def _neighbours(every: pd.DataFrame, n: float) -> pd.DataFrame:
     return means.assign(
         ratio_to_chance=means["pairs"] / means["pairs_by_chance"].where(means["pairs_by_chance"] > 0)
     )
+
+
+def _excess(every: pd.DataFrame, n: float) -> pd.DataFrame:
+    late = every[(every["step"] >= every["step"].max() / 100) & (every["pairs_by_chance"] > 0)]
+    if late.empty:
+        return pd.DataFrame({"excess_pairs": [], "density": []})
+    density, edges = np.histogram(late["pairs"] - late["pairs_by_chance"], "sturges", density=True)
+    return pd.DataFrame({"excess_pairs": (edges[1:] + edges[:-1]) / 2, "density": density})
+
+
+def _window_shares(runs: Runs) -> pd.DataFrame:
+    rows = []
+    for cell, group in groups(runs.complete, CELL):
+        shares = {
+            index: np.sort(window["steps"])[::-1][: max(group["m"][index] // 100, 1)].sum()
+            / window["steps"].sum()
+            for index, window in runs.series("violation_window", group.head(_MOST_RUNS))
+        }
+        if shares:
+            top = mean(list(shares.values()), group["instance_id"][list(shares)])
+            rows.append(
+                cell
+                | {"runs": len(shares)}
+                | top._replace(high=np.minimum(top.high, 1)).columns("top_percent_share")
+            )
+    return pd.DataFrame(rows)
 
 
 def _return_times(every: pd.DataFrame, n: float) -> pd.DataFrame:
@@ -105,13 +141,59 @@ def findings(tables: Tables) -> Iterator[str]:
         )
 
     for name, curve in cells("neighbours"):
-        late = curve[curve["step"] >= curve["step"].max() / 100]
-        yield f"{name}: critical neighbours are {late['ratio_to_chance'].mean():.2f} times as many as by chance."
+        yield f"{name}: critical neighbours are {_late_ratio(curve):.2f} times as many as by chance."
     for name, curve in cells("violation-times"):
-        top = curve["cumulative_share"][curve["rank"] <= max(curve["rank"].max() // 100, 1)].max()
-        yield f"{name}: the top 1% of clauses account for {top:.0%} of the time violated."
+        yield (
+            f"{name}: the top 1% of clauses account for {_top_share(curve):.0%} "
+            "of the time violated over the whole run."
+        )
+    for name, row in cells("window-shares"):
+        yield (
+            f"{name}: within N steps, the top 1% hold a share of "
+            f"{with_interval(row.iloc[0].to_dict(), 'top_percent_share', 2)}."
+        )
     for name, curve in cells("return-spectrum"):
         yield f"{name}: the return spectrum's highest peak is {curve['over_background'].max():.2f} times its base."
 
 
-ANALYSIS = Analysis("dynamics", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer | None:
+    def span(values: Any, form: str) -> str:
+        return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))
+
+    def by_cell(name: str, measure: Callable[[pd.DataFrame], float]) -> list[float]:
+        return [measure(curve) for _, curve in groups(tables[name], CELL)]
+
+    parts = []
+    if "window-shares" in tables:
+        parts.append(
+            f"within N steps the top 1% of clauses hold {span(tables['window-shares']['top_percent_share'], '{:.0%}')} "
+            "of the time violated"
+        )
+    if "violation-times" in tables:
+        parts.append(
+            f"over whole runs the top 1% hold {span(by_cell('violation-times', _top_share), '{:.0%}')}"
+        )
+    if "neighbours" in tables:
+        parts.append(
+            f"critical neighbours are {span(by_cell('neighbours', _late_ratio), '{:.2f}')} times as many as by chance"
+        )
+    if "return-spectrum" in tables:
+        peak = tables["return-spectrum"]["over_background"].max()
+        parts.append(f"no peak in the spectrum of return times exceeds {peak:.2f} times its base")
+    figure = next(
+        (name for name in ("violation-window", "violation-times", "neighbours") if name in tables),
+        "return-spectrum",
+    )
+    text = "; ".join(parts)
+    return Answer(f"{text[0].upper()}{text[1:]}.", figure, Weight.PURPOSE) if parts else None
+
+
+def _late_ratio(curve: pd.DataFrame) -> float:
+    return curve["ratio_to_chance"][curve["step"] >= curve["step"].max() / 100].mean()
+
+
+def _top_share(curve: pd.DataFrame) -> float:
+    return curve["cumulative_share"][curve["rank"] <= max(curve["rank"].max() // 100, 1)].max()
+
+
+ANALYSIS = Analysis("dynamics", METHOD, analyse, charts, findings, answer)

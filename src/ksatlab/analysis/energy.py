@@ -1,22 +1,25 @@
 """The course of the energy during a search."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.energy import charts
-from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
+from ksatlab.analysis.wording import briefly, name_of, number
 from ksatlab.base.types import Array
 
 MOST_TRACES = 1000
 METHOD = f"""\
 Energy is the number, or total weight, of violated clauses. Curves are the median and quartiles over the first
-{MOST_TRACES} runs of each cell, sampled on a logarithmic grid. A run that has ended keeps its last energy, so
+{MOST_TRACES} runs of each complete cell, sampled on a logarithmic grid. A run that has ended keeps its last energy, so
 the curves are not those of the unsolved runs alone."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    return {"energy": curves(runs, runs.frame[runs.frame["protocol"] == "solve"])}
+    return {"energy": curves(runs, runs.complete[runs.complete["protocol"] == "solve"])}
 
 
 def curves(runs: Runs, frame: pd.DataFrame) -> pd.DataFrame:
@@ -49,4 +52,15 @@ def _at(trace: dict[str, Array], column: str, steps: Array) -> Array:
     return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]
 
 
-ANALYSIS = Analysis("energy", METHOD, analyse, charts)
+def findings(tables: Tables) -> Iterator[str]:
+    for cell, curve in groups(tables["energy"], CELL):
+        first, last = (number(value, 2) for value in curve["median_energy_per_n"].iloc[[0, -1]])
+        steps = number(curve["steps_per_n"].iloc[-1])
+        yield f"{name_of(cell)}: the median energy per variable goes from {first} to {last} within {steps} steps/N."
+
+
+def answer(tables: Tables) -> Answer:
+    return Answer(briefly(findings(tables)), "energy", Weight.ASIDE)
+
+
+ANALYSIS = Analysis("energy", METHOD, analyse, charts, findings, answer)

@@ -6,32 +6,50 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.heating import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, parameters
 from ksatlab.analysis.statistics import mean
+from ksatlab.analysis.wording import listed, name_of, number, with_interval
 
 _FEWEST_STAGES = 4
 METHOD = """\
 After each heating the search is quenched, and its energy and its distance from the trap are recorded. A run's
 escape noise is the first at which it has forgotten the trap: its distance reaches 90% of the median over the last
-fifth of the heatings. There is none if the distance is still rising there. The noise at which the distance rises
-most steeply stands beside it; that is lower, and erratic if the trap is shallow. A run that finds a solution was
-not trapped: it stops there, and is left out and counted."""
+fifth of the heatings. If the distance is still rising there, the first noise of that fifth is a lower bound, and so
+is the mean. The noise at which the distance rises most steeply stands beside it; that is lower, and erratic if the
+trap is shallow. A run that finds a solution was not trapped: it stops there, and is left out and counted."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    escapes, curves = [], []
-    for cell, group in groups(runs.frame[runs.frame["protocol"] == "heating"], CELL):
+    escapes, curves, samples = [], [], []
+    for cell, group in groups(runs.complete[runs.complete["protocol"] == "heating"], CELL):
         trapped = group[~group["solved"]]
         courses = {i: pd.DataFrame(series).iloc[1:] for i, series in runs.series("heating", trapped)}
         courses = {i: course for i, course in courses.items() if len(course) >= _FEWEST_STAGES}
-        escape = pd.Series({i: _escape_noise(course) for i, course in courses.items()}, dtype=float).dropna()
-        steepest = pd.Series({i: _steepest_rise(course) for i, course in courses.items()}, dtype=float)
-        row = cell | {"runs": len(group), "solved": len(group) - len(trapped), "escaped": len(escape)}
-        row |= mean(escape, group["instance_id"][escape.index]).columns("escape_noise")
-        escapes.append(
-            row | mean(steepest, group["instance_id"][steepest.index]).columns("steepest_rise_noise")
+        instances, escape = (
+            group["instance_id"][list(courses)],
+            np.array([_escape_noise(c) for c in courses.values()]),
         )
+        row = cell | {"heat_steps_per_n": parameters(cell)["heat_steps_per_n"], "runs": len(group)}
+        row |= {"solved": len(group) - len(trapped), "escaped": int(np.isfinite(escape).sum())}
+        # One that has not escaped cannot have done so before the fifth that the plateau is taken from.
+        least = [course["noise"].iloc[-_plateau_length(course)] for course in courses.values()]
+        noise, is_bound = (
+            mean(np.where(np.isnan(escape), least, escape), instances),
+            bool(np.isnan(escape).any()),
+        )
+        row |= noise._replace(high=np.inf if is_bound else noise.high, is_bound=is_bound).columns(
+            "escape_noise"
+        )
+        escapes.append(
+            row | mean([*map(_steepest_rise, courses.values())], instances).columns("steepest_rise_noise")
+        )
+        for index, series in runs.series("heating_course", group.head(1)):
+            per_n = {
+                f"{name}_per_n": series[key] / group["variables"][index]
+                for name, key in (("steps", "step"), ("energy", "energy"))
+            }
+            samples.append(pd.DataFrame(cell | series | per_n))
         if courses:
             curve = pd.concat(courses.values()).groupby("noise", as_index=False).mean()
             per_n = {
@@ -39,11 +57,18 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
                 for name in ("hot_energy", "quenched_energy")
             }
             curves.append(pd.DataFrame(cell | dict(curve.items()) | per_n))
-    return {"escape": pd.DataFrame(escapes), "heating": pd.concat(curves) if curves else pd.DataFrame()}
+    joined = {
+        name: pd.concat(parts) for name, parts in (("heating", curves), ("heating-course", samples)) if parts
+    }
+    return {"escape": pd.DataFrame(escapes)} | joined
+
+
+def _plateau_length(course: pd.DataFrame) -> int:
+    return max(len(course) // 5, 2)
 
 
 def _escape_noise(course: pd.DataFrame) -> float:
-    distance, last = course["distance"].to_numpy(), max(len(course) // 5, 2)
+    distance, last = course["distance"].to_numpy(), _plateau_length(course)
     plateau = np.median(distance[-last:])
     is_level = plateau > 0 and np.median(distance[-2 * last : -last]) >= 0.9 * plateau
     return course["noise"].iloc[(distance >= 0.9 * plateau).argmax()] if is_level else np.nan
@@ -55,11 +80,45 @@ def _steepest_rise(course: pd.DataFrame) -> float:
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for row in tables["escape"].to_dict("records"):
+    for row in tables["escape"].dropna(subset="escape_noise").to_dict("records"):
         yield (
-            f"{name_of(row)}: {row['escaped']} of {row['runs']} runs escaped, at noise {row['escape_noise']:.3g}; "
-            f"the distance rose most steeply at {row['steepest_rise_noise']:.3g}."
+            f"{name_of(row)}: {row['escaped']} of {row['runs']} runs escaped, at "
+            f"noise {with_interval(row, 'escape_noise', 2)}; "
+            f"the distance rose most steeply at {with_interval(row, 'steepest_rise_noise', 2)}."
         )
 
 
-ANALYSIS = Analysis("heating", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer:
+    table = tables["escape"].dropna(subset="escape_noise")
+    if table.empty:
+        return Answer(
+            "No run stayed trapped through four heatings; raise α or the cutoff.", weight=Weight.PURPOSE
+        )
+    times = table["heat_steps_per_n"].unique()
+    differing = [key for key in ("k", "n", "alpha") if table[key].nunique() > 1][:1]
+    places = [name_of({key: row[key] for key in differing}) for row in table.to_dict("records")]
+    if len(times) > 1:
+        places = [
+            f"{place}{', ' * bool(place)}{number(time)} steps/N a heating"
+            for place, time in zip(places, table["heat_steps_per_n"], strict=True)
+        ]
+    if len(set(places)) < len(places):
+        places = [name_of(row) for row in table.to_dict("records")]
+    noises = (
+        with_interval(row, "escape_noise", 2) + f" ({place})" * bool(place)
+        for row, place in zip(table.to_dict("records"), places, strict=True)
+    )
+    caveat = f" That is for heatings of {number(times[0])} steps/N, on whose length it depends." * (
+        len(times) == 1
+    )
+    figure = (
+        "escape-against-heating-time"
+        if len(times) > 1
+        else "heating-course"
+        if "heating-course" in tables
+        else "heating-distance"
+    )
+    return Answer(f"The trap is forgotten at a noise of {listed(noises)}.{caveat}", figure, Weight.PURPOSE)
+
+
+ANALYSIS = Analysis("heating", METHOD, analyse, charts, findings, answer)

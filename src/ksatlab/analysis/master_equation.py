@@ -7,8 +7,9 @@ import pandas as pd
 
 from ksatlab.analysis import energy
 from ksatlab.analysis.figures.master_equation import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, parameters
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, parameters
+from ksatlab.analysis.wording import listed, name_of
 
 _UNTIL = 10.0
 METHOD = f"""\
@@ -23,7 +24,7 @@ reaches zero."""
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     from ksatlab.measures.master_equation import MAX_ALPHA, SOLVED, Course, MasterEquation
 
-    frame = runs.frame
+    frame = runs.complete
     fits = frame["is_random"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
     simulated = energy.curves(runs, frame[fits & frame["algorithm"].isin(["random_walk", "fms"])])
     curves, gaps = [], []
@@ -79,5 +80,15 @@ def findings(tables: Tables) -> Iterator[str]:
         yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."
 
 
+def answer(tables: Tables) -> Answer:
+    gaps = tables["master-equation-gaps"]
+    text = (
+        f"The rate equations stay within {gaps['gap'].max():.1%} of the starting energy "
+        f"at α = {listed(gaps['alpha'].unique(), '{:.4g}')}."
+    )
+    threshold = list(findings(tables))[len(gaps) :]
+    return Answer(" ".join([text, *threshold]), "master-equation", Weight.PURPOSE)
+
+
 # Each curve takes seconds, or minutes at high density.
-ANALYSIS = Analysis("master_equation", METHOD, analyse, charts, findings, only_on_request=True)
+ANALYSIS = Analysis("master_equation", METHOD, analyse, charts, findings, answer, only_on_request=True)

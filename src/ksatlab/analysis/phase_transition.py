@@ -6,25 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.crossings import half_points, resampled_shares
+from ksatlab.analysis.crossings import half_points, has_enough, resampled_shares
 from ksatlab.analysis.figures.phase_transition import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
-from ksatlab.analysis.statistics import Estimate, censored_median, interval, share
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import FEWEST_FOR_RESAMPLING, Estimate, censored_median, interval, share
+from ksatlab.analysis.wording import briefly, listed, name_of, with_interval
 from ksatlab.base.types import Array
 
 _REFITS = 200
 _PEAK_POINTS = 5
 METHOD = f"""\
-The satisfiable share is over the decided instances; undecided ones are counted, and bias it. At each size, α½ is where
-the share crosses one half, and the hardness peak is the top of a parabola through the log median cost
-at the {_PEAK_POINTS} densities around its maximum. The collapse fits all sizes by maximum likelihood to one curve,
-a logistic function of a quadratic in (α − α_c)·N^(1/ν), so α_c is where the curves of different sizes meet.
-Its intervals come from {_REFITS} resamples, and leave out the corrections to scaling that small sizes have."""
+An undecided instance may be satisfiable: it makes the share a lower bound, widens the interval of α½, and keeps its
+density out of the collapse. At each size, α½ is where the share crosses one half, and the hardness peak is the top
+of a parabola through the log median cost at the {_PEAK_POINTS} densities around its maximum. The collapse fits all
+sizes by maximum likelihood to one curve, a logistic function of a quadratic in (α − α_c)·N^(1/ν), so α_c is where
+the curves of different sizes meet. All intervals come from resampling {FEWEST_FOR_RESAMPLING} instances a density
+or more. Those of the collapse leave out the corrections to scaling that small sizes have."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["is_random"] & (runs.frame["protocol"] == "solve")]
+    frame = runs.censored[runs.censored["is_random"] & (runs.censored["protocol"] == "solve")]
     frame = frame[frame["solver"].isin(frame["solver"][frame["status"] == "unsat"])]
     generator = np.random.default_rng(0)
     points, sizes, collapses = [], [], []
@@ -34,28 +36,31 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         cost = "steps" if family["steps"].notna().all() else "cpu_seconds"
         cells = []
         for n, same in family.groupby("n"):
+            by_alpha = dict(list(same.groupby("alpha")))
             medians = {
-                a: censored_median(c[cost], c["finished"], c["instance_id"], i)
-                for i, (a, c) in enumerate(same.groupby("alpha"))
+                a: censored_median(c[cost], c["finished"], c["instance_id"], c["pending"])
+                for a, c in by_alpha.items()
             }
             cells += [
                 {"n": n, "alpha": a} | _share(c) | medians[a].columns("median_cost")
-                for a, c in same.groupby("alpha")
+                for a, c in by_alpha.items()
             ]
-            halves = (
-                half_points(resampled_shares(same[same["finished"]], "solved", generator), generator)
-                if same["finished"].any()
-                else np.full(1, np.nan)
-            )
+            is_known = not any(median.is_bound for median in medians.values())
+            peak = _peak(by_alpha, cost, generator) if is_known else Estimate(np.nan)
+            found = {"alpha_half": _half_point(same, generator), "alpha_peak": peak}
+            shown = {name: each if has_enough(same) else Estimate(each.value) for name, each in found.items()}
             sizes.append(
                 keys
                 | {"n": n}
-                | _estimate(halves).columns("alpha_half")
-                | _peak(medians).columns("alpha_peak")
+                | {k: v for name, each in shown.items() for k, v in each.columns(name).items()}
             )
         table = pd.DataFrame(cells).assign(cost_unit=cost.replace("_", " "), scaled_alpha=np.nan)
-        decided = table.dropna(subset="satisfiable_share")
-        if decided["n"].nunique() > 1 and decided["satisfiable_share"].between(0, 1, "neither").sum() >= 6:
+        decided = table[table["undecided"] == 0]
+        if (
+            has_enough(family)
+            and decided["n"].nunique() > 1
+            and decided["satisfiable_share"].between(0, 1, "neither").sum() >= 6
+        ):
             alpha_c, nu = (_estimate(values) for values in _collapse(decided, generator).T)
             collapses.append(keys | alpha_c.columns("alpha_c") | nu.columns("nu"))
             table["scaled_alpha"] = (table["alpha"] - alpha_c.value) * table["n"] ** (1 / nu.value)
@@ -72,12 +77,21 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 
 def _share(cell: pd.DataFrame) -> dict[str, Any]:
-    decided = cell[cell["finished"]].drop_duplicates("instance_id")
-    counts = {"decided": len(decided), "undecided": cell["instance_id"].nunique() - len(decided)}
-    found = (
-        share(decided["solved"], decided["instance_id"]) if len(decided) else Estimate(np.nan, np.nan, np.nan)
+    each = cell.groupby("instance_id")[["solved", "finished"]].any()
+    counts = {"decided": int(each["finished"].sum()), "undecided": int((~each["finished"]).sum())}
+    return counts | share(each["solved"], each.index, ~each["finished"].to_numpy()).columns(
+        "satisfiable_share"
     )
-    return counts | found.columns("satisfiable_share")
+
+
+def _half_point(runs: pd.DataFrame, generator: Any) -> Estimate:
+    """Between what it would be if no undecided instance were satisfiable, and if all were."""
+    runs = runs.assign(possible=runs["status"] != "unsat")
+    least = _estimate(half_points(resampled_shares(runs, "solved", generator), generator))
+    if runs["finished"].all():
+        return least
+    most = _estimate(half_points(resampled_shares(runs, "possible", generator), generator))
+    return Estimate((least.value + most.value) / 2, least.low, most.high)
 
 
 def _estimate(values: Array) -> Estimate:
@@ -85,12 +99,19 @@ def _estimate(values: Array) -> Estimate:
     return Estimate(values[0], *interval(values[1:][np.isfinite(values[1:]) & np.isfinite(values[0])]))
 
 
-def _peak(medians: dict[float, Any]) -> Estimate:
-    alphas, count = np.array(list(medians)), min(len(median.resampled) for median in medians.values())
-    costs = np.log1p([[median.value, *median.resampled[:count]] for median in medians.values()])
+def _peak(cells: dict[float, pd.DataFrame], cost: str, generator: Any) -> Estimate:
+    def medians(cell: pd.DataFrame) -> Array:
+        each = cell[cost].where(cell["finished"], np.inf).groupby(cell["instance_id"]).median().to_numpy()
+        return np.array(
+            [np.median(each), *(np.median(generator.choice(each, len(each))) for _ in range(_REFITS))]
+        )
+
+    alphas, costs = np.array(list(cells)), np.log1p([medians(cell) for cell in cells.values()])
     top = int(costs[:, 0].argmax())
-    if top in (0, len(alphas) - 1) or any(median.is_bound for median in medians.values()):
-        return Estimate(np.nan, np.nan, np.nan)
+    if top in (0, len(alphas) - 1) or not np.isfinite(costs[:, 0]).all():
+        return Estimate(np.nan)
+    is_open = ~np.isfinite(costs).all(axis=0)  # a resampled median that is a bound says nothing of the peak
+    costs = costs[:, :1] if is_open.mean() > 0.025 else costs[:, ~is_open]
     near = np.argsort(np.abs(alphas - alphas[top]), kind="stable")[:_PEAK_POINTS]
     curvature, slope, _ = np.polyfit(alphas[near], costs[near], 2)
     return _estimate(-slope / np.where(curvature < 0, 2 * curvature, np.nan))
@@ -120,9 +141,35 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
 
 def findings(tables: Tables) -> Iterator[str]:
     for row in tables["transition"].to_dict("records"):
-        yield f"{name_of(row)}: α½ is {row['alpha_half']:.3f}, and the cost peaks at {row['alpha_peak']:.3f}."
+        half, peak = (with_interval(row, name) for name in ("alpha_half", "alpha_peak"))
+        yield f"{name_of(row)}: α½ is {half}, and the peak of the cost is at {peak}."
     for row in tables["collapse"].to_dict("records") if "collapse" in tables else ():
-        yield f"The sizes meet at α = {with_interval(row, 'alpha_c')}, with ν = {with_interval(row, 'nu')}."
+        yield (
+            f"{name_of(row)}: the sizes meet at α = {with_interval(row, 'alpha_c', 4)}, "
+            f"with ν = {with_interval(row, 'nu')}."
+        )
 
 
-ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer:
+    sentences = []
+    for keys, rows in groups(tables["transition"], ["k"]):
+        largest = rows[rows["n"] == rows["n"].max()].to_dict("records")
+        half = next((row for row in largest if pd.notna(row["alpha_half"])), None)
+        peaks = [
+            f"{with_interval(row, 'alpha_peak')} for {row['setting']}"
+            for row in largest
+            if pd.notna(row["alpha_peak"])
+        ]
+        crossing = (
+            f"half of the instances are satisfiable at α = {with_interval(half, 'alpha_half')}"
+            if half
+            else "these densities do not show where half of the instances are satisfiable"
+        )
+        sentences.append(
+            f"At {name_of(keys | {'n': rows['n'].max()})}, {crossing}."
+            + f" The cost peaks at {listed(peaks)}." * bool(peaks)
+        )
+    return Answer(briefly(sentences), "satisfiable-share", Weight.PURPOSE)
+
+
+ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, findings, answer)

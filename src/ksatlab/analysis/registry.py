@@ -22,6 +22,7 @@ ANALYSES = (
     "heating",
     "dynamics",
     "master_equation",
+    "ground_state",
 )
 
 

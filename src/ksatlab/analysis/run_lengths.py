@@ -1,48 +1,89 @@
-"""Run-length distributions on single instances, and the restart cutoff that they favour."""
+"""Run-length distributions on single instances, and whether restarts would pay."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.run_lengths import charts
-from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.interface import Analysis, Answer
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
-from ksatlab.analysis.statistics import finished_by
+from ksatlab.analysis.statistics import Estimate, finished_by, student
+from ksatlab.analysis.wording import briefly, counted, name_of, number
+from ksatlab.base.types import Array
 
 FEWEST_REPEATS = 10
 _FEWEST_SUCCESSES = 5
 METHOD = f"""\
 Given {FEWEST_REPEATS} repeats or more on an instance. Restarting every t steps costs E[min(T, t)] / P(T ≤ t) steps
-on average, where T is the run length. The best cutoff is the observed length that minimises this, among those by
-which at least {_FEWEST_SUCCESSES} runs had finished. It is chosen and scored on the same runs, so its gain is
-optimistic. The mean without restarts is a lower bound if any run was cut off."""
+on average, where T is the run length. The best cutoff is the length that minimises this on one half of the repeats,
+among those by which at least {_FEWEST_SUCCESSES} of them had finished. Its cost and its gain are measured on the
+other half. The gain is against restarting only at the study's cutoff, which is never if all runs finished, and its
+interval comes from the delta method. The mean without restarts is a lower bound if any run was cut off."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["protocol"] == "solve"].dropna(subset="steps")
+    frame = runs.censored[(runs.censored["protocol"] == "solve") & ~runs.censored["decimates"]].dropna(
+        subset="steps"
+    )
+    by_instance = frame.groupby([*CELL, "instance_id"], dropna=False)["pending"]
     frame = frame[
-        frame.groupby([*CELL, "instance_id"], dropna=False)["steps"].transform("size") >= FEWEST_REPEATS
+        (by_instance.transform("size") >= FEWEST_REPEATS) & ~by_instance.transform("any").astype(bool)
     ]
-    curves, restarts = [], []
+    curves, rows = [], []
     for keys, group in groups(frame, [*CELL, "instance"]):
-        steps, shares = finished_by(group["steps"], group["finished"])
+        steps, shares = finished_by(
+            group["steps"].mask(group["gave_up"], group["steps"].max()), group["finished"]
+        )
         curves.append(pd.DataFrame(keys | {"steps": steps, "finished_share": shares}))
-        restarts.append(keys | _best_restart(group["steps"].to_numpy(), group["finished"].to_numpy()))
-    return {"restarts": pd.DataFrame(restarts), "run-lengths": pd.concat(curves)} if curves else {}
+        rows.append(keys | restarts(group["steps"].to_numpy(), group["finished"].to_numpy()))
+    return {"restarts": pd.DataFrame(rows), "run-lengths": pd.concat(curves)} if curves else {}
 
 
-def _best_restart(steps: Any, finished: Any) -> dict[str, Any]:
-    row = {"runs": len(steps), "finished": int(finished.sum())}
+def restarts(steps: Array, finished: Array) -> dict[str, Any]:
+    row: dict[str, Any] = {"runs": len(steps), "finished": int(finished.sum())}
     row |= {"mean_steps": steps.mean(), "mean_steps_is_bound": not finished.all()}
+    # Cross-validation would not do: a lucky cluster of short runs is chosen by every fold, and scores in each.
+    cutoff = _best_cutoff(steps[::2], finished[::2])
+    row |= {"best_cutoff": min(cutoff, steps.max()) if finished[::2].sum() >= _FEWEST_SUCCESSES else np.nan}
+    steps, finished = steps[1::2], finished[1::2]
+    spent, successes = np.minimum(steps, cutoff), finished & (steps <= cutoff)
+    is_scored = pd.notna(row["best_cutoff"]) and finished.any() and spent.any()
+    cost = spent.sum() / max(successes.sum(), 1) if is_scored else np.nan
+    row |= {"mean_steps_with_restarts": cost, "mean_steps_with_restarts_is_bound": not successes.any()}
+    if not is_scored or not successes.any():
+        return row | Estimate(0 if is_scored else np.nan).columns("gain")
+    gain = steps.sum() / finished.sum() / cost
+    parts = (1, steps), (-1, finished), (-1, spent), (1, successes)
+    error = np.std(sum(sign * part / part.mean() for sign, part in parts), ddof=1) / np.sqrt(len(steps))
+    reach = np.exp(student(max(successes.sum() - 1, 1)) * error + 1e-12)
+    return row | Estimate(gain, gain / reach, gain * reach).columns("gain")
+
+
+def _best_cutoff(steps: Array, finished: Array) -> float:
+    """Infinite where none does better than not restarting."""
     ordered, successes = np.sort(steps), np.sort(steps[finished])
     cutoffs = successes[_FEWEST_SUCCESSES - 1 :]
     if not len(cutoffs):
-        return row | {"best_cutoff": np.nan, "mean_steps_with_restarts": np.nan}
+        return np.inf
     within = np.searchsorted(ordered, cutoffs, "right")
     spent = np.cumsum(ordered)[within - 1] + cutoffs * (len(steps) - within)
-    expected = spent / np.searchsorted(successes, cutoffs, "right")
-    return row | {"best_cutoff": cutoffs[expected.argmin()], "mean_steps_with_restarts": expected.min()}
+    best = cutoffs[(spent / np.searchsorted(successes, cutoffs, "right")).argmin()]
+    return best if best < ordered[-1] else np.inf
 
 
-ANALYSIS = Analysis("run_lengths", METHOD, analyse, charts)
+def findings(tables: Tables) -> Iterator[str]:
+    for cell, rows in groups(tables["restarts"].dropna(subset="gain"), CELL):
+        yield (
+            f"{name_of(cell)}: restarts gain a factor of {number(rows['gain'].median(), 2)} on the median instance. "
+            f"The interval lies above 1 on {(rows['gain_low'] > 1).sum()} of {counted(len(rows), 'instance')}, "
+            "which chance alone does for one in forty."
+        )
+
+
+def answer(tables: Tables) -> Answer | None:
+    return Answer(text, "run-lengths") if (text := briefly(findings(tables))) else None
+
+
+ANALYSIS = Analysis("run_lengths", METHOD, analyse, charts, findings, answer)

@@ -9,7 +9,10 @@ import pandas as pd
 
 from ksatlab.base.types import Array
 from ksatlab.formula.ensemble import ALPHA_SAT
+from ksatlab.formula.formula import Formula
+from ksatlab.store.ensembles import build_formula
 from ksatlab.store.frames import run_frame
+from ksatlab.store.pending import pending_runs
 from ksatlab.store.results import ResultFiles
 
 # A cell is one setting on one ensemble. `setting` names the solver and those parameters that vary.
@@ -27,30 +30,49 @@ LEGEND = {
 Tables = dict[str, pd.DataFrame]
 
 
-class Runs:
-    """`frame` has the runs that did not fail; `everything` has those that did, too."""
+PENDING = "pending"  # the status of a planned run that has no result yet
 
-    def __init__(self, everything: pd.DataFrame, results: ResultFiles | None = None) -> None:
-        self._results = results
-        self.everything = _with_derived_columns(everything)
-        self.frame = self.everything[self.everything["status"] != "failed"]
+
+class Runs:
+    """`planned` has a row for every run; `censored` leaves out the failed ones, `everything` the pending ones, and
+    `frame` both. `complete` is the part of `frame` in cells with nothing pending."""
+
+    def __init__(
+        self, planned: pd.DataFrame, results: ResultFiles | None = None, experiment: str = ""
+    ) -> None:
+        self._results, self._experiment = results, experiment
+        self.planned = planned = _with_derived_columns(planned)
+        has_failed = planned["status"] == "failed"
+        self.censored, self.everything = planned[~has_failed], planned[~planned["pending"]]
+        self.frame = planned[~has_failed & ~planned["pending"]]
+        self.complete = planned[
+            ~has_failed & ~planned.groupby(CELL, dropna=False)["pending"].transform("any").astype(bool)
+        ]
 
     @staticmethod
     def of(results: ResultFiles, experiment: str) -> "Runs":
-        frame = run_frame(results)
-        frame["instance_id"] = results.column("instance_id")
-        frame, plan = frame[frame["experiment"] == experiment], results.plan.experiment(experiment)
+        stored, plan = run_frame(results), results.plan.experiment(experiment)
+        stored["instance_id"], stored["ended"] = results.column("instance_id"), results.column("ended")
+        frame = stored[stored["experiment"] == experiment]
+        if len(frame) < plan.run_count():
+            left = pd.DataFrame(pending_runs(results.files, plan)).assign(status=PENDING, ended=False)
+            left = left.set_axis(left.index + len(stored))[[name for name in left if name in frame]]
+            frame = pd.concat([frame, left.astype(frame.dtypes[left.columns])])
         files = {file.id for ensemble in plan.ensembles for file in ensemble.files}
-        frame["algorithm"] = frame["solver"].map(
-            {entry.label: entry.setting.solver for entry in plan.entries}
-        )
-        step_kinds = {entry.label: entry.step_kind for entry in plan.entries}
-        return Runs(
-            frame.assign(
-                is_random=~frame["instance_id"].isin(files), step_kind=frame["solver"].map(step_kinds)
+        entries = {entry.label: entry for entry in plan.entries}
+        described = {
+            "is_random": ~frame["instance_id"].isin(files),
+            "algorithm": frame["solver"].map(
+                {label: entry.setting.solver for label, entry in entries.items()}
             ),
-            results,
-        )
+            "step_kind": frame["solver"].map({label: entry.step_kind for label, entry in entries.items()}),
+        }
+        return Runs(frame.assign(**described), results, experiment)
+
+    def formula(self, instance_id: str) -> Formula:
+        """A random instance, drawn again."""
+        ensembles = self._results.plan.experiment(self._experiment).ensembles if self._results else ()
+        return build_formula(next(i for e in ensembles for i in e.instances() if i.id == instance_id))
 
     def series(self, name: str, runs: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Array]]]:
         """That series of each of `runs` that has it, with the run's index."""
@@ -71,19 +93,6 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any
     elif keys:
         for values, group in frame.groupby(keys, dropna=False, sort=False):
             yield dict(zip(keys, values, strict=True)), group
-
-
-def name_of(cell: dict[str, Any]) -> str:
-    """For a sentence about it."""
-    parts = [form.format(cell[key]) for key, form in LEGEND.items() if not pd.isna(cell.get(key))]
-    return ", ".join(parts)
-
-
-def with_interval(row: dict[str, Any], name: str) -> str:
-    value, low, high = (row.get(name + part, np.nan) for part in ("", "_low", "_high"))
-    if row.get(f"{name}_is_bound") is True:
-        return f"at least {value:.4g}"
-    return f"{value:.4g}" + ("" if pd.isna(low) else f" [{low:.4g}, {high:.4g}]")
 
 
 def without(keys: list[str], *dropped: str) -> list[str]:
@@ -126,6 +135,15 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame["steps_per_n"] = frame["steps"] / frame["variables"]
     frame["finished"] = frame["status"].isin(["solved", "unsat", "optimum"])
     frame["solved"] = frame["status"] == "solved"
+    frame["pending"] = frame["status"] == PENDING
+    frame["steps"] = frame["steps"].mask(frame["pending"] & frame["step_kind"].isna())
+    # A search that ends of its own accord would not have finished by any cutoff, however early it stopped.
+    has_ended = frame["ended"].astype(bool) if "ended" in frame else False
+    frame["gave_up"] = has_ended & (frame["status"] == "cutoff") & (frame["protocol"] == "solve")
+    reach = frame["steps"].mask(frame["gave_up"] & frame["steps"].notna(), frame["max_steps"])
+    frame["reach_per_n"] = reach / frame["variables"]
+    frame["decimates"] = (frame["step_kind"] == "step after decimation") & (frame["protocol"] == "solve")
+    frame["solved_by"] = frame.get("solved_by")
     frame["energy"] = frame["best_energy"].astype(float)
     # Files of mixed clause lengths belong to no ensemble, so they are pooled.
     frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan

@@ -1,78 +1,99 @@
 """How the steps to a solution are distributed, and how they grow with N and α."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.scaling import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
-from ksatlab.analysis.statistics import censored_median, finished_by, interval
+from ksatlab.analysis.growth import ABOVE_ONE, LEAST_SPAN, LINEAR, NEAR_ONE, NOT_LINEAR, UNDECIDED, growth
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import finished_by
+from ksatlab.analysis.wording import briefly, listed, name_of, number, with_interval
 
-METHOD = """\
+METHOD = f"""\
 A step is one pass of a solver's main loop, whether or not it flips. Runs that reached the cutoff are censored:
-distributions and medians are Kaplan-Meier estimates, and where half of the runs or more did not finish, the
-median is a lower bound. The exponent is the least-squares slope of log median steps against log N, so 1 means
-linear time. Sizes whose median is a bound are left out of it and counted, and make it an underestimate."""
+distributions and medians are Kaplan-Meier estimates, and where half of the runs or more did not finish, the median
+is a lower bound. The exponent is the least-squares slope of log median steps against log N, over the sizes whose
+median is no bound. Small sizes can dominate it, so linearity is judged from the late exponent, between the largest
+size and the next that is {LEAST_SPAN} times smaller or more. Time is linear if its interval reaches down to
+{ABOVE_ONE} and stays below {NEAR_ONE}, and the ratio of the quartiles is smaller at the largest size than at the
+smallest. It is not linear if the interval lies above {ABOVE_ONE}. Either holds for these sizes only."""
+_CURVE = without(CELL, "n", "alpha", "alpha_over_sat")
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["protocol"] == "solve"].dropna(subset="steps")
+    frame = runs.censored[runs.censored["protocol"] == "solve"].dropna(subset="steps")
     if frame.empty or "median_steps_per_n" not in summary:
         return {}
     curves = []
     for cell, group in groups(frame, CELL):
-        steps, shares = finished_by(group["steps_per_n"], group["finished"])
+        # A run that is left counts as endless: how far it has got says that it is long.
+        reach = group["reach_per_n"].mask(group["pending"], group["reach_per_n"].max())
+        steps, shares = finished_by(reach, group["finished"])
         curves.append(pd.DataFrame(cell | {"steps_per_n": steps, "finished_share": shares}))
-    medians = summary[[*CELL, "runs", "solved", *summary.filter(like="median_steps_per_n")]]
+    counts = ["planned", "runs", *summary.filter(regex="^solved($|_by)")]
+    medians = summary.loc[
+        summary["protocol"] == "solve", [*CELL, *counts, *summary.filter(like="_steps_per_n")]
+    ]
     series = groups(frame, without(CELL, "n"))
-    exponents = [keys | _exponent(group) for keys, group in series if group["n"].nunique() > 1]
     return {
         "distribution": pd.concat(curves, ignore_index=True),
         "scaling": medians.dropna(subset="median_steps_per_n"),
-        "exponent": pd.DataFrame(exponents),
+        "exponent": pd.DataFrame(
+            [keys | growth(group) for keys, group in series if group["n"].nunique() > 1]
+        ),
     }
-
-
-def _exponent(runs: pd.DataFrame) -> dict[str, Any]:
-    medians = {
-        size["n"]: censored_median(
-            group["steps"], group["finished"], group["instance_id"], seed=int(size["n"])
-        )
-        for size, group in groups(runs, ["n"])
-    }
-    usable = {n: median for n, median in medians.items() if not median.is_bound and median.value > 0}
-    row: dict[str, Any] = {"sizes_used": len(usable), "sizes_left_out": len(medians) - len(usable)}
-    row |= dict.fromkeys(["exponent", "exponent_low", "exponent_high"], np.nan)
-    if len(usable) < 2:
-        return row
-    centred = np.log(list(usable)) - np.log(list(usable)).mean()
-    leverage = centred / (centred @ centred)
-    row["exponent"] = leverage @ np.log([median.value for median in usable.values()])
-    if all(len(median.resampled) for median in usable.values()):
-        slopes = leverage @ np.log([np.maximum(median.resampled, 0.5) for median in usable.values()])
-        # A resampled median that is only a bound leaves the slope open on one side.
-        bound = np.array([median.resampled_is_bound for median in usable.values()])
-        row["exponent_low"] = interval(np.where(bound[leverage < 0].any(axis=0), -np.inf, slopes))[0]
-        row["exponent_high"] = interval(np.where(bound[leverage > 0].any(axis=0), np.inf, slopes))[1]
-    return row
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for keys, cells in groups(tables["scaling"], without(CELL, "n", "alpha", "alpha_over_sat")):
+    for row in tables["exponent"].to_dict("records") if "exponent" in tables else ():
+        sizes = f"from N = {row['late_from_n']:,.0f} to {row['late_to_n']:,.0f}"
+        verdict = row["verdict"] + f" ({row['advice']})" * pd.notna(row["advice"])
+        late = f" The exponent is {with_interval(row, 'late_exponent')} {sizes}." * pd.notna(
+            row["late_exponent"]
+        )
+        if pd.isna(row["late_exponent"]) and row["verdict"] == NOT_LINEAR:
+            late = f" The exponent is at least {number(row['late_exponent_low'])} {sizes}."
+        whole = f" Over {row['sizes_used']} sizes it is {with_interval(row, 'exponent')}."
+        censored = f" The median is censored at N = {row['censored_sizes']}, which no fit includes."
+        is_other = pd.notna(row["exponent"]) and (row["sizes_used"] > 2 or not late)
+        yield f"{name_of(row)}: {verdict}.{late}{whole * is_other}{censored * pd.notna(row['censored_sizes'])}"
+    for keys, cells in groups(tables["scaling"], _CURVE):
         along = "n" if cells["n"].nunique() > 1 else "alpha"
         for fixed, curve in groups(cells, ["alpha" if along == "n" else "n"]):
             medians = (
-                f"{with_interval(row, 'median_steps_per_n')} at {name_of({along: row[along]})}"
+                with_interval(row, "median_steps_per_n")
+                + f" at {name_of({along: row[along]})}" * pd.notna(row[along])
                 for row in curve.to_dict("records")
             )
             yield f"{name_of(keys | fixed)}: median steps/N {'; '.join(medians)}."
-    for row in (
-        tables["exponent"].dropna(subset="exponent").to_dict("records") if "exponent" in tables else ()
-    ):
-        yield f"{name_of(row)}: steps grow as N to the power {with_interval(row, 'exponent')}."
 
 
-ANALYSIS = Analysis("scaling", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer | None:
+    if "exponent" in tables:
+        curves = groups(tables["exponent"], _CURVE)
+        return Answer(
+            briefly(_linearity(name_of(keys), rows) for keys, rows in curves), "steps-against-n", Weight.LAW
+        )
+    spans = []
+    for keys, curve in groups(tables["scaling"].sort_values("alpha", kind="stable"), [*_CURVE, "n"]):
+        if len(curve) > 1:
+            ends = curve.iloc[[0, -1]].to_dict("records")
+            first, last = (
+                f"{with_interval(row, 'median_steps_per_n')} at α = {row['alpha']:.4g}" for row in ends
+            )
+            spans.append(f"{name_of(keys)}: the median steps/N are {first}, and {last}.")
+    return Answer(briefly(spans), "steps-against-alpha") if spans else None
+
+
+def _linearity(name: str, rows: pd.DataFrame) -> str:
+    parts = []
+    for verdict in (LINEAR, NOT_LINEAR, UNDECIDED):
+        for keys, same in groups(rows[rows["verdict"] == verdict], ["advice"]):
+            advice = f" ({keys['advice']})" * pd.notna(keys["advice"])
+            parts.append(f"{verdict} at α = {listed(same['alpha'], '{:.4g}')}{advice}")
+    return f"{name}: the time to a solution is {'; '.join(parts)}, up to N = {rows['late_to_n'].max():,.0f}."
+
+
+ANALYSIS = Analysis("scaling", METHOD, analyse, charts, findings, answer)

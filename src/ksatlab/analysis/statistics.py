@@ -1,100 +1,133 @@
-"""Estimates from runs that may have been cut off. Intervals resample instances, since repeats share one."""
+"""Estimates whose intervals hold in small samples, from runs that may have been cut off.
 
-from collections.abc import Iterator
-from statistics import NormalDist
+The unit of every interval is the instance, since repeats share one. `verification/test_coverage.py` simulates each.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ksatlab.base.types import Array
 
 LEVEL = 0.95
 RESAMPLES = 1000
-_NUMBERS_AT_ONCE = 2_000_000
-_TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+FEWEST_FOR_MEDIAN = 6  # with fewer instances, not even their whole range holds the median often enough
+FEWEST_FOR_RESAMPLING = 10
+_TAIL = (1 - LEVEL) / 2
 
 
 class Estimate(NamedTuple):
     value: float
-    low: float
-    high: float
-
-    def columns(self, name: str) -> dict[str, float]:
-        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
-
-
-class CensoredMedian(NamedTuple):
-    value: float  # a lower bound where `is_bound`
-    is_bound: bool
-    resampled: Array  # lower bounds likewise; empty with one instance
-    resampled_is_bound: Array
+    low: float = np.nan
+    high: float = np.nan
+    is_bound: bool | None = None  # whether `value` is only a lower bound; None where it never is
 
     def columns(self, name: str) -> dict[str, Any]:
-        low = interval(self.resampled)[0]
-        high = interval(np.where(self.resampled_is_bound, np.inf, self.resampled))[1]
-        return Estimate(self.value, low, high).columns(name) | {f"{name}_is_bound": self.is_bound}
+        bound = {} if self.is_bound is None else {f"{name}_is_bound": self.is_bound}
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high} | bound
 
 
 def interval(resampled: Array) -> tuple[float, float]:
     if not len(resampled):
         return np.nan, np.nan
-    low, high = np.quantile(resampled, _TAILS, method="inverted_cdf")
+    low, high = np.quantile(resampled, [_TAIL, 1 - _TAIL], method="inverted_cdf")
     return float(low), float(high)
 
 
-def instance_weights(instances: Any, seed: int = 0) -> Iterator[Array]:
-    """Blocks of bootstrap resamples: how often each run counts in each. None with a single instance."""
-    codes, unique = pd.factorize(np.asarray(instances))
-    if len(unique) < 2:
-        return
-    generator = np.random.default_rng(seed)
-    block = max(1, _NUMBERS_AT_ONCE // len(codes))
-    for first in range(0, RESAMPLES, block):
-        size = min(block, RESAMPLES - first)
-        drawn = (
-            generator.integers(len(unique), size=(size, len(unique))) + len(unique) * np.arange(size)[:, None]
-        )
-        yield np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)[:, codes]
+def by_instance(values: Any, instances: Any) -> Array:
+    codes = pd.factorize(np.asarray(instances))[0]
+    return np.bincount(codes, np.asarray(values, float)) / np.bincount(codes)
 
 
-def censored_median(values: Any, finished: Any, instances: Any, seed: int = 0) -> CensoredMedian:
-    """The Kaplan-Meier median. With one cutoff it is the ordinary median, unfinished runs counting as longest."""
-    order = np.lexsort((~np.asarray(finished, bool), np.asarray(values, float)))
-    values, finished = np.asarray(values, float)[order], np.asarray(finished, bool)[order]
-
-    def medians(weights: Array) -> tuple[Array, Array]:
-        at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-        surviving = np.cumprod(1 - weights * finished / np.maximum(at_risk, 1), axis=1)
-        last = (at_risk > 0).sum(axis=1) - 1
-        lower, upper = (surviving > 0.5 + 1e-9).sum(axis=1), (surviving >= 0.5 - 1e-9).sum(axis=1)
-        return (values[np.minimum(lower, last)] + values[np.minimum(upper, last)]) / 2, upper > last
-
-    (value,), (is_bound,) = medians(np.ones((1, len(values))))
-    blocks = [medians(weights) for weights in instance_weights(np.asarray(instances)[order], seed)]
-    resampled = [np.concatenate([block[part] for block in blocks] or [np.empty(0)]) for part in (0, 1)]
-    return CensoredMedian(float(value), bool(is_bound), resampled[0], resampled[1].astype(bool))
-
-
-def resampled_means(values: Any, instances: Any, seed: int = 0) -> Array:
-    values = np.asarray(values, float)
-    return np.concatenate(
-        [w @ values / w.sum(axis=1) for w in instance_weights(instances, seed)] or [np.empty(0)]
-    )
+def student(degrees: float, comparisons: int = 1) -> float:
+    """The standard errors in half an interval. So many such intervals hold together (Bonferroni)."""
+    return float(special.stdtrit(degrees, 1 - _TAIL / comparisons))
 
 
 def mean(values: Any, instances: Any) -> Estimate:
+    """Student's interval. For what cannot be negative, the upper end lets the spread grow in proportion to the mean:
+    a skewed sample that lacks its rare large values is too narrow as well as too low."""
     if not len(values):
-        return Estimate(np.nan, np.nan, np.nan)
-    return Estimate(float(np.mean(values)), *interval(resampled_means(values, instances)))
+        return Estimate(np.nan)
+    each = by_instance(values, instances)
+    value = float(each.mean())
+    if np.ptp(each) <= 1e-12 * abs(value):  # one instance, or a few that agree by chance, show no spread
+        return Estimate(value)
+    reach = student(len(each) - 1) * each.std(ddof=1) / np.sqrt(len(each))
+    if each.min() < 0:
+        return Estimate(value, value - reach, value + reach)
+    return Estimate(value, max(value - reach, 0), value / (1 - reach / value) if reach < value else np.inf)
 
 
-def share(hits: Any, instances: Any) -> Estimate:
-    """Wilson's interval on the number of instances: a bootstrap would claim certainty at shares of 0 and 1."""
-    value, count = float(np.mean(hits)), len(set(instances))
-    z2 = NormalDist().inv_cdf(_TAILS[1]) ** 2 / count
-    centre, spread = value + z2 / 2, np.sqrt(z2 * value * (1 - value) + z2**2 / 4)
-    return Estimate(value, max((centre - spread) / (1 + z2), 0), min((centre + spread) / (1 + z2), 1))
+def capped_mean(values: Any, instances: Any, cap: float) -> Estimate:
+    """Of values between 0 and `cap`, allowing for extremes too rare to have been seen. This is Gaffke's interval,
+    which adds each end of the range to the sample, with a beta distribution in place of its resampling."""
+    each = by_instance(values, instances)
+    if len(each) < 2 or not cap > 0:
+        return Estimate(float(each.mean()))
+
+    def end(extreme: float, quantile: float) -> float:
+        shares = np.append(each / cap, extreme)
+        centre, variance = shares.mean(), shares.var() / (len(shares) + 1)
+        if not variance:
+            return cap * centre
+        size = centre * (1 - centre) / variance - 1
+        return cap * float(special.betaincinv(centre * size, (1 - centre) * size, quantile))
+
+    return Estimate(float(each.mean()), end(0, _TAIL), end(1, 1 - _TAIL))
+
+
+def difference(each: Array, comparisons: int = 1) -> Estimate:
+    """The mean of paired differences: Student's interval, widened on the side to which they are skewed."""
+    value = float(each.mean())
+    if len(each) < 2 or not np.ptp(each):
+        return Estimate(value)
+    spread, errors = each.std(ddof=1), student(len(each) - 1, comparisons) / np.sqrt(len(each))
+    lean = np.mean((each - value) ** 3) / spread**3 * errors / 2
+    below, above = (
+        spread * errors / (1 - side) if side < 1 else np.inf for side in (max(-lean, 0), max(lean, 0))
+    )
+    return Estimate(value, value - below, value + above)
+
+
+def share(hits: Any, instances: Any, unknown: Any = None) -> Estimate:
+    """Clopper and Pearson's interval. Each `unknown` run may yet be a hit, which makes the share a lower bound."""
+    count, hits = len(set(instances)), np.asarray(hits, bool)
+    least, most = (
+        count * by_instance(h, instances).mean() for h in (hits, hits if unknown is None else hits | unknown)
+    )
+    low = special.betaincinv(least, count - least + 1, _TAIL) if least > 0 else 0
+    high = special.betaincinv(most + 1, count - most, 1 - _TAIL) if most < count else 1
+    return Estimate(least / count, float(low), float(high), None if unknown is None else bool(most > least))
+
+
+def censored_median(values: Any, finished: Any, instances: Any, pending: Any = None) -> Estimate:
+    """The Kaplan-Meier median; with one cutoff that is the ordinary one, unfinished runs counting as longest.
+
+    The interval is the sign test's. It takes an unfinished run for as short as it can be at the lower end, and for
+    endless at the upper. So does the median with runs that are `pending`, as short ones are done first.
+    """
+    values, finished = np.asarray(values, float), np.asarray(finished, bool)
+    least, most = np.sort(values), np.sort(np.where(finished, values, np.inf))
+    if pending is not None and np.any(pending):
+        value, is_bound = float(np.median(least)), bool(np.median(least) < np.median(most))
+    else:
+        value, is_bound = _kaplan_meier_median(values, finished)
+    count = len(set(instances))
+    rank = int((special.bdtr(np.arange(count // 2 + 1), count, 0.5) <= _TAIL).sum())
+    if not rank:
+        return Estimate(value, is_bound=is_bound)
+    beyond = (rank - 1) * len(values) // count
+    return Estimate(value, float(least[beyond]), float(most[-1 - beyond]), is_bound)
+
+
+def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
+    order = np.lexsort((~finished, values))
+    surviving, last = np.cumprod(1 - finished[order] / np.arange(len(values), 0, -1)), len(values) - 1
+    lower, upper = (surviving > 0.5 + 1e-9).sum(), (surviving >= 0.5 - 1e-9).sum()
+    return float(values[order][[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
 
 
 def finished_by(values: Any, finished: Any, most_points: int = 500) -> tuple[Array, Array]:

@@ -4,33 +4,68 @@ from typing import Any
 
 import pandas as pd
 
-from ksatlab.analysis.runs import CELL, Runs, groups
-from ksatlab.analysis.statistics import censored_median, mean, share
+from ksatlab.analysis.interface import Answer
+from ksatlab.analysis.runs import CELL, PENDING, Runs, groups
+from ksatlab.analysis.statistics import Estimate, censored_median, mean, share
+from ksatlab.analysis.wording import counted, listed, name_of, with_interval
+from ksatlab.protocols.stages import STAGES
 
 
 def summarise(runs: Runs) -> pd.DataFrame:
     rows = []
-    for cell, everything in groups(runs.everything, CELL):
-        done = everything[everything["status"] != "failed"]
+    for cell, planned in groups(runs.planned, CELL):
+        status = planned["status"]
         counts = {
-            "instances": everything["instance_id"].nunique(),
-            "runs": len(everything),
-            "solved": int(done["solved"].sum()),
-            "unsat": int((done["status"] == "unsat").sum()),
-            "optimum": int((done["status"] == "optimum").sum()),
-            "cutoff": int((done["status"] == "cutoff").sum()),
-            "failed": len(everything) - len(done),
+            "instances": planned["instance_id"].nunique(),
+            "planned": len(planned),
+            "runs": int((status != PENDING).sum()),
+            **{
+                name: int((status == name).sum())
+                for name in ("solved", "unsat", "optimum", "cutoff", "failed")
+            },
         }
-        rows.append(cell | counts | (_estimates(done) if (done["status"] != "measured").any() else {}))
+        if planned["decimates"].any():
+            counts |= {f"solved_by_{stage}": int((planned["solved_by"] == stage).sum()) for stage in STAGES}
+        known = planned[status != "failed"]
+        is_searched = len(known) and (known["protocol"] != "survey").any()
+        rows.append(cell | counts | (_estimates(known) if is_searched else {}))
     return pd.DataFrame(rows)
 
 
-def _estimates(done: pd.DataFrame) -> dict[str, Any]:
-    instances, scored = done["instance_id"], done.dropna(subset="energy")
-    columns = share(done["solved"], instances).columns("solved_share")
-    if done["steps"].notna().all():
-        columns |= censored_median(done["steps_per_n"], done["finished"], instances).columns(
+def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
+    instances, pending, scored = runs["instance_id"], runs["pending"], runs.dropna(subset="energy")
+    columns = share(runs["solved"], instances, pending.to_numpy()).columns("solved_share")
+    if runs["steps"].notna().all():
+        columns |= censored_median(runs["reach_per_n"], runs["finished"], instances, pending).columns(
             "median_steps_per_n"
         )
-    columns |= censored_median(done["cpu_seconds"], done["finished"], instances).columns("median_cpu_seconds")
-    return columns | mean(scored["energy"], scored["instance_id"]).columns("mean_best_energy")
+        every = mean(runs["steps_per_n"], instances) if runs["finished"].all() else Estimate(float("nan"))
+        columns |= every.columns("mean_steps_per_n")
+    seconds = runs["cpu_seconds"].mask(runs["gave_up"], runs["cpu_seconds"].max())
+    columns |= censored_median(seconds, runs["finished"], instances, pending).columns("median_cpu_seconds")
+    # The runs that are left are those that have not reached zero, so a mean without them would be too low.
+    energy = Estimate(float("nan")) if pending.any() else mean(scored["energy"], scored["instance_id"])
+    return columns | energy.columns("mean_best_energy")
+
+
+def plain_answer(summary: pd.DataFrame) -> Answer:
+    """Where no analysis has more to say."""
+    if len(summary) > 1 or "solved_share" not in summary:
+        totals = summary.groupby("solver", sort=False)[["solved", "unsat", "runs"]].sum()
+        shares = (
+            f"{row.Index} solves {row.solved:,} of {counted(row.runs, 'run')}"
+            + f" and refutes {row.unsat:,}" * bool(row.unsat)
+            for row in totals.itertuples()
+        )
+        return Answer(f"{listed(shares)}.")
+    (row,) = summary.to_dict("records")
+    name, unit = (
+        ("median_steps_per_n", "steps/N")
+        if "median_steps_per_n" in row
+        else ("median_cpu_seconds", "CPU seconds")
+    )
+    cost = f", in a median of {with_interval(row, name)} {unit}" * bool(row["solved"] + row["unsat"])
+    refuted = f" and {row['unsat']:,} refuted" * bool(row["unsat"])
+    return Answer(
+        f"{name_of(row)}: {row['solved']:,} of {counted(row['runs'], 'run')} solved{refuted}{cost}."
+    )

@@ -7,20 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.survey import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
-from ksatlab.analysis.statistics import interval, mean, resampled_means
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import Estimate, by_instance, mean, student
+from ksatlab.analysis.wording import briefly, name_of, with_interval
+from ksatlab.base.types import Array
 
 METHOD = """\
 Φ, the energy and the complexity Σ are per variable, with energies in clauses. The maximum of Φ, at y*, estimates
-the ground state. Means are over the runs whose messages converged to something other than the trivial fixed
-point, and the tables count them. The zero of Σ comes from a straight line through the four densities nearest to
-it, and is given only where the measured Σ changes sign."""
+the ground state. Means are over the runs whose messages converged to something other than the trivial fixed point,
+and the tables count them. The zero of Σ comes from a straight line through the four densities nearest to it, and is
+given only where the measured Σ changes sign. Its interval is Fieller's, from the scatter of the instances about
+that line."""
 _FITTED = 4
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["protocol"] == "survey"]
+    frame = runs.complete[runs.complete["protocol"] == "survey"]
     if frame.empty:
         return {}
     frame = frame.assign(
@@ -72,29 +75,50 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
     means = runs.groupby("alpha")["complexity"].mean()
     if not means.min() < 0 < means.max():
         return {"alpha_zero": np.nan, "note": "the complexity does not change sign at these densities"}
-    alphas = means.abs().nsmallest(_FITTED).index.to_numpy()
-    cells = [runs[runs["alpha"] == alpha] for alpha in alphas]
-    resampled = [
-        resampled_means(cell["complexity"], cell["instance_id"], seed) for seed, cell in enumerate(cells)
-    ]
+    cells = [runs[runs["alpha"] == alpha] for alpha in means.abs().nsmallest(_FITTED).index]
+    each = [by_instance(cell["complexity"], cell["instance_id"]) for cell in cells]
+    alphas = np.repeat([cell["alpha"].iloc[0] for cell in cells], list(map(len, each)))
+    return root(alphas, np.concatenate(each)).columns("alpha_zero")
 
-    def root(values: Any) -> Any:
-        slope, intercept = np.polyfit(alphas, values, 1)
-        return -intercept / slope
 
-    low, high = interval(root(np.array(resampled)) if all(map(len, resampled)) else np.empty(0))
-    return {"alpha_zero": root(means[alphas].to_numpy(float)), "alpha_zero_low": low, "alpha_zero_high": high}
+def root(x: Array, y: Array) -> Estimate:
+    """Where the least-squares line crosses zero. The interval holds each x at which the line may be zero."""
+    centred, count = x - x.mean(), len(x)
+    slope = centred @ y / (centred @ centred)
+    if count < 3:
+        return Estimate(x.mean() - y.mean() / slope)
+    allowed = student(count - 2) ** 2 * ((y - y.mean() - slope * centred) ** 2).sum() / (count - 2)
+    square = slope**2 - allowed / (centred @ centred)
+    ends = (
+        np.sort(np.roots([square, 2 * slope * y.mean(), y.mean() ** 2 - allowed / count]).real)
+        if square > 0
+        else np.array([-np.inf, np.inf])
+    )
+    return Estimate(x.mean() - y.mean() / slope, *(x.mean() + ends))
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for row in tables["survey"].dropna(subset="y_star").to_dict("records"):
-        yield f"{name_of(row)}: y* = {row['y_star']:.2f}, where Φ = {row['ground_state_estimate']:.2g}."
-    for row in (
-        tables["complexity-zero"].dropna(subset="alpha_zero").to_dict("records")
+    zeros = (
+        tables["complexity-zero"].dropna(subset="alpha_zero")
         if "complexity-zero" in tables
-        else ()
-    ):
-        yield f"{name_of(row)}: the complexity vanishes at α = {with_interval(row, 'alpha_zero')}."
+        else pd.DataFrame()
+    )
+    for row in zeros.to_dict("records"):
+        yield f"{name_of(row)}: the complexity vanishes at α = {with_interval(row, 'alpha_zero', 4)}."
+    for row in tables["survey"].dropna(subset="y_star").to_dict("records"):
+        phi = with_interval(row, "ground_state_estimate", 2)
+        yield f"{name_of(row)}: y* is {with_interval(row, 'y_star')}, where Φ is {phi}."
 
 
-ANALYSIS = Analysis("survey", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer:
+    text = (
+        briefly(findings(tables)) or "The complexity does not change sign here; widen the range of α or of y."
+    )
+    return Answer(
+        text,
+        "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha",
+        Weight.PURPOSE,
+    )
+
+
+ANALYSIS = Analysis("survey", METHOD, analyse, charts, findings, answer)

@@ -1,50 +1,120 @@
 """Solved share and cost against each swept parameter."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.figures.sweep import charts
-from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.figures.sweep import charts, figure_name
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.ranking import unbeaten, what_to_add
 from ksatlab.analysis.runs import (
+    CELL,
+    ENSEMBLE,
     Runs,
     Tables,
     groups,
-    name_of,
     parameters,
     setting_label,
     swept_parameters,
-    with_interval,
 )
+from ksatlab.analysis.wording import briefly, counted, listed, name_of
 
 METHOD = """\
-Each swept parameter is shown with the others held fixed. The interval of a solved share is Wilson's, on the
-number of instances."""
+Each swept parameter is shown with the others held fixed. The mean cost is given where every run finished. Two
+values are compared instance by instance: a finished run beats an unfinished one, then the cheaper wins, or of
+unfinished ones the lower energy. Cost is in steps, or in CPU time where steps leave out decimation. A value is
+beaten if another wins on more instances than chance allows (sign tests, corrected for their number), so that the
+truly best is among the unbeaten 95 times in 100. The one of those that did best here is named, but its own score
+flatters it."""
+_CURVE = ["parameter", "setting", *ENSEMBLE]
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     if "solved_share" not in summary or (runs.frame["protocol"] != "solve").any():
         return {}
     rows = []
+    numbered = runs.planned.groupby(CELL, dropna=False, sort=False).ngroup()  # as the rows of the summary
     for _, cells in groups(summary.dropna(subset="solved_share"), ["solver", "k"]):
         swept = swept_parameters(cells)
-        for cell in cells.to_dict("records"):
+        for index, cell in cells.to_dict("index").items():
             values = parameters(cell)
-            for name in swept:
-                if isinstance(values.get(name), int | float):
-                    held = setting_label(cell["solver"], values, [other for other in swept if other != name])
-                    rows.append({"parameter": name, "value": float(values[name])} | cell | {"setting": held})
-    return {"sweep": pd.DataFrame(rows)}
+            for name in (name for name in swept if isinstance(values.get(name), int | float)):
+                held = setting_label(cell["solver"], values, [other for other in swept if other != name])
+                rows.append(
+                    {"parameter": name, "value": float(values[name])}
+                    | cell
+                    | {"setting": held, "cell": index}
+                )
+    if not rows:
+        return {}
+    by_cell = dict(list(runs.planned.assign(cell=numbered).groupby("cell")))
+    curves = [
+        _judged(curve, [by_cell[cell] for cell in curve["cell"]])
+        for _, curve in groups(pd.DataFrame(rows), _CURVE)
+    ]
+    return {"sweep": pd.concat(curves).sort_index().drop(columns="cell")}
+
+
+def _judged(curve: pd.DataFrame, cells: list[pd.DataFrame]) -> pd.DataFrame:
+    runs = pd.concat(cells)
+    in_steps = runs["steps"].notna().all() and not runs["decimates"].any()
+    cost, energy = (
+        runs["steps" if in_steps else "cpu_seconds"],
+        runs["energy"].fillna(runs["energy"].max()).fillna(0),
+    )
+    penalty = (1 + cost.max()) * (2 + energy / (1 + energy.max()))
+    by_instance = runs.assign(cost=cost.where(runs["finished"], penalty)).pivot_table(
+        "cost", "instance_id", "cell"
+    )
+    matrix = by_instance.reindex(columns=curve["cell"]).dropna().to_numpy()
+    is_open = runs["pending"].any() or not len(matrix)
+    standing = np.ones(len(curve), bool) if is_open else unbeaten(matrix)
+    # By mean rank, in which an unfinished run is only ever behind the finished ones.
+    ranks = pd.DataFrame(matrix).rank(axis=1).mean().to_numpy()
+    best = np.arange(len(curve)) == (-1 if is_open else np.where(standing, ranks, np.inf).argmin())
+    judged = curve.assign(
+        is_unbeaten=standing, did_best=best, cost_unit="steps" if in_steps else "CPU seconds"
+    )
+    return (
+        judged.assign(decimation_stop=[_usual_stop(cell) for cell in cells])
+        if runs["decimates"].any()
+        else judged
+    )
+
+
+def _usual_stop(runs: pd.DataFrame) -> Any:
+    return next(iter(runs["decimation_stop"].mode()), None) if "decimation_stop" in runs else None
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for keys, curve in groups(tables["sweep"], ["parameter", "setting", "k", "max_weight", "n", "alpha"]):
-        by_cost = "median_steps_per_n" in curve and not curve["median_steps_per_n_is_bound"].all()
-        name, words = (
-            ("median_steps_per_n", "median steps/N") if by_cost else ("mean_best_energy", "mean best energy")
+    for keys, curve in groups(tables["sweep"], _CURVE):
+        if len(curve) < 2 or not curve["did_best"].any():
+            continue
+        (best,) = curve[curve["did_best"]].to_dict("records")
+        rivals = curve["value"][curve["is_unbeaten"] & ~curve["did_best"]]
+        solved = f"solves {best['solved']} of {counted(best['runs'], 'run')}"
+        how = solved if curve["solved"].any() else "gives the lowest energies"
+        doubt = (
+            f"it cannot be told apart from {listed(rivals, '{:g}')} "
+            f"({what_to_add(best['instances'], len(curve) - 1)})"
         )
-        best = curve.sort_values(name).to_dict("records")[0]
-        yield f"{name_of(keys)}: best at {keys['parameter']} = {best['value']:g}: {words} {with_interval(best, name)}."
+        edge = " That is at the edge of the sweep." * (
+            best["value"] in (curve["value"].min(), curve["value"].max())
+        )
+        yield (
+            f"{name_of(keys)}: best at {keys['parameter']} = {best['value']:g}, which {how}; "
+            f"{doubt if len(rivals) else 'every other value is worse'}.{edge * (len(curve) > 2)}"
+        )
 
 
-ANALYSIS = Analysis("sweep", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer | None:
+    table, sentences = tables["sweep"], list(findings(tables))
+    measure = "energy" if not table["solved"].any() else "solved" if table["cutoff"].any() else "cost"
+    parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
+    first = sorted(sentences, key=lambda sentence: f"best at {parameter} =" not in sentence)
+    return Answer(briefly(first), figure_name(parameter, measure), Weight.TUNING) if sentences else None
+
+
+ANALYSIS = Analysis("sweep", METHOD, analyse, charts, findings, answer)

@@ -6,24 +6,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.crossings import half_points, resampled_shares
+from ksatlab.analysis.crossings import half_points, has_enough, resampled_shares
 from ksatlab.analysis.figures.threshold import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, with_interval, without
-from ksatlab.analysis.statistics import interval
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import FEWEST_FOR_RESAMPLING, RESAMPLES, interval, share
+from ksatlab.analysis.wording import briefly, name_of, with_interval
 from ksatlab.base.types import Array
 
 _MOST_LOST = 0.2
-_EXPONENT, _EXPONENT_RANGE = 0.5, (1 / 3, 1.0)
-METHOD = """\
-At each size, α½ is the density at which half of the runs finish with a solution before the cutoff. The threshold
-is α½ extrapolated to infinite N along a line in N^(-1/2). Its interval resamples the instances, and also lets that
-exponent vary from 1/3 to 1, since it is not known. It needs two sizes whose densities enclose α½. It is the
-threshold for this cutoff: give max_steps_per_n for one that means linear time."""
+_LAWS = {
+    "N^(-1/2)": lambda n: n**-0.5,
+    "1/N": lambda n: 1 / n,
+    "N^(-1/3)": lambda n: n ** (-1 / 3),
+    "1/log N": lambda n: 1 / np.log(n + 1),
+}
+METHOD = f"""\
+At each size, α½ is the density at which half of the runs finish with a solution before the cutoff; for a decimating
+solver, solutions of local search alone do not count. The threshold is α½ extrapolated to infinite N along a line in
+N^(-1/2). The law of that shift is not known, so the interval spans those of {", ".join(_LAWS)}, each from
+{RESAMPLES} resamples of the instances. It needs two sizes whose densities enclose α½, and {FEWEST_FOR_RESAMPLING}
+instances at each density. It is the threshold for this cutoff: give max_steps_per_n for one that means linear time."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[(runs.frame["protocol"] == "solve") & runs.frame["is_random"]]
+    frame = runs.censored[(runs.censored["protocol"] == "solve") & runs.censored["is_random"]]
+    frame = frame.assign(solved=frame["solved"] & (frame["solved_by"] != "local_search"))
     generator = np.random.default_rng(0)
     thresholds, halves = [], []
     for keys, group in groups(frame, without(CELL, "n", "alpha", "alpha_over_sat")):
@@ -32,19 +40,25 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         points = {
             n: half_points(resampled_shares(same, "solved", generator), generator)
             for n, same in group.groupby("n")
+            if not same["pending"].any()
         }
         enclosed = {
             n: p for n, p in points.items() if not np.isnan(p[0]) and np.isnan(p).mean() <= _MOST_LOST
         }
         for n, point in enclosed.items():
-            low, high = interval(point[1:][~np.isnan(point[1:])])
+            low, high = interval(point[1:][~np.isnan(point[1:]) & has_enough(group[group["n"] == n])])
             halves.append(
                 keys | {"n": n, "alpha_half": point[0], "alpha_half_low": low, "alpha_half_high": high}
             )
-        thresholds.append(keys | {"sizes_used": len(enclosed)} | _extrapolate(group, enclosed, generator))
+        thresholds.append(keys | {"sizes_used": len(enclosed)} | _extrapolate(group, enclosed))
     if not thresholds:
         return {}
-    shares = summary[[*CELL, "runs", *summary.filter(like="solved_share")]]
+    shares = pd.DataFrame(
+        cell
+        | {"runs": int((~same["pending"]).sum())}
+        | share(same["solved"], same["instance_id"], same["pending"].to_numpy()).columns("solved_share")
+        for cell, same in groups(frame, CELL)
+    )
     return {
         "threshold": pd.DataFrame(thresholds),
         "half-points": pd.DataFrame(halves),
@@ -52,34 +66,48 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     }
 
 
-def _extrapolate(runs: pd.DataFrame, points: dict[float, Array], generator: Any) -> dict[str, Any]:
+def _extrapolate(runs: pd.DataFrame, points: dict[float, Array]) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(["threshold", "threshold_low", "threshold_high"], np.nan)
-    if runs.groupby(["n", "alpha"])["instance_id"].nunique().median() < 3:
-        return row | {"note": "no estimate: it needs at least three instances at each density"}
+    if runs["pending"].any():
+        return row | {"note": "no estimate: the study is unfinished"}
+    if not has_enough(runs):
+        return row | {
+            "note": f"no estimate: it needs at least {FEWEST_FOR_RESAMPLING} instances at each density"
+        }
     if not points:
         return row | {"note": "no estimate: the solved share does not pass one half within these densities"}
     if len(points) < 2:
         return row | {"note": "no estimate: the solved share passes one half at only one size"}
     sizes, values = np.array(list(points)), np.array(list(points.values())).T
     values = values[~np.isnan(values).any(axis=1)]
-    exponents = np.append(_EXPONENT, generator.uniform(*_EXPONENT_RANGE, len(values) - 1))
-    x = sizes ** -exponents[:, None]
-    centred = x - x.mean(axis=1, keepdims=True)
-    limits = values.mean(axis=1) - x.mean(axis=1) * (centred * values).sum(axis=1) / (centred**2).sum(axis=1)
-    low, high = interval(limits[1:])
-    if high - low > runs["alpha"].max() - runs["alpha"].min():
+    limits = [np.polyfit(law(sizes), values.T, 1)[1] for law in _LAWS.values()]
+    lows, highs = zip(*(interval(each[1:]) for each in limits), strict=True)
+    if highs[0] - lows[0] > runs["alpha"].max() - runs["alpha"].min():
         return row | {"note": "no estimate: its interval would be wider than the densities studied"}
     note = (
         "the cutoff is not proportional to N"
         if (runs["max_steps"] / runs["n"]).round(3).nunique() > 1
         else None
     )
-    return {"threshold": limits[0], "threshold_low": low, "threshold_high": high, "note": note}
+    return {"threshold": limits[0][0], "threshold_low": min(lows), "threshold_high": max(highs), "note": note}
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for row in tables["threshold"].dropna(subset="threshold").to_dict("records"):
-        yield f"{name_of(row)}: the threshold is {with_interval(row, 'threshold')}."
+    for row in tables["threshold"].to_dict("records"):
+        if pd.isna(row["threshold"]):
+            yield f"{name_of(row)}: the threshold cannot be told from these data, as {row['note'].partition(': ')[2]}."
+        else:
+            yield (
+                f"{name_of(row)}: the threshold is {with_interval(row, 'threshold', 4)}. The value assumes a shift in "
+                "N^(-1/2), and the interval any from 1/N to 1/log N"
+                + f"; {row['note']}" * pd.notna(row["note"])
+                + "."
+            )
 
 
-ANALYSIS = Analysis("threshold", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer:
+    weight = Weight.PURPOSE if tables["threshold"]["threshold"].notna().all() else Weight.ASIDE
+    return Answer(briefly(findings(tables)), "solved-share", weight)
+
+
+ANALYSIS = Analysis("threshold", METHOD, analyse, charts, findings, answer)

@@ -1,54 +1,99 @@
 """Whiteness depth of solutions, and the length of the chains that found them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
 from ksatlab.analysis.figures.whiteness import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups, name_of, without
-from ksatlab.analysis.statistics import mean
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import by_instance, mean
+from ksatlab.analysis.trends import trend
+from ksatlab.analysis.wording import counted, listed, name_of, number
 
 METHOD = """\
-The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its
-mean is over the white solutions alone; the table counts the unsolved runs and the cores left out. Chain length
-is steps / chain starts − 1, averaged over the solved runs. The ratio is AWD / chain length, run by run."""
+The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its mean
+is over the white solutions alone; the table counts the unsolved runs and the cores left out. Chain length is steps
+/ chain starts − 1, averaged over the solved runs. The ratio is AWD / chain length, run by run. A measure rises if
+it is higher at the last density than at an earlier one, beyond chance (Welch tests on logarithms, corrected for
+their number). Only densities at which more than half of the runs are solved enter that."""
+_CURVE = without(CELL, "alpha", "alpha_over_sat")
+_MEASURES = {
+    "AWD": "mean_awd_of_white",
+    "chain length": "mean_chain_length_of_solved",
+    "their ratio": "mean_ratio_of_white",
+}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     if not runs.frame["solved"].any():
         return {}
+    frame = runs.censored
+    chains = frame["chain_length"].where(frame["solved"])
+    values = frame["awd"], chains, frame["awd"] / chains.where(chains > 0)
+    frame = frame.assign(**dict(zip(_MEASURES.values(), values, strict=True)))
+    frame["mean_core_fraction_of_cored"] = frame["core_fraction"].where(frame["core_fraction"] > 0)
     rows = []
-    for cell, group in groups(runs.frame, CELL):
-        solved = group[group["solved"]]
-        cored = solved[solved["core_fraction"] > 0]
-        row = cell | {"runs": len(group), "solved": len(solved), "with_core": len(cored)}
-        measures = {
-            "mean_awd_of_white": solved["awd"],
-            "mean_chain_length_of_solved": solved["chain_length"],
-            "mean_ratio_of_white": solved["awd"] / solved["chain_length"].where(solved["chain_length"] > 0),
-            "mean_core_fraction_of_cored": cored["core_fraction"],
-        }
-        for name, values in measures.items():
-            known = values.dropna()
-            row |= mean(known, group["instance_id"][known.index]).columns(name)
+    for cell, group in groups(frame, CELL):
+        row = cell | {"runs": int((~group["pending"]).sum()), "solved": int(group["solved"].sum())}
+        row["with_core"] = int((group["core_fraction"] > 0).sum())
+        for name in (*_MEASURES.values(), "mean_core_fraction_of_cored"):
+            known = group.dropna(subset=name)
+            row |= mean(known[name], known["instance_id"]).columns(name)
         rows.append(row)
-    return {"whiteness": pd.DataFrame(rows)}
+    trends = [keys | row for keys, curve in groups(frame, _CURVE) for row in _trends(curve)]
+    return {"whiteness": pd.DataFrame(rows), "whiteness-trends": pd.DataFrame(trends)}
+
+
+def _trends(curve: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    cells = [(alpha, cell) for alpha, cell in curve.groupby("alpha") if cell["solved"].mean() > 0.5]
+    for words, name in _MEASURES.items():
+        known = {alpha: cell[cell[name] > 0] for alpha, cell in cells}
+        samples = {
+            alpha: by_instance(c[name], c["instance_id"])
+            for alpha, c in known.items()
+            if c["instance_id"].nunique() > 1
+        }
+        if len(samples) > 1 and not curve["pending"].any():
+            yield {"measure": words} | trend(samples)
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    names = {
-        "mean_awd_of_white": "AWD",
-        "mean_chain_length_of_solved": "chain length",
-        "mean_ratio_of_white": "their ratio",
-    }
-    for keys, curve in groups(
-        tables["whiteness"].sort_values("alpha"), without(CELL, "alpha", "alpha_over_sat")
-    ):
-        known = {words: curve[name].dropna() for name, words in names.items()}
-        spans = [f"{words} from {v.iloc[0]:.2f} to {v.iloc[-1]:.2f}" for words, v in known.items() if len(v)]
-        cores = f"{curve['with_core'].sum()} of {curve['solved'].sum()} solutions have a core"
-        yield f"{name_of(keys)}, as α rises: {', '.join(spans)}; {cores}."
+    for keys, rows in groups(tables["whiteness-trends"], _CURVE) if "whiteness-trends" in tables else ():
+        spans = (
+            f"{row.measure} {'goes' if row.trend == 'undecided' else row.trend} from {number(row.from_value)} at "
+            f"α = {row.from_alpha:.4g} to {number(row.to_value)} at {row.to_alpha:.4g}"
+            + ", which may be chance"
+            * (row.trend == "undecided")
+            for row in rows.itertuples()
+        )
+        yield f"{name_of(keys)}: {'; '.join(spans)}."
+    yield _cores(tables["whiteness"])
 
 
-ANALYSIS = Analysis("whiteness", METHOD, analyse, charts, findings)
+def _cores(table: pd.DataFrame) -> str:
+    cored, solutions = table["with_core"].sum(), counted(table["solved"].sum(), "solution")
+    return f"Of {solutions}, {cored or 'none'} {'have' if cored > 1 else 'has'} a core."
+
+
+def answer(tables: Tables) -> Answer:
+    if "whiteness-trends" not in tables:
+        return Answer(_cores(tables["whiteness"]), "awd", Weight.ASIDE)
+    trends = tables["whiteness-trends"]
+    differing = [key for key in _CURVE if trends[key].nunique() > 1]
+    differing = (
+        ["k"] if differing and len(trends.drop_duplicates(["k", "measure"])) == len(trends) else differing
+    )
+    parts = []
+    for keys, rows in groups(trends, ["measure", "trend"]):
+        is_everywhere = len(rows) == (trends["measure"] == keys["measure"]).sum()
+        places = listed(name_of({key: row[key] for key in differing}) for row in rows.to_dict("records"))
+        verb = "shows no clear trend" if keys["trend"] == "undecided" else keys["trend"]
+        parts.append(f"{keys['measure']} {verb}" + f" at {places}" * (not is_everywhere))
+    has_chains = (trends["measure"] == "their ratio").any()
+    text = f"Towards the highest α solved, {'; '.join(parts)}. {_cores(tables['whiteness'])}"
+    return Answer(text, *(("awd-over-chain-length", Weight.DEPTH) if has_chains else ("awd", Weight.ASIDE)))
+
+
+ANALYSIS = Analysis("whiteness", METHOD, analyse, charts, findings, answer)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.x_satisfiability import charts
-from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables, groups, name_of
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import ENSEMBLE, LEGEND, Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
+from ksatlab.analysis.wording import listed, name_of, number, with_interval
 
 _WINDOW = 0.004
 _FEWEST_IN_WINDOW = 10
@@ -23,7 +24,7 @@ farthest tenth of the starts. Percentiles pool the instances, in a moving window
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    frame = runs.frame[runs.frame["protocol"] == "x_satisfiability"]
+    frame = runs.complete[runs.complete["protocol"] == "x_satisfiability"]
     if frame.empty:
         return {}
     frame = frame.assign(**{name: frame.get(name, np.nan) for name in ("start_distance", "distance")})
@@ -33,7 +34,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         known = own.dropna(subset="typical_distance")
         typical = mean(known["typical_distance"], known["instance"]).columns("typical_distance")
         counts = {"instances": len(own), "searches": len(group), "found": int(own["found"].sum())}
-        cells.append(cell | counts | {"largest_gap": own["largest_gap"].max()} | typical)
+        cells.append(
+            cell | counts | {"largest_gap": own["largest_gap"].max(), "spacing": _spacing(group)} | typical
+        )
         gaps.append(own)
         bands += [cell | row for row in _percentiles(group.dropna(subset="distance"))]
     distances = found[[*_CURVE, "instance", "start_distance", "distance"]]
@@ -43,6 +46,11 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         "distances": distances,
         "distance-percentiles": pd.DataFrame(bands),
     }
+
+
+def _spacing(searches: pd.DataFrame) -> float:
+    starts = searches["start_distance"].dropna().unique()
+    return np.ptp(starts) / (len(starts) - 1) if len(starts) > 1 else np.nan
 
 
 def _gap(searches: pd.DataFrame) -> dict[str, Any]:
@@ -79,8 +87,30 @@ def findings(tables: Tables) -> Iterator[str]:
     for row in tables["x-satisfiability"].to_dict("records"):
         yield (
             f"{name_of(row)}: {row['found']} of {row['searches']} searches found a solution; typical distance "
-            f"{row['typical_distance']:.3f}, largest gap {row['largest_gap']:.3f}."
+            f"{with_interval(row, 'typical_distance')}, largest gap {with_interval(row, 'largest_gap', 2)}."
         )
 
 
-ANALYSIS = Analysis("x_satisfiability", METHOD, analyse, charts, findings)
+def answer(tables: Tables) -> Answer:
+    table = tables["x-satisfiability"].dropna(subset="largest_gap")
+    if table.empty:
+        return Answer(
+            "Too few searches found a solution to show any distances; raise the cutoffs.",
+            weight=Weight.PURPOSE,
+        )
+    differing = [key for key in LEGEND if table[key].nunique() > 1]
+    rows = table.to_dict("records")
+    typical = (
+        with_interval(row, "typical_distance")
+        + f" at {name_of({key: row[key] for key in differing})}" * bool(differing)
+        for row in rows
+    )
+    text = (
+        f"The typical distance between solutions is {listed(typical)}. Those found leave no gap wider than "
+        f"{number(table['largest_gap'].max(), 2)}, from starts {number(table['spacing'].max(), 2)} "
+        "apart; to rule out narrower ones, add searches."
+    )
+    return Answer(text, "distances", Weight.PURPOSE)
+
+
+ANALYSIS = Analysis("x_satisfiability", METHOD, analyse, charts, findings, answer)

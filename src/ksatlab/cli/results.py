@@ -58,6 +58,7 @@ def report(
     from ksatlab.report.page import write_page
     from ksatlab.report.section import write_section
     from ksatlab.store.layout import Layout
+    from ksatlab.store.products import findings
     from ksatlab.store.results import ResultFiles
 
     results = ResultFiles(source)
@@ -65,5 +66,6 @@ def report(
     for experiment in results.plan.experiments:
         write_section(results, experiment.name, layout)
     write_page(results.plan, layout)
+    print("\n".join(findings(layout, [experiment.name for experiment in results.plan.experiments])))
     done, planned = sum(map(len, results.tables)), results.plan.run_count()
     print(f"Wrote {layout.report}" + f" (partial: {done:,} of {planned:,} runs)" * (done < planned))

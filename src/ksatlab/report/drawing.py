@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.lines import Line2D
 
 from ksatlab.analysis.chart import AXIS_LABELS, Chart
 from ksatlab.analysis.runs import LEGEND, groups
+from ksatlab.report.ticks import label_ticks
 
 STYLE: Any = {
     "font.size": 9,
@@ -32,11 +33,19 @@ STYLE: Any = {
 }
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_FURTHER_COLOURS = [
+    mpl.colormaps[name](index)
+    for start in (0, 2)
+    for name in ("tab20b", "tab20c")
+    for index in range(start, 20, 4)
+]
+_PALETTE: list[Any] = [*_COLOURS, *_FURTHER_COLOURS, "#F0E442"]
+_MARKS = "oDs^vP"
 _MARKERS = "osDvP*Xph"
 _DASHES = ("-", "--", ":", "-.")
 _PANELS_PER_FIGURE = 9
 _MOST_FIGURES = 4
-_MOST_CURVES = 28
+_MOST_CURVES = len(_PALETTE)
 
 
 def figures(chart: Chart) -> Iterator[Figure]:
@@ -49,7 +58,7 @@ def figures(chart: Chart) -> Iterator[Figure]:
     series = [key for key in chart.series if any(panel[key].nunique(dropna=False) > 1 for panel in panels)]
     labels = [[_label(keys) for keys, _ in groups(panel, series)] for panel in panels]
     styles = {label: index for index, label in enumerate(dict.fromkeys(chain(*labels)))}
-    if len(panels) > 1 and len(styles) == sum(map(len, labels)):  # nothing in common: a legend for each panel
+    if len(panels) > 1 and len(styles) > _MOST_CURVES:  # too many for one palette: a legend for each panel
         styles = {}
     for first in range(0, min(len(panels), _MOST_FIGURES * _PANELS_PER_FIGURE), _PANELS_PER_FIGURE):
         figure = _figure(chart, panels[first : first + _PANELS_PER_FIGURE], series, styles)
@@ -78,7 +87,15 @@ def _figure(chart: Chart, panels: list[pd.DataFrame], series: list[str], styles:
         fixed = {key: panel[key].iloc[0] for key in named if key not in series}
         title = _label(fixed) + f" ({_MOST_CURVES} of {len(curves)} curves)" * (len(curves) > _MOST_CURVES)
         axes.set_title("\n".join(textwrap.wrap(title, 48)[:3]))
-    if series and styles:
+    label_ticks(figure)
+    if chart.marks:
+        handles = (handles if series and styles else {}) | {
+            str(value).replace("_", " "): Line2D(
+                [], [], color="0.4", linestyle="", marker=_mark(chart, value), markersize=6
+            )
+            for value in chart.table[chart.marks].dropna().unique()
+        }
+    if handles and (chart.marks or (series and styles)):
         shown = dict(list(handles.items())[: 2 * _MOST_CURVES])
         legend_columns = math.ceil(len(shown) / (15 * rows))
         figure.legend(shown.values(), shown, loc="outside right center", ncols=legend_columns)
@@ -95,7 +112,7 @@ def _label(keys: dict[str, Any]) -> str:
 def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> Any:
     curve = curve if chart.style in ("scatter", "path") else curve.sort_values(chart.x, kind="stable")
     x, y = curve[chart.x].to_numpy(float), curve[chart.y].to_numpy(float)
-    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    colour, marker = _PALETTE[index % len(_PALETTE)], _MARKERS[index % len(_MARKERS)]
     line: Any = {"color": colour, "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
     if chart.band:
         low, high = (curve[column].to_numpy(float) for column in chart.band)
@@ -117,7 +134,15 @@ def _draw_curve(axes: Axes, chart: Chart, curve: pd.DataFrame, index: int) -> An
             x[open_ended], y[open_ended], linestyle="", marker=2, markersize=14, color=colour, alpha=0.4
         )
     axes.plot(x[bound], y[bound], "^", color=colour, markerfacecolor="white", markersize=6)
+    if chart.marks and curve[chart.marks].notna().all():
+        for value, same in curve.groupby(chart.marks):
+            axes.plot(same[chart.x], same[chart.y], _mark(chart, value), color=colour, markersize=6)
+        marker = ""
     return axes.plot(x, np.where(bound, np.nan, y), marker=marker, **line)[0]
+
+
+def _mark(chart: Chart, value: Any) -> str:
+    return _MARKS[sorted(chart.table[chart.marks].dropna().unique(), reverse=True).index(value) % len(_MARKS)]
 
 
 def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
@@ -125,30 +150,16 @@ def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
     axes.set_ylabel(chart.y_label)
     if "x" in chart.log and (panel[chart.x] > 0).any():
         axes.set_xscale("log")
-        _plain_ticks(axes.xaxis, axes.get_xlim())
     if "y" in chart.log and (panel[chart.y] > 0).any():
         axes.set_yscale("log")
-        _plain_ticks(axes.yaxis, axes.get_ylim())
     if chart.y.endswith("share") and "y" not in chart.log:
         axes.set_ylim(-0.03, 1.03)
-    if chart.level is not None:
+    if isinstance(chart.level, str):
+        if (level := panel[chart.level].iloc[0]) > 0 or "y" not in chart.log:
+            axes.axhline(level, color="0.3", linewidth=1, linestyle=":", zorder=0)
+    elif chart.level is not None:
         axes.axhline(chart.level, color="0.6", linewidth=0.7, zorder=0)
     if chart.diagonal:
         limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
         axes.plot(limits, limits, color="0.6", linewidth=0.7, zorder=0)
         axes.set(xlim=limits, ylim=limits)
-
-
-def _plain_ticks(axis: Any, limits: tuple[float, float]) -> None:
-    """Over a short range, powers of ten alone are too few, and matplotlib's minor labels collide."""
-    if (ratio := limits[1] / limits[0]) < (150 if axis.axis_name == "y" else 40):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 4 else mpl.ticker.MaxNLocator(5))
-        axis.set_major_formatter(lambda value, _: _short(value))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _short(value: float) -> str:
-    if 1e-3 <= value < 1e5 or value <= 0:
-        return f"{value:g}"
-    mantissa, exponent = f"{value:.3e}".split("e")
-    return f"${float(mantissa):g}·10^{{{int(exponent)}}}$".replace("$1·", "$")

@@ -7,7 +7,8 @@ from typing import Any
 import jinja2
 import yaml
 
-from ksatlab.analysis.statistics import RESAMPLES
+from ksatlab.analysis.statistics import FEWEST_FOR_MEDIAN
+from ksatlab.analysis.wording import counted
 from ksatlab.base.files import write_text
 from ksatlab.runner.progress import spell_seconds
 from ksatlab.store.layout import Layout
@@ -38,7 +39,8 @@ def write_page(plan: Plan, layout: Layout) -> None:
         jobs={job: record for section in sections for job, record in section["jobs"].items()},
         drawn=provenance(),
         study=yaml.safe_dump(plan.study, sort_keys=False, allow_unicode=True, default_flow_style=None),
-        resamples=RESAMPLES,
+        fewest_for_median=FEWEST_FOR_MEDIAN,
+        counted=counted,
         picture=picture,
         spell_seconds=spell_seconds,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.style
 import pandas as pd
 
-from ksatlab.analysis.applying import Analysed, analyse_all
+from ksatlab.analysis.applying import Analysed, analyse_all, finding
 from ksatlab.analysis.clashes import find_clashes
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
@@ -29,7 +29,15 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
     summary = summarise(runs)
     failed = runs.everything[runs.everything["status"] == "failed"]
     clashes = find_clashes(runs.everything)
+    analysed = list(analyse_all(runs, summary, experiment.analyses))
+    answer = finding(runs, summary, analysed, in_order=experiment.analyses is not None)
+    analyses = [writer.analysis(each) for each in analysed]
+    figures = [figure for analysis in analyses for figure in analysis["figures"]]
     section = {
+        "finding": answer.text,
+        "lead": next(
+            (figure for figure in figures if figure["name"] == answer.figure), figures[0] if figures else None
+        ),
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
         "published": results.plan.study["experiments"][name].get("published"),
@@ -38,14 +46,12 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
         "counts": runs.everything["status"].value_counts().to_dict(),
         "cpu_seconds": float(runs.frame["cpu_seconds"].sum()),
         "notes": experiment.notes,
-        "summary": writer.table("summary", summary) if done else None,
+        "summary": writer.table("summary", summary),
         "failures": writer.table("failures", failed[["run", "solver", "instance", "reason"]])
         if len(failed)
         else None,
         "clashes": writer.table("clashes", clashes) if len(clashes) else None,
-        "analyses": [
-            writer.analysis(analysed) for analysed in analyse_all(runs, summary, experiment.analyses)
-        ],
+        "analyses": analyses,
         "jobs": {
             job: record
             for job, record in results.jobs().items()

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 _MOST_ROWS = 60
-_WHOLE = ("k", "n", "max_weight")
+_WHOLE = ("k", "n", "max_weight", "planned")
 _NOT_SHOWN = ("params", "protocol_params")  # the setting says what varies, and the study the rest
 _PARTS = ("_low", "_high", "_is_bound")
 
@@ -29,12 +29,14 @@ def _cell(row: dict[str, Any], column: str) -> str:
     value, low, high = (spell(row.get(column + part)) for part in ("", "_low", "_high"))
     if row.get(f"{column}_is_bound") is True:
         return f"≥ {value}"
-    return f"{value} [{low}, {high}]" if low and high else value
+    return f"{value} [{low}, {high}]".strip() if low and high else value
 
 
 def spell(value: Any) -> str:
     if pd.isna(value):
         return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
     if math.isinf(value):

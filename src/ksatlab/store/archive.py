@@ -12,6 +12,7 @@ from ksatlab.store.gather import PartMerged, gathered_rows
 from ksatlab.store.hdf5 import DamagedError, create, is_intact
 from ksatlab.store.index import StoreIndex, stored_files
 from ksatlab.store.layout import Layout
+from ksatlab.store.pending import write_pending
 from ksatlab.store.runfiles import Jobs, write_runs
 from ksatlab.store.sources import sources_of, write_sources
 from ksatlab.store.table import BUFFER_BYTES, Row, write_table
@@ -47,6 +48,7 @@ def write_archive(layout: Layout, path: Path, *, clauses: bool | None, states: b
                 write_table(
                     file.create_group("instances"), INSTANCE_SCHEMA, _instances(layout, plan, clauses)
                 )
+                write_pending(file, index, plan.experiments)
                 write_sources(file, sources_of(layout, plan))
                 sums = [
                     Row({"path": name, "sha256": checksum(file, name)}, {}) for name in checked_paths(file)

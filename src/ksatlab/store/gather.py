@@ -7,6 +7,7 @@ from pathlib import Path
 from ksatlab.store.hdf5 import create, open_file
 from ksatlab.store.index import Stored, StoreIndex
 from ksatlab.store.layout import Layout
+from ksatlab.store.pending import write_pending
 from ksatlab.store.records import STATE, labels
 from ksatlab.store.runfiles import KINDS, Jobs, jobs_of, run_table, write_runs
 from ksatlab.store.table import BUFFER_BYTES, BUFFER_ROWS, Row
@@ -23,6 +24,7 @@ def gather(layout: Layout, plan: Plan, experiments: Iterable[ExperimentPlan], pa
             with create(path, "runs", plan.study) as file:
                 file.attrs["plan"] = Plan(plan.name, plan.study, experiments).to_json()
                 write_runs(file, gathered_rows(index, experiments, jobs), jobs)
+                write_pending(file, index, experiments)
             return
         except PartMerged:
             continue

@@ -8,6 +8,8 @@ from typing import Any
 from ksatlab.base.files import write_text
 from ksatlab.store.layout import Layout
 
+_EDITION = 2  # raise it when the analyses change what they conclude: folders are then drawn again
+
 
 def _path(layout: Layout, experiment: str) -> Path:
     return layout.work / "products" / f"{experiment}.json"
@@ -24,13 +26,18 @@ def read_products(layout: Layout, experiment: str) -> dict[str, Any]:
 def record_products(layout: Layout, experiment: str, files: list[str], section: Any) -> None:
     for outdated in set(read_products(layout, experiment)["files"]) - set(files):
         (layout.root / experiment / outdated).unlink(missing_ok=True)
-    write_text(_path(layout, experiment), json.dumps({"files": files, "section": section}), sync=False)
+    write_text(
+        _path(layout, experiment),
+        json.dumps({"files": files, "section": section, "edition": _EDITION}),
+        sync=False,
+    )
 
 
 def has_products(layout: Layout, experiment: str) -> bool:
     products = read_products(layout, experiment)
     folder = layout.root / experiment
-    return products["section"] is not None and all((folder / name).exists() for name in products["files"])
+    is_current = products["section"] is not None and products.get("edition") == _EDITION
+    return is_current and all((folder / name).exists() for name in products["files"])
 
 
 def remove_products(layout: Layout, experiment: str) -> None:
@@ -39,3 +46,8 @@ def remove_products(layout: Layout, experiment: str) -> None:
     for folder in ("tables", "figures", ""):
         with contextlib.suppress(OSError):  # it stays if the user keeps something in it
             (layout.root / experiment / folder).rmdir()
+
+
+def findings(layout: Layout, experiments: list[str]) -> list[str]:
+    sections = {name: read_products(layout, name)["section"] or {} for name in experiments}
+    return [f"{name}: {section['finding']}" for name, section in sections.items() if "finding" in section]

@@ -5,9 +5,9 @@ from ksatlab.analysis.runs import Tables, groups
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
-    for keys, costs in groups(tables["paired-costs"], ["unit"]):
+    for keys, _ in groups(tables["par2"], ["unit"]):
         unit = keys["unit"]
-        suffix = "" if unit == tables["paired-costs"]["unit"].iloc[0] else f"-{unit.split()[-1]}"
+        suffix = "" if unit == tables["par2"]["unit"].iloc[0] else f"-{unit.split()[-1]}"
         if (cactus := tables.get("cactus")) is not None:
             yield Chart(
                 f"cactus{suffix}",
@@ -22,13 +22,16 @@ def charts(tables: Tables) -> Iterator[Chart]:
                 style="lines",
                 log="y",
             )
+        if "paired-costs" not in tables:
+            continue
+        costs = tables["paired-costs"][tables["paired-costs"]["unit"] == unit]
         yield Chart(
             f"paired{suffix}",
-            "Cost on each instance against that of the best PAR-2; unfinished runs are at twice their limit.",
+            "Cost on each instance against that of the first in the table; unfinished runs are at twice their limit.",
             costs.assign(pair=costs["second"] + " against " + costs["first"]),
             x="first_cost",
             y="second_cost",
-            x_label=f"{unit} of the best",
+            x_label=f"{unit} of the first",
             y_label=f"{unit} of the other",
             series=[],
             panels=["k", "pair"],

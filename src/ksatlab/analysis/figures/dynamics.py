@@ -13,6 +13,14 @@ _CURVES = {
         "neighbours / chance",
         "x",
     ),
+    "neighbour-excess": (
+        "The distribution of critical neighbours, less their number by chance.",
+        "excess_pairs",
+        "density",
+        "neighbours beyond chance",
+        "density",
+        "",
+    ),
     "violation-times": (
         "Steps for which each clause was violated, by rank.",
         "rank",
@@ -68,6 +76,22 @@ def charts(tables: Tables) -> Iterator[Chart]:
                 log=log,
                 level=1 if name == "neighbours" else None,
             )
+    if "violation-window" in tables:
+        caption = (
+            "Steps for which each clause was violated within one window of "
+            "N steps, in the first run of each cell."
+        )
+        yield Chart(
+            "violation-window",
+            caption,
+            tables["violation-window"],
+            "clause",
+            "steps",
+            "steps violated",
+            series=[],
+            panels=list(LEGEND),
+            style="scatter",
+        )
     if {"depth", "mobility_100"} <= set(explored := tables.get("exploration", ())):
         caption = "Depth against mobility. Good searches stay low and move far."
         yield Chart(

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.chart import BOUNDS, Chart, legend_without, varying
 from ksatlab.analysis.runs import Tables
 
 
@@ -38,3 +38,21 @@ def charts(tables: Tables) -> Iterator[Chart]:
         ["solver", "n"],
         log="y",
     )
+    yield Chart(
+        "escape-against-heating-time",
+        f"The escape noise against the length of each heating. {BOUNDS}",
+        varying(tables["escape"], "heat_steps_per_n", ["solver", *legend_without("setting")]),
+        "heat_steps_per_n",
+        "escape_noise",
+        "escape noise",
+        "steps / N of each heating",
+        ["solver", *legend_without("setting")],
+        log="x",
+    )
+    if (course := tables.get("heating-course")) is not None:
+        for name, y, label in (
+            ("course", "distance", "distance from the trap / N"),
+            ("course-energy", "energy_per_n", "energy / N"),
+        ):
+            caption = "The first run of each cell, through heatings and quenches at rising noise."
+            yield Chart(f"heating-{name}", caption, course, "steps_per_n", y, label, style="lines", **by_k)

@@ -8,7 +8,7 @@ from ksatlab.analysis.runs import Tables
 def charts(tables: Tables) -> Iterator[Chart]:
     table = tables["satisfiable-share"]
     by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
-    caption = "Share of the decided instances that are satisfiable. Bars are 95% intervals."
+    caption = f"Share of the instances that are satisfiable. {BOUNDS}"
     yield Chart(
         "satisfiable-share",
         caption,
@@ -26,7 +26,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
         table,
         "alpha",
         "median_cost",
-        f"median {table['cost_unit'].iloc[0]}",
+        "median " + " or ".join(table["cost_unit"].unique()),
         log="y",
         **by_size,
     )

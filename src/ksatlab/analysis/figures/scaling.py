@@ -53,10 +53,11 @@ def charts(tables: Tables) -> Iterator[Chart]:
     if "exponent" in tables:
         yield Chart(
             "exponent",
-            "Exponent of median steps against N, with its 95% interval. The grey line is linear time.",
+            "Exponent of median steps against N between the largest sizes, with "
+            "its 95% interval. The grey line is linear time.",
             tables["exponent"],
             x="alpha",
-            y="exponent",
+            y="late_exponent",
             y_label="exponent of steps against N",
             series=legend_without("n", "alpha", "k"),
             panels=["k"],

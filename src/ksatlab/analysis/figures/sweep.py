@@ -7,8 +7,14 @@ from ksatlab.analysis.runs import Tables, groups
 _MEASURES = {
     "solved": ("solved_share", "solved share"),
     "cost": ("median_steps_per_n", "median steps / N"),
+    "mean-cost": ("mean_steps_per_n", "mean steps / N, where all are solved"),
+    "seconds": ("median_cpu_seconds", "median CPU seconds"),
     "energy": ("mean_best_energy", "mean best energy"),
 }
+
+
+def figure_name(parameter: str, measure: str) -> str:
+    return f"sweep-{re.sub(r'[^A-Za-z0-9_]', '_', parameter)}-{measure}"
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
@@ -16,12 +22,13 @@ def charts(tables: Tables) -> Iterator[Chart]:
         parameter, values = keys["parameter"], table["value"]
         is_wide = bool(0 < 30 * values.min() <= values.max())
         # Where nothing is solved only the energy tells settings apart; where all is, it tells nothing.
-        shown = ["solved", "cost"] * bool(table["solved"].any()) + ["energy"] * bool(table["cutoff"].any())
+        costs = ["cost", "mean-cost"] if (table["cost_unit"] == "steps").all() else ["cost", "seconds"]
+        shown = ["solved", *costs] * bool(table["solved"].any()) + ["energy"] * bool(table["cutoff"].any())
         for name in shown:
             y, label = _MEASURES[name]
             if y in table:
                 yield Chart(
-                    f"sweep-{re.sub(r'[^A-Za-z0-9_]', '_', parameter)}-{name}",
+                    figure_name(parameter, name),
                     f"{label[0].upper()}{label[1:]} against {parameter}. {BOUNDS}",
                     table,
                     x="value",
@@ -30,5 +37,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
                     y_label=label,
                     series=legend_without("k"),
                     panels=["k"],
-                    log="x" * is_wide + "y" * (name == "cost"),
+                    log="x" * is_wide + "y" * (name in costs),
+                    marks="decimation_stop" if name == "energy" and "decimation_stop" in table else None,
                 )

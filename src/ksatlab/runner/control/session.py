@@ -17,7 +17,7 @@ from ksatlab.runner.progress import read_progress, seconds_left
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.profile import Site
 from ksatlab.store.layout import Layout
-from ksatlab.store.products import read_products
+from ksatlab.store.products import findings, read_products
 from ksatlab.study.plan import Plan
 
 _MOST_MEMORY_FACTOR = 8
@@ -64,7 +64,7 @@ class _Campaign:
             )
             agenda = prepare(layout, self._plan, round_, self._tell)
             if is_up_to_date(layout, self._plan) and not self._arguments:
-                self._warn_of_clashes()
+                self._tell_findings()
                 self._tell(f"Nothing to be done: all {agenda.planned:,} runs are stored. See {layout.report}")
                 return False
             stored = agenda.planned - agenda.missing
@@ -80,13 +80,14 @@ class _Campaign:
             self._show_progress(agenda)
             if succeeded and not read_progress(layout) and not self._verdicts:
                 if layout.done("report").exists():  # else only a dry run was asked for
+                    self._tell_findings()
                     self._tell(f"Done. See {layout.report}")
                 return False
             status = read_status(layout)
             if before and (why := self._reason_to_go_on(agenda, before, status, succeeded)):
                 self._tell(why)
                 return True
-            self._warn_of_clashes()
+            self._tell_findings()
             problem = status.problem() if succeeded or self._verdicts else snakemake.failure()
             if problem or self._verdicts:
                 raise KsatlabError("\n".join([*dict.fromkeys(self._verdicts), *filter(None, [problem])]))
@@ -119,8 +120,12 @@ class _Campaign:
             total = sum(job.total for job in jobs) if started else agenda.missing
             self._display.progress(sum(job.done + job.failed for job in jobs), total, seconds_left(jobs))
 
-    def _warn_of_clashes(self) -> None:
-        for experiment in self._plan.experiments:
+    def _tell_findings(self) -> None:
+        """Of the experiments that were analysed as they now stand."""
+        for experiment in (
+            e for e in self._plan.experiments if self._layout.done("analyse", e.name).exists()
+        ):
+            self._tell(findings(self._layout, [experiment.name])[0])
             if clashes := (read_products(self._layout, experiment.name)["section"] or {}).get("clashes"):
                 table = self._layout.root / experiment.name / clashes["file"]
                 self._tell(

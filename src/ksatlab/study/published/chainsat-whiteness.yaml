@@ -1,19 +1,17 @@
 title: Chain length and whiteness depth of ChainSAT
-description: Alava et al. (2008), Fig. 9. ChainSAT takes about 4/p1 steps per variable, so laptop scale raises p1.
+description: Alava et al. (2008), Fig. 9.
 experiments:
   whiteness:
     published: Chain length, AWD and their ratio all rise with α, and every solution found is white.
     instances:
-      - {k: 4, n: 1000, alpha: [7.0, 7.6, 8.2, 8.6, 9.0], count: 21}
-      - {k: 5, n: 1000, alpha: [14.0, 15.5, 17.0, 17.8, 18.4], count: 21}
-      - {k: 6, n: 1000, alpha: [28.0, 31.0, 33.0, 34.5], count: 21}
-    solvers: [{name: chainsat, p1: 2e-3, p2: 2e-3}]
-    max_steps_per_n: 20000
+      - {k: 4, n: 4000, alpha: [7.0, 8.0, 8.5, 9.0, 9.3, 9.5], count: 4, store_clauses: false}
+      - {k: 5, n: 4000, alpha: [15.5, 17.5, 18.4, 19.2], count: 4, store_clauses: false}
+      - {k: 6, n: 4000, alpha: [31.0, 34.5, 35.7, 36.8], count: 4, store_clauses: false}
+    solvers: [chainsat] # the published p1 and p2 for each K
+    max_steps_per_n: 300000
     analyses: [whiteness]
     paper:
       instances:
-        - {k: 4, n: 1e5, alpha: [7.0, 7.6, 8.2, 8.6, 9.0, 9.3, 9.55], count: 21}
-        - {k: 5, n: 1e5, alpha: [14.0, 15.5, 17.0, 18.0, 18.6, 19.2], count: 21}
-        - {k: 6, n: 1e5, alpha: [28.0, 31.0, 33.0, 34.5, 35.5, 36.5], count: 21}
-      solvers: [chainsat] # the published p1 and p2 for each K
-      max_steps_per_n: 300000
+        - {k: 4, n: 1e5, alpha: [7.0, 7.6, 8.2, 8.6, 9.0, 9.3, 9.55], count: 21, store_clauses: false}
+        - {k: 5, n: 1e5, alpha: [14.0, 15.5, 17.0, 18.0, 18.6, 19.2], count: 21, store_clauses: false}
+        - {k: 6, n: 1e5, alpha: [28.0, 31.0, 33.0, 34.5, 35.5, 36.5], count: 21, store_clauses: false}

@@ -1,39 +1,65 @@
 title: Below the glass threshold with SP-Y
 description: Battaglia, Kolář and Zecchina (2004), Figs. 1 and 6 to 9.
 experiments:
-  finishing:
-    published: WalkSAT alone stalls at a finite energy. After SP-Y it goes well below that.
-    instances: {k: 3, n: 10000, alpha: [4.24, 4.29]}
-    solvers: [walksat, {name: spy, finisher: walksat, whole_after: null}]
-    max_steps_per_n: 3000
-    analyses: [energy, best_energy, decimation]
+  sizes:
+    description: WalkSAT has the noise that gave the lowest energies on other instances, here and below.
+    published: At α=4.24 WalkSAT solves small formulas, and from N=10,000 on it stalls at a finite energy (Fig. 6).
+    instances: {k: 3, n: [1000, 10000, 100000], alpha: 4.24, count: 3, store_clauses: false}
+    solvers: [&walksat {name: walksat, noise: 0.5}]
+    max_steps_per_n: 1000
+    analyses: [best_energy, energy]
     paper:
-      instances: {k: 3, n: 1e5, alpha: [4.24, 4.29]}
+      max_steps: 1e10
+  satisfiable:
+    published: >-
+      At α=4.24, after SP or after SP-Y at y > 4, WalkSAT finds a solution. At lower y it stalls higher up, and
+      backtracking lowers that (Fig. 7).
+    instances: {k: 3, n: 10000, alpha: 4.24, store_clauses: false}
+    solvers:
+      - *walksat
+      - {name: sid, finisher: *walksat, whole_after: null}
+      - {name: spy, y: [1.5, 2.5, 4.5], r: 0, finisher: *walksat, whole_after: null}
+      - {name: spy, y: 1.5, r: 0.2, finisher: *walksat, whole_after: null}
+    max_steps_per_n: 3000
+    analyses: [ground_state, best_energy, decimation]
+    paper:
+      instances: {k: 3, n: 1e5, alpha: 4.24, store_clauses: false}
+      max_steps: 1e10
+  unsatisfiable:
+    published: At α=4.29 SP-Y always helps WalkSAT, and with backtracking it ends close to the ground state (Fig. 8).
+    instances: {k: 3, n: 10000, alpha: 4.29, store_clauses: false}
+    solvers: [*walksat, {name: spy, y: [2.5, track], r: [0, 0.2], finisher: *walksat, whole_after: null}]
+    max_steps_per_n: 3000
+    analyses: [ground_state, best_energy, decimation]
+    paper:
+      instances: {k: 3, n: 1e5, alpha: 4.29, store_clauses: false}
       max_steps: 1e10
   backtracking:
-    published: With r=0.2 the final energy is lower than without backtracking, and depends little on y.
-    instances: {k: 3, n: 10000, alpha: 4.35}
-    solvers: [{name: spy, y: [1.0, 1.5, 2.0, 2.5, 3.0], r: [0, 0.2], finisher: walksat, whole_after: null}]
+    published: With r=0.2 the final energy is lower than without backtracking, and depends little on y (Fig. 9).
+    instances: {k: 3, n: 10000, alpha: 4.35, store_clauses: false}
+    solvers:
+      - &cooler {name: walksat, noise: 0.45}
+      - {name: spy, y: [1.0, 1.5, 2.0, 2.5, 3.0], r: [0, 0.2], finisher: *cooler, whole_after: null}
     max_steps_per_n: 500
-    analyses: [sweep, best_energy]
+    analyses: [ground_state, sweep, best_energy]
     paper:
-      instances: {k: 3, n: 10000, alpha: 4.35, count: 5}
+      instances: {k: 3, n: 10000, alpha: 4.35, count: 5, store_clauses: false}
       max_steps: 1e9
   free-energy:
     published: Φ(y) has a maximum at y*, where the complexity vanishes; it estimates the ground state.
-    instances: {k: 3, n: 10000, alpha: [4.29, 4.35, 4.5], count: 2}
+    instances: {k: 3, n: 10000, alpha: [4.29, 4.35, 4.5], count: 2, store_clauses: false}
     solvers: [spy]
     protocol: survey
     max_steps: 0
     analyses: [survey]
     paper:
-      instances: {k: 3, n: 1e5, alpha: [4.24, 4.29, 4.35, 4.5], count: 3}
+      instances: {k: 3, n: 1e5, alpha: [4.24, 4.29, 4.35, 4.5], count: 3, store_clauses: false}
   complexity:
     published: The complexity of survey propagation vanishes at α=4.267.
-    instances: {k: 3, n: 50000, alpha: [4.1, 4.2, 4.24, 4.28, 4.32], count: 3}
+    instances: {k: 3, n: 50000, alpha: [4.1, 4.2, 4.24, 4.28, 4.32], count: 3, store_clauses: false}
     solvers: [sid]
     protocol: survey
     max_steps: 0
     analyses: [survey]
     paper:
-      instances: {k: 3, n: 1e5, alpha: [4.0, 4.1, 4.2, 4.24, 4.28, 4.32], count: 10}
+      instances: {k: 3, n: 1e5, alpha: [4.0, 4.1, 4.2, 4.24, 4.28, 4.32], count: 10, store_clauses: false}

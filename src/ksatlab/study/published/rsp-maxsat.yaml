@@ -5,29 +5,29 @@ experiments:
     published: >-
       On one instance at each α from 4.2 to 5.2, RSP left 0, 10, 36, 65, 90, 122, 172, 193, 218, 267 and 325 clauses
       violated, and local search 47, 68, 95, 128, 140, 185, 232, 251, 278, 311 and 358.
-    instances: {k: 3, n: 10000, alpha: &densities [4.2, 4.3, 4.4, 4.5, 4.6, 4.7, 4.8, 4.9, 5.0, 5.1, 5.2], count: 2}
+    instances: {k: 3, n: 10000, alpha: &densities [4.2, 4.3, 4.4, 4.5, 4.6, 4.7, 4.8, 4.9, 5.0, 5.1, 5.2], count: 2, store_clauses: false}
     solvers: [rsp, {name: annealing, cold: 0.08, sweeps: 10000, coolings: 1}]
     max_steps_per_n: 30000
     analyses: [best_energy]
     paper:
-      instances: {k: 3, n: 10000, alpha: *densities, count: 10}
-      solvers: [rsp, {name: spy, r: [0, 0.2]}, {name: annealing, cold: 0.08, sweeps: 50000, coolings: 1}, {name: walksat, noise: 0.3}]
+      instances: {k: 3, n: 10000, alpha: *densities, count: 10, store_clauses: false}
+      solvers: [rsp, {name: spy, r: [0, 0.2]}, {name: annealing, cold: 0.08, sweeps: 50000, coolings: 1}, {name: walksat, noise: [0.1, 0.2, 0.3, 0.4, 0.5]}]
       max_steps_per_n: 50000
   y:
     published: RSP improves with y for as long as it converges.
-    instances: {k: 3, n: 10000, alpha: 4.7}
-    solvers: [{name: rsp, y: [1.5, 2, 2.5, 3, 3.5, 4, 5], finisher: walksat, whole_after: null}]
+    instances: {k: 3, n: 10000, alpha: 4.7, store_clauses: false}
+    solvers: [{name: rsp, y: [1.5, 2, 2.5, 3, 3.5, 4, 5], finisher: {name: walksat, noise: 0.2}, whole_after: null}]
     max_steps_per_n: 300
     analyses: [sweep, decimation]
     paper:
-      instances: {k: 3, n: 10000, alpha: [4.4, 4.7, 5.0], count: 5}
+      instances: {k: 3, n: 10000, alpha: [4.4, 4.7, 5.0], count: 5, store_clauses: false}
   weighted:
     published: With weights up to 5 or 10, RSP ends below local search.
-    instances: {k: 3, n: 10000, alpha: [4.5, 5.0], max_weight: [5, 10]}
-    solvers: [rsp, {name: walksat, noise: 0.2}, {name: annealing, hot: 0.25, cold: 0.04, sweeps: 2000, coolings: 1}]
+    instances: {k: 3, n: 10000, alpha: [4.5, 5.0], max_weight: [5, 10], store_clauses: false}
+    solvers: [rsp, {name: walksat, noise: 0.1}, {name: annealing, hot: 0.25, cold: 0.04, sweeps: 2000, coolings: 1}]
     max_steps_per_n: 2000
     analyses: [best_energy]
     paper:
-      instances: {k: 3, n: 10000, alpha: *densities, max_weight: [5, 10], count: 5}
-      solvers: [rsp, {name: walksat, noise: 0.2}, {name: annealing, hot: 0.25, cold: 0.04, sweeps: 50000, coolings: 1}]
+      instances: {k: 3, n: 10000, alpha: *densities, max_weight: [5, 10], count: 5, store_clauses: false}
+      solvers: [rsp, {name: walksat, noise: 0.1}, {name: annealing, hot: 0.25, cold: 0.04, sweeps: 50000, coolings: 1}]
       max_steps_per_n: 50000

@@ -4,10 +4,10 @@ experiments:
   dynamics:
     published: >-
       The shares of clauses by true literals settle quickly. Violated clauses have no more critical neighbours than by
-      chance. A few clauses account for most of the time violated, and their return times show no period.
-    instances: {k: 3, n: 10000, alpha: 4.2, count: 4}
+      chance. Over about N steps a few clauses account for most of the time violated, and their return times show no period.
+    instances: {k: 3, n: 10000, alpha: 4.2, count: 10, store_clauses: false}
     solvers: [fms, asat]
-    probes: [clause_classes, neighbours, violation_times, return_times]
+    probes: [clause_classes, neighbours, violation_times, violation_window, return_times]
     max_steps_per_n: 2000
     analyses: [dynamics]
     paper:

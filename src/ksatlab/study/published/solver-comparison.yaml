@@ -3,7 +3,7 @@ description: Kautz, Sabharwal and Selman (2008), section 6.1.
 experiments:
   family:
     published: WalkSAT beats GSAT, annealing and the random walk. Good searches stay deep, and move far.
-    instances: {k: 3, n: 300, alpha: 4.1, count: 30}
+    instances: {k: 3, n: 300, alpha: 4.1, count: 30, store_clauses: false}
     solvers:
       - walksat
       - random_walk
@@ -23,15 +23,15 @@ experiments:
     max_steps_per_n: 1000
     analyses: [comparison, dynamics]
     paper:
-      instances: {k: 3, n: [200, 600, 2000], alpha: 4.2, count: 200}
+      instances: {k: 3, n: [200, 600, 2000], alpha: 4.2, count: 200, store_clauses: false}
       max_steps_per_n: 10000
   noise:
     published: WalkSAT's best noise on random 3-SAT is 0.57.
-    instances: {k: 3, n: 4000, alpha: 4.12, count: 11}
+    instances: {k: 3, n: 4000, alpha: 4.12, count: 11, store_clauses: false}
     solvers: [{name: walksat, noise: [0.45, 0.5, 0.54, 0.57, 0.6, 0.63]}]
     max_steps_per_n: 2000
     analyses: [sweep]
     paper:
-      instances: {k: 3, n: 1e5, alpha: 4.18, count: 21}
+      instances: {k: 3, n: 1e5, alpha: 4.18, count: 21, store_clauses: false}
       solvers: [{name: walksat, noise: [0.5, 0.53, 0.55, 0.56, 0.57, 0.58, 0.59, 0.6]}]
       max_steps_per_n: 50000

@@ -1,0 +1,87 @@
+"""The energies reached, beside SP-Y's estimate of the ground state (Battaglia et al. 2004, Figs. 6 to 9)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis import best_energy, energy, sweep
+from ksatlab.analysis.figures.ground_state import charts
+from ksatlab.analysis.interface import Analysis, Answer, Weight
+from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables, groups
+from ksatlab.analysis.wording import briefly, name_of, number
+from ksatlab.formula.formula import Formula
+
+_MOST_INSTANCES = 5
+METHOD = f"""\
+For unweighted random formulas. The estimate is the maximum of SP-Y's Φ(y), or 0 where the complexity stays
+positive, in the mean over the first {_MOST_INSTANCES} instances at most. It assumes one step of replica symmetry
+breaking, which at K = 3 is stable only up to α = 4.39, and it is no bound for a formula of finite size. The Gardner
+energy, below which the paper places the threshold states, is not computed."""
+
+
+def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
+    frame = runs.complete
+    frame = frame[(frame["protocol"] == "solve") & frame["is_random"] & frame["max_weight"].isna()].dropna(
+        subset="energy"
+    )
+    if frame.empty:
+        return {}
+    rows = []
+    for ensemble, group in groups(frame, ENSEMBLE):
+        each = [_estimate(runs.formula(id_)) for id_ in group["instance_id"].unique()[:_MOST_INSTANCES]]
+        per_n = {"instances": len(each), "ground_state_per_n": np.mean(each)}
+        rows.append(ensemble | per_n | {"ground_state": np.mean(each) * ensemble["n"]})
+    estimates = pd.DataFrame(rows)
+    beside = estimates[[*ENSEMBLE, "ground_state", "ground_state_per_n"]]
+    curves, swept = energy.curves(runs, frame), sweep.analyse(runs, summary).get("sweep", pd.DataFrame())
+    return {
+        "ground-state": estimates,
+        "ground-state-ranking": best_energy.ranking(frame),
+        "ground-state-course": curves.merge(beside, on=ENSEMBLE) if len(curves) else curves,
+        "ground-state-by-y": swept[swept["parameter"] == "y"].merge(beside, on=ENSEMBLE)
+        if len(swept)
+        else swept,
+    }
+
+
+def _estimate(formula: Formula) -> float:
+    """In clauses per variable. NaN if the messages cease to converge before the complexity is known to vanish."""
+    from ksatlab.protocols.registry import find_protocol
+    from ksatlab.solvers.interface import Setup
+    from ksatlab.solvers.parameters import resolve
+    from ksatlab.solvers.registry import find_solver
+
+    solver, protocol = find_solver("spy"), find_protocol("survey")
+    setup = Setup(formula, solver.resolve({}, formula.k), seed=1)
+    search = protocol.start(solver, setup, resolve(protocol.name, protocol.parameters, {}, formula.k))
+    while not search.advance(0):
+        pass
+    outcome = search.outcome()
+    if "ground_state_estimate" in outcome.details:
+        return max(outcome.details["ground_state_estimate"], 0)
+    return 0 if outcome.series["survey"]["converged"][-1] else np.nan
+
+
+def findings(tables: Tables) -> Iterator[str]:
+    for row in tables["ground-state"].to_dict("records"):
+        found = (
+            "unknown, as SP-Y stops converging first"
+            if pd.isna(row["ground_state"])
+            else f"{number(row['ground_state'], 2)} violated clauses"
+        )
+        yield f"{name_of(row)}: the estimate of the ground state is {found}."
+
+
+def answer(tables: Tables) -> Answer:
+    ranking = best_energy.rankings(tables.get("ground-state-ranking"))
+    has_sweep = (
+        "ground-state-by-y" in tables
+        and tables["ground-state-by-y"].groupby("setting")["value"].nunique().min() > 2
+    )
+    figure = "energy-against-y" if has_sweep else "energy-above-ground-state"
+    return Answer(briefly([*ranking, *findings(tables)]), figure, Weight.ENERGY)
+
+
+# Each estimate takes seconds, or a minute at N = 100,000.
+ANALYSIS = Analysis("ground_state", METHOD, analyse, charts, findings, answer, only_on_request=True)

@@ -1,0 +1,53 @@
+"""Putting cells and estimates into sentences."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ksatlab.analysis.runs import LEGEND
+
+_MOST_LISTED = 6
+_MOST_CLAUSES = 3
+
+
+def name_of(cell: dict[str, Any]) -> str:
+    parts = [form.format(cell[key]) for key, form in LEGEND.items() if not pd.isna(cell.get(key))]
+    return ", ".join(parts)
+
+
+def number(value: float, digits: int = 3) -> str:
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def with_interval(row: dict[str, Any], name: str, digits: int = 3) -> str:
+    value, low, high = (row.get(name + part, np.nan) for part in ("", "_low", "_high"))
+    if pd.isna(value):
+        return "unknown"
+    if row.get(f"{name}_is_bound") in (True, np.True_):
+        return f"at least {number(value, digits)}"
+    return number(value, digits) + (
+        "" if pd.isna(low) else f" [{number(low, digits)}, {number(high, digits)}]"
+    )
+
+
+def listed(items: Iterable[Any], form: str = "{}") -> str:
+    words = [form.format(item) for item in items]
+    if len(words) > _MOST_LISTED:
+        words[_MOST_LISTED - 1 :] = [f"{len(words) - _MOST_LISTED + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def briefly(sentences: Iterable[str]) -> str:
+    """The first few, where there is one for each of many curves."""
+    every = list(sentences)
+    if len(every) <= _MOST_CLAUSES:
+        return " ".join(every)
+    return " ".join([*every[: _MOST_CLAUSES - 1], f"The report has {len(every) - _MOST_CLAUSES + 1} more."])

@@ -1,0 +1,55 @@
+"""Tick labels: all plain numbers or all powers of ten, along the same axis of all of a figure's panels."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+_PLAIN_RANGE = 1e-4, 1e5
+
+
+def label_ticks(figure: Figure) -> None:
+    for name in ("xaxis", "yaxis"):
+        axes = [getattr(panel, name) for panel in figure.axes]
+        for axis in (axis for axis in axes if axis.get_scale() == "log"):
+            _place(axis)
+        shown = [abs(tick) for axis in axes for tick in _visible(axis) if abs(tick) > 1e-300]
+        is_plain = all(
+            _PLAIN_RANGE[0] * 0.99 <= tick <= _PLAIN_RANGE[1]
+            for tick in shown
+            if tick > 1e-9 * max(shown) or axes[0].get_scale() == "log"
+        )
+        for axis in axes:
+            if axis.get_scale() == "log" or not is_plain:
+                axis.set_major_formatter(lambda value, _, spell=_plain if is_plain else _power: spell(value))
+            else:
+                axis.get_major_formatter().set_useOffset(False)
+
+
+def _place(axis: Any) -> None:
+    """Over a short range, powers of ten alone are too few, and matplotlib's minor labels collide."""
+    low, high = axis.get_view_interval()
+    ratio, is_x = high / low, axis.axis_name == "x"
+    if ratio <= 4:
+        axis.set_major_locator(MaxNLocator(4))
+    elif ratio < 150:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if is_x and ratio > 25 else (1, 2, 5)))
+    elif is_x:
+        axis.set_major_locator(LogLocator(numticks=6))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _visible(axis: Any) -> list[float]:
+    low, high = sorted(axis.get_view_interval())
+    return [tick for tick in axis.get_majorticklocs() if low <= tick <= high]
+
+
+def _plain(value: float) -> str:
+    return f"{value:,g}"
+
+
+def _power(value: float) -> str:
+    if not value:
+        return "0"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    return f"${float(mantissa):g}·10^{{{int(exponent)}}}$".replace("$1·", "$")

@@ -1,0 +1,44 @@
+"""The runs that a partial study has yet to finish, and how far each is known to have got."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import h5py
+
+from ksatlab.store.index import StoreIndex
+from ksatlab.store.records import identity, labels
+from ksatlab.store.runfiles import run_table
+from ksatlab.store.table import Row, Table, write_table
+from ksatlab.study.plan import ExperimentPlan
+
+_SCHEMA: dict[str, type] = {"run": str, "max_steps": int, "steps": int, "cpu_seconds": float}
+
+
+def write_pending(file: h5py.File, index: StoreIndex, experiments: Iterable[ExperimentPlan]) -> None:
+    """Only those that have a checkpoint, or a result at another cutoff."""
+    rows = []
+    for run in (run for experiment in experiments for run in experiment.runs()):
+        if index.answer(run.key, run.max_steps) or index.failure(run.key, run.max_steps):
+            continue
+        if (
+            furthest := max(index.of(run.key), key=lambda stored: stored.steps, default=None)
+        ) and furthest.steps:
+            steps = min(furthest.steps, run.max_steps)
+            reached = {"steps": steps, "cpu_seconds": furthest.cpu_seconds * steps / furthest.steps}
+            rows.append(Row({"run": run.key, "max_steps": run.max_steps} | reached, {}))
+    if rows:
+        write_table(file.create_group("pending"), _SCHEMA, rows)
+
+
+def pending_runs(files: Iterable[h5py.File], experiment: ExperimentPlan) -> Iterator[dict[str, Any]]:
+    """The columns of each, as far as they are known."""
+    done: set[tuple[str, int]] = set()
+    reached = {}
+    for file in files:
+        columns = zip(*map(run_table(file).column, ("experiment", "run", "max_steps")), strict=True)
+        done |= {(key, cutoff) for name, key, cutoff in columns if name == experiment.name}
+        for row in Table(file, "pending", _SCHEMA).rows() if "pending" in file else ():
+            reached[row.columns["run"], row.columns["max_steps"]] = row.columns
+    for run in (run for run in experiment.runs() if (run.key, run.max_steps) not in done):
+        known = reached.get((run.key, run.max_steps), {"steps": 0, "cpu_seconds": 0.0})
+        yield identity(run) | labels(run) | {"experiment": experiment.name} | known

@@ -1,0 +1,85 @@
+"""The report in a real browser."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+
+from ksatlab.analysis.chart import Chart
+from ksatlab.report.drawing import figures
+from tests.report.test_report import reported
+
+# A headless window cannot be as narrow as a phone, but a frame can.
+FRAMES = """<body><script>
+const found = {};
+function measure(frame) {
+  const page = frame.contentDocument, box = selector => page.querySelector(selector).getBoundingClientRect();
+  const width = () => page.documentElement.scrollWidth - page.documentElement.clientWidth;
+  const result = {folded: width(), lead: box(".lead img").width,
+    tablesShown: [...page.querySelectorAll("table")].filter(table => table.checkVisibility()).length,
+    order: [box(".finding").top, box(".lead img").top, box("h3").top],
+    broken: [...page.images].filter(image => !image.naturalWidth).length};
+  page.querySelectorAll("details").forEach(details => details.open = true);
+  found[frame.width] = {...result, unfolded: width()};
+  document.querySelector("pre").textContent = JSON.stringify(found);
+}
+</script><pre></pre>
+<iframe width="1280" height="800" src="out/report.html" onload="measure(this)"></iframe>
+<iframe width="360" height="800" src="out/report.html" onload="measure(this)"></iframe>"""
+
+
+@pytest.fixture
+def chromium():
+    if not shutil.which("chromium"):
+        install = "apt-get -o DPkg::Lock::Timeout=120 install -qq --no-install-recommends chromium"
+        subprocess.run(f"apt-get update -qq; {install}", shell=True, capture_output=True)
+    return shutil.which("chromium") or pytest.skip("chromium is missing, and could not be installed")
+
+
+def test_the_finding_comes_first_and_nothing_overflows(tmp_path, chromium):
+    solvers = [{"name": "fms", "label": "a_label_with_no_space_" * 4}]
+    page, _ = reported(tmp_path, instances={"k": 3, "n": [40, 80], "alpha": 3, "count": 3}, solvers=solvers)
+    assert "(1 row)" in page and not re.search(r"\b1 (rows|runs|jobs)", page)
+    (tmp_path / "frames.html").write_text(FRAMES)
+    offline = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--disable-quic",
+    ]
+    options = ["--headless", "--disable-gpu", "--no-first-run", "--allow-file-access-from-files", *offline]
+    options += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    dump = [chromium, *options, "--dump-dom", (tmp_path / "frames.html").as_uri()]
+    shown = subprocess.run(dump, capture_output=True, text=True, timeout=120).stdout
+    found = json.loads(html.unescape(re.search(r"<pre>(.*)</pre>", shown)[1]))
+    assert set(found) == {"1280", "360"}
+    for measured in found.values():
+        assert [measured[name] for name in ("folded", "unfolded", "tablesShown", "broken")] == [0] * 4
+        assert (
+            measured["order"] == sorted(measured["order"])
+            and measured["order"][0] < 800
+            and measured["lead"] > 300
+        )
+
+
+@pytest.mark.parametrize("largest", [30, 3000, 3e7])
+def test_no_colour_repeats_and_an_axis_has_one_format(largest):
+    rows = [{"setting": f"s{i}", "x": x, "y": i + 1} for i in range(28) for x in (largest / 90, largest)]
+    (figure,) = figures(
+        Chart("c", "", pd.DataFrame(rows), "x", "y", "y", series=["setting"], style="lines", log="xy")
+    )
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert len({to_hex(line.get_color()) for line in axes.lines}) == 28
+    labels = [
+        label.get_text()
+        for label in axes.get_xticklabels()
+        if largest / 90 <= label.get_position()[0] <= largest
+    ]
+    assert len(labels) > 2 and {"10^" in label for label in labels} == {largest > 1e5}
