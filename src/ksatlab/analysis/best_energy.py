@@ -93,10 +93,10 @@ def rankings(table: pd.DataFrame | None) -> Iterator[str]:
             verdict = f"{top['setting'].item()} ends lowest, beyond chance."
         else:
             verdict = (
-                f"{'The settings' if len(top) == len(ranking) else listed(top['setting'])} "
+                f"{'the settings' if len(top) == len(ranking) else listed(top['setting'])} "
                 f"cannot be told apart from these data ({advice})."
             )
-        yield f"{where} the mean best energy ranges from {first} to {last}. {verdict}"
+        yield f"{where} the mean best energy ranges from {first} to {last}; {verdict}"
 
 
 def answer(tables: Tables) -> Answer:

@@ -181,7 +181,7 @@ def _verdicts(tables: Tables) -> Iterator[str]:
             keys["k"]
         )
         if len(top) == 1:
-            yield f"{where}, {top['setting'].item()} is best: every other setting is beaten, and it is not."
+            yield f"{where}, {top['setting'].item()} is best: it is the only setting that no other beats."
         elif not len(top):
             yield f"{where}, no setting is best: each is beaten by another."
         else:

@@ -78,7 +78,7 @@ def _verdict(
     if late.low > ABOVE_ONE:
         return NOT_LINEAR, None
     if last.is_bound or first.is_bound:
-        return UNDECIDED, "most runs reach the cutoff, so raise it"
+        return UNDECIDED, "half of the runs or more reach the cutoff: raise it, or lower α"
     if min(first.value, last.value) <= 0:
         return UNDECIDED, "most runs take no step"
     if np.isnan(late.low):

@@ -73,9 +73,8 @@ def findings(tables: Tables) -> Iterator[str]:
 def answer(tables: Tables) -> Answer | None:
     if "exponent" in tables:
         curves = groups(tables["exponent"], _CURVE)
-        return Answer(
-            briefly(_linearity(name_of(keys), rows) for keys, rows in curves), "steps-against-n", Weight.LAW
-        )
+        figure = "steps-against-n" if tables["exponent"]["exponent"].notna().any() else "distribution"
+        return Answer(briefly(_linearity(name_of(keys), rows) for keys, rows in curves), figure, Weight.LAW)
     spans = []
     for keys, curve in groups(tables["scaling"].sort_values("alpha", kind="stable"), [*_CURVE, "n"]):
         if len(curve) > 1:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ksatlab.analysis.runs import LEGEND
 
-_MOST_LISTED = 6
+_MOST_LISTED = 8
 _MOST_CLAUSES = 3
 
 

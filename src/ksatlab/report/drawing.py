@@ -33,13 +33,12 @@ STYLE: Any = {
 }
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_FURTHER_COLOURS = [
-    mpl.colormaps[name](index)
-    for start in (0, 2)
-    for name in ("tab20b", "tab20c")
-    for index in range(start, 20, 4)
+_FURTHER_COLOURS = ("#8C8C8C", "#8C564B", "#7B3FBF", "#9AAF00", "#D6002A", "#00C2C7", "#1B1F6B")
+_PALETTE: list[Any] = [
+    *_COLOURS,
+    *_FURTHER_COLOURS,
+    *map(mpl.colormaps["tab20b"], [*range(2, 20, 2), 5, 7, 11, 15, 19]),
 ]
-_PALETTE: list[Any] = [*_COLOURS, *_FURTHER_COLOURS, "#F0E442"]
 _MARKS = "oDs^vP"
 _MARKERS = "osDvP*Xph"
 _DASHES = ("-", "--", ":", "-.")

@@ -12,7 +12,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
     panels = ["k", "max_weight", *["alpha"] * is_crowded]
     yield Chart(
         "energy",
-        "Median energy per variable against steps / N, with the quartiles shaded.",
+        "Median energy per variable against steps / N, with the quartiles shaded; dashed, the best so far.",
         table,
         x="steps_per_n",
         y="median_energy_per_n",
@@ -21,5 +21,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
         panels=panels,
         style="lines",
         log="xy",
+        dashed="median_best_energy_per_n",
         band=("lower_quartile", "upper_quartile"),
     )
