@@ -190,15 +190,19 @@ def test_the_threshold(draw, law, count):
     )
 
 
-@pytest.mark.parametrize("cutoff", [2200, 1e9])
-def test_the_satisfiability_transition(draw, cutoff):
+@pytest.mark.parametrize(("cutoff", "fall"), [(2200, 20), (1e9, 20), (1e9, 5)])
+def test_the_satisfiability_transition(draw, cutoff, fall):
     def rows():
         for n in (50, 200):
             for alpha in np.arange(3.6, 4.45, 0.1):
                 statuses = np.where(
                     draw.random(60) < expit(-(alpha - 4) * n ** (1 / 1.5) / 3), "solved", "unsat"
                 )
-                costs = 1000 * np.exp(-20 * (alpha - 4.07) ** 2) * draw.lognormal(0, 0.3, 60)
+                costs = (
+                    1000
+                    * np.exp(-(20 if alpha < 4.07 else fall) * (alpha - 4.07) ** 2)
+                    * draw.lognormal(0, 0.3, 60)
+                )
                 for i, (status, cost) in enumerate(zip(statuses, costs, strict=True)):
                     yield run(
                         i, cost, cutoff, n=n, alpha=alpha, **{"status": status} if cost <= cutoff else {}

@@ -181,7 +181,10 @@ def _verdicts(tables: Tables) -> Iterator[str]:
             keys["k"]
         )
         if len(top) == 1:
-            yield f"{where}, {top['setting'].item()} is best: it is the only setting that no other beats."
+            yield (
+                f"{where}, {top['setting'].item()} does best: no other beats it "
+                "instance by instance, and all others are beaten."
+            )
         elif not len(top):
             yield f"{where}, no setting is best: each is beaten by another."
         else:

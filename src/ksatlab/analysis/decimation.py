@@ -55,8 +55,8 @@ def findings(tables: Tables) -> Iterator[str]:
             if total[f"solved_by_{stage}"]
         ]
         yield (
-            f"{keys['setting']} fixes {fixed:.0%} of the variables on average, and {total['solved']:.0f} of "
-            f"{counted(int(total['runs']), 'run')} are solved{': ' * bool(stages)}{listed(stages)}."
+            f"{keys['setting']} fixes {fixed:.0%} of the variables on average, and solves {total['solved']:.0f} of "
+            f"{counted(int(total['runs']), 'run')}{': ' * bool(stages)}{listed(stages)}."
         )
 
 
