@@ -52,7 +52,8 @@ class Runs:
     @staticmethod
     def of(results: ResultFiles, experiment: str) -> "Runs":
         stored, plan = run_frame(results), results.plan.experiment(experiment)
-        stored["instance_id"], stored["ended"] = results.column("instance_id"), results.column("ended")
+        stored["instance_id"] = pd.Series(results.column("instance_id"), dtype=object)
+        stored["ended"] = pd.Series(results.column("ended"), dtype=bool)
         frame = stored[stored["experiment"] == experiment]
         if len(frame) < plan.run_count():
             left = pd.DataFrame(pending_runs(results.files, plan)).assign(status=PENDING, ended=False)
