@@ -173,3 +173,13 @@ def test_the_dispatchers_memory_is_asked_for_once_and_not_for_every_rank(tmp_pat
 def test_what_is_billed(tmp_path, monkeypatch, changes, billed):
     monkeypatch.setattr(requests, "chosen_partitions", lambda _: [partition(**changes)])
     assert dealt(tmp_path, Site(1, is_slurm=True), 1, memory="2.5G").billed_cpus == billed
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [("a: b".encode("utf-16"), "UTF-8"), (b"a:\n\tb: c", "line 2"), (b"- a", "keys and values")],
+)
+def test_a_faulty_profile_is_refused_with_its_cause(tmp_path, content, cause):
+    (tmp_path / "config.yaml").write_bytes(content)
+    with pytest.raises(ksatlab.InputError, match=f"config.yaml.*{cause}"):
+        Site.choose(1, str(tmp_path))

@@ -26,13 +26,8 @@ class Site:
         if profile is None:
             return Site(cores or core_count(), may_use_fewer=cores is None)
         folder = shipped("envs") / "profiles" / "slurm" if profile == "slurm" else Path(profile).absolute()
-        try:
-            settings = yaml.safe_load(next(folder.glob("config*.yaml")).read_text()) or {}
-            is_slurm = settings.get("executor") == "slurm"
-        except (StopIteration, OSError, AttributeError, ValueError, yaml.YAMLError):
-            raise InputError(
-                f"--profile takes 'slurm' or a folder with a valid config.yaml, not {profile}"
-            ) from None
+        settings = _read_profile(folder, profile)
+        is_slurm = settings.get("executor") == "slurm"
         # Cheap steps stay on the login node, which is shared.
         return Site(cores or min(core_count(), 2 if is_slurm else 4096), folder, is_slurm, settings=settings)
 
@@ -50,6 +45,20 @@ class Site:
         extra = {"qos": self.settings["slurm-qos"]} if "slurm-qos" in self.settings else {}
         unquoted = [{name: _unquoted(value) for name, value in given.items()} for given in (defaults, forced)]
         return unquoted[0] | asked | unquoted[1] | extra
+
+
+def _read_profile(folder: Path, name: str) -> dict[str, Any]:
+    if not (path := next(folder.glob("config*.yaml"), None)):
+        raise InputError(f"--profile takes 'slurm' or a folder with a valid config.yaml, not {name}")
+    try:
+        settings = yaml.safe_load(path.read_text(encoding="utf-8")) or {}
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not saved as UTF-8, which Snakemake needs") from None
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"{path} is no valid config.yaml: {' '.join(str(error).split())}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} is no valid config.yaml: it must be a block of keys and values")
+    return settings
 
 
 def _unquoted(value: Any) -> Any:
