@@ -15,15 +15,14 @@ from ksatlab.analysis.wording import briefly, listed, name_of, with_interval
 from ksatlab.base.types import Array
 
 _REFITS = 200
-_PEAK_POINTS = 5
 METHOD = f"""\
 An undecided instance may be satisfiable: it makes the share a lower bound, widens the interval of α½, and keeps its
 density out of the collapse. At each size, α½ is where the share crosses one half, and the hardness peak is the top
-of a parabola through the log median cost at the three densities around its maximum; its interval also spans that of
-a parabola through {_PEAK_POINTS}. The collapse fits all sizes by maximum likelihood to one curve, a logistic
-function of a quadratic in (α − α_c)·N^(1/ν), so α_c is where the curves of different sizes meet. All intervals come
-from resampling {FEWEST_FOR_RESAMPLING} instances a density or more. Those of the collapse leave out the corrections
-to scaling that small sizes have."""
+of a parabola through the log median cost at the three densities around its maximum; its interval reaches to the
+densities beside those that may be highest. The collapse fits all sizes by maximum likelihood to one curve, a
+logistic function of a quadratic in (α − α_c)·N^(1/ν), so α_c is where the curves of different sizes meet. All
+intervals come from resampling {FEWEST_FOR_RESAMPLING} instances a density or more. Those of the collapse leave out
+the corrections to scaling that small sizes have."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -113,17 +112,11 @@ def _peak(cells: dict[float, pd.DataFrame], cost: str, generator: Any) -> Estima
         return Estimate(np.nan)
     is_open = ~np.isfinite(costs).all(axis=0)  # a resampled median that is a bound says nothing of the peak
     costs = costs[:, :1] if is_open.mean() > 0.025 else costs[:, ~is_open]
-    wide = _estimate(_vertex(alphas, costs, top, _PEAK_POINTS))
-    # The peak is lopsided, which shifts a wide parabola. A narrow one is noisier, but follows it.
-    narrow = np.array([_vertex(alphas, each, int(each.argmax()), 3) for each in costs.T])
-    close = _estimate(narrow)
-    return Estimate(close.value, np.minimum(wide.low, close.low), np.maximum(wide.high, close.high))
-
-
-def _vertex(alphas: Array, costs: Array, top: int, points: int) -> Array:
-    first = max(min(top - points // 2, len(alphas) - points), 0)
-    curvature, slope, _ = np.polyfit(alphas[first : first + points], costs[first : first + points], 2)
-    return -slope / np.where(curvature < 0, 2 * curvature, np.nan)
+    curvature, slope, _ = np.polyfit(alphas[top - 1 : top + 2], costs[top - 1 : top + 2, 0], 2)
+    vertex = -slope / (2 * curvature) if curvature < 0 else alphas[top]
+    # The peak is lopsided, which shifts any parabola. All that is sure is that it lies between the neighbours.
+    tops, edges = costs[:, 1:].argmax(axis=0), np.array([-np.inf, *alphas, np.inf])
+    return Estimate(vertex, interval(edges[tops])[0], interval(edges[tops + 2])[1])
 
 
 def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
