@@ -70,7 +70,10 @@ def assert_resumes(folder, monkeypatch, keeps_state, **changes):
 @pytest.mark.parametrize("name", SOLVERS)
 def test_every_solver(tmp_path, monkeypatch, name):
     solvers = [{"name": name} | REQUIRED.get(name, {})]
-    assert_resumes(tmp_path, monkeypatch, name not in KEEP_NO_STATE, solvers=solvers)
+    harder = (
+        {"instances": {"k": 3, "n": 200, "alpha": 5}} if name == "dpll" else {}
+    )  # it refutes the usual too soon
+    assert_resumes(tmp_path, monkeypatch, name not in KEEP_NO_STATE, solvers=solvers, **harder)
 
 
 @pytest.mark.parametrize("name", [name for name in SOLVERS if find_solver(name).family == "local"])

@@ -68,10 +68,14 @@ def _unquoted(value: Any) -> Any:
 
 
 def step_environment() -> dict[str, str]:
-    """Ours, less what would steer Snakemake or MPI elsewhere, plus the name that Snakemake misses in a container."""
+    """Ours, less what would steer Snakemake or MPI elsewhere, plus what Snakemake misses in a container."""
     unwanted = ("SNAKEMAKE_PROFILE", "PMI_", "PMIX_")
     environment = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
     environment.setdefault("USER", environment.get("LOGNAME") or _user_name())
+    if not os.path.expanduser("~").startswith("/"):  # noqa: PTH111 (never raises)
+        environment["HOME"] = (
+            os.devnull
+        )  # Snakemake must have one to look in, and nothing can be found in this
     return environment
 
 
