@@ -10,7 +10,7 @@ experiments:
       k: 4
       n: [1000, 4000, 16000] # each combination of the lists is an ensemble
       alpha: [8.4, 8.8, 9.1, 9.3]
-      count: 41 # instances in each; every solver meets the same ones
+      count: 31 # instances in each; every solver meets the same ones
       store_clauses: false # seeds and hashes are enough to draw them again
     solvers:
       - {name: fms, eta: 0.293} # a list of values is a sweep; `ksatlab solvers` shows the others
@@ -21,9 +21,9 @@ experiments:
       How deep do ChainSAT's solutions lie, and how long are the chains that find them? This range stops short of the
       rise in their ratio, which takes the published p1 and larger formulas: `ksatlab run chainsat-whiteness` shows it.
     instances:
-      - {k: 4, n: 1000, alpha: [7.0, 7.6, 8.2, 8.6, 9.0], count: 21, store_clauses: false}
-      - {k: 5, n: 1000, alpha: [14.0, 15.5, 17.0, 17.8, 18.4], count: 21, store_clauses: false}
-      - {k: 6, n: 1000, alpha: [28.0, 31.0, 33.0, 34.5, 35.5], count: 21, store_clauses: false}
+      - {k: 4, n: 1000, alpha: [7.0, 7.6, 8.2, 8.6, 9.0], count: 15, store_clauses: false}
+      - {k: 5, n: 1000, alpha: [14.0, 15.5, 17.0, 17.8, 18.4], count: 15, store_clauses: false}
+      - {k: 6, n: 1000, alpha: [28.0, 31.0, 33.0, 34.5, 35.5], count: 15, store_clauses: false}
     solvers:
       # The published 1e-4 to 5e-4 get closer to the threshold, at ten times the steps.
       - {name: chainsat, p1: 2e-3, p2: 2e-3}
