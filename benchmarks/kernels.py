@@ -9,7 +9,7 @@ import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
 from benchmarks.search import ALPHAS, KS, low_assignment, start, timed
 from ksatlab.solvers.interface import Setup
-from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import find_solver
 
 _IN_CACHE = 2000  # variables

@@ -11,11 +11,11 @@ from ksatlab.base.numbers import as_integer, as_real
 from ksatlab.measures.recount import recount
 from ksatlab.solvers.generators import GeneratorSearch
 from ksatlab.solvers.interface import Solver
-from ksatlab.solvers.local import moves
-from ksatlab.solvers.local.focus import look_ahead_whole_clause, violated_clause
-from ksatlab.solvers.local.moves import below, uniform
-from ksatlab.solvers.local.search import MoveRule, local_solver
-from ksatlab.solvers.local.state import State
+from ksatlab.solvers.local.engine import moves
+from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.moves import below, uniform
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.parameters import SWITCH, Kind, Parameter
 from ksatlab.solvers.plugins import Plugin
 

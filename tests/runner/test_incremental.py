@@ -10,8 +10,8 @@ import ksatlab
 from ksatlab.runner.control.forecast import forecast
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.site.profile import Site
-from ksatlab.solvers.local import fms
-from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.engine.search import LocalSearch
+from ksatlab.solvers.local.rules import fms
 from ksatlab.store import parts
 from ksatlab.store.layout import Layout
 from ksatlab.study.planner import plan_study

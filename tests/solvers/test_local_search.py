@@ -4,9 +4,9 @@ import pytest
 import ksatlab
 from ksatlab import Formula
 from ksatlab.protocols.run import RecountError
-from ksatlab.solvers.local.search import LocalSearch
-from ksatlab.solvers.local.state import true_counts
-from ksatlab.solvers.local.weights import guide_weights
+from ksatlab.solvers.local.engine.search import LocalSearch
+from ksatlab.solvers.local.engine.state import true_counts
+from ksatlab.solvers.local.engine.weights import guide_weights
 from ksatlab.solvers.registry import find_solver, solver_names
 from tests.formulas import mixed
 from tests.plain import focused, measures, unfocused, weighting

@@ -11,7 +11,7 @@ from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
 from ksatlab.analysis.wording import name_of, with_interval
-from ksatlab.solvers.local.state import SAMPLE_STEPS
+from ksatlab.solvers.local.engine.state import SAMPLE_STEPS
 
 _MOST_RUNS = 200
 _SMOOTHING = 31

@@ -8,8 +8,8 @@ from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
 from ksatlab.measures.window import Window
 from ksatlab.solvers.interface import Outcome, Saved, nested, restore_into, unnested
-from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
-from ksatlab.solvers.local.state import SAMPLE_STEPS, State, true_counts
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
+from ksatlab.solvers.local.engine.state import SAMPLE_STEPS, State, true_counts
 
 PROBES = (
     "clause_classes",

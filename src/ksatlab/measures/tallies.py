@@ -6,7 +6,7 @@ import numpy as np
 
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array, Record
-from ksatlab.solvers.local.state import State, new_record
+from ksatlab.solvers.local.engine.state import State, new_record
 
 RETURN_BINS = 4096
 LAGS = (10, 100, 1000)

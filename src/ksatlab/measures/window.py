@@ -4,7 +4,7 @@ import numpy as np
 
 from ksatlab.base.types import Array
 from ksatlab.solvers.interface import Saved
-from ksatlab.solvers.local.state import State
+from ksatlab.solvers.local.engine.state import State
 
 
 class Window:

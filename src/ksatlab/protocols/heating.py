@@ -7,7 +7,7 @@ import numpy as np
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
-from ksatlab.solvers.local.search import LocalSearch, SteeredSearch
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 NOISE = {"asat": "p", "fms": "eta", "fms_plus": "eta", "walksat": "noise"}

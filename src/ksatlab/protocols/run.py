@@ -16,7 +16,7 @@ from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.interface import Outcome, Saved, Search, Setup
-from ksatlab.solvers.local.search import LocalSearch
+from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import find_solver, load_plugin
 
 NO_LIMIT = 2**63 - 1

@@ -1,1 +1,1 @@
-"""Local search: one shared state, one driver, and one small file per move rule."""
+"""Local search: short move rules in `rules`, over the machinery in `engine`."""

@@ -7,7 +7,7 @@ import numpy as np
 from ksatlab.base.hashing import derive_seed
 from ksatlab.base.types import Array
 from ksatlab.solvers.interface import Outcome, Saved, Search, Setup, nested, unnested
-from ksatlab.solvers.local.weights import search_weights
+from ksatlab.solvers.local.engine.weights import search_weights
 from ksatlab.solvers.message.decimation import ROUND_COLUMNS, Decimation, Scheme
 from ksatlab.solvers.message.equations import work_one_slice
 from ksatlab.solvers.message.graph import FREE, FactorGraph

@@ -1,0 +1,227 @@
+"""Local search as a solver: a move rule, run in slices that can be saved and resumed."""
+
+import functools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ksatlab.base.jit import specialise
+from ksatlab.base.types import Array, Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, restore_into
+from ksatlab.solvers.local.engine import driver
+from ksatlab.solvers.local.engine.state import (
+    BEST,
+    ENERGY,
+    NOW,
+    SAMPLE,
+    SAMPLED,
+    State,
+    narrowest_count,
+    new_record,
+    new_state,
+    search_graph,
+)
+from ksatlab.solvers.parameters import Parameter, integer
+
+RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
+Observer = Callable[[State, bool], None]
+
+
+def _as_given(params: Params, formula: Formula) -> Params:
+    return params
+
+
+@dataclass(frozen=True)
+class MoveRule:
+    """The compiled pieces that `driver.search` calls, and what they need."""
+
+    step: Callable[[State, Record], None]
+    look_ahead: Callable[[State], None] = driver.look_ahead
+    begin_try: Callable[[State, Record], None] = driver.begin_try
+    # The fields of the record `p`: the parameters, tables made from them, and variables the rule keeps.
+    fields: Callable[[Params, Formula], Params] = _as_given
+    memory: Callable[[Params, Formula], Any] = lambda params, formula: ()  # a named tuple of arrays
+    kept: tuple[str, ...] = ()  # those of them that `begin_try` cannot derive from the assignment
+    lifetime: Callable[[Params, Formula], int | None] = lambda params, formula: None  # in steps
+    count_type: Callable[[Formula], type] = narrowest_count  # of `true_count`
+    follows_chains: bool = False
+    step_kind: str = "flip"  # see `Solver`
+
+
+def local_solver(
+    name: str, summary: str, rule: MoveRule, *parameters: Parameter, revision: int, weights: bool = False
+) -> Solver:
+    if all(parameter.name != RESTART.name for parameter in parameters):
+        parameters = (*parameters, RESTART)
+    start = functools.partial(LocalSearch, f"{name}_{revision}", rule)
+    return Solver(name, summary, revision, parameters, start, weights, step_kind=rule.step_kind)
+
+
+@functools.cache
+def _kernel(
+    name: str, rule: MoveRule, observe: Observer = driver.observe
+) -> Callable[[State, Record, int, bool], None]:
+    name += "" if observe is driver.observe else "_observed"
+    pieces: dict[str, Any] = {
+        "step": rule.step,
+        "look_ahead": rule.look_ahead,
+        "begin_try": rule.begin_try,
+        "observe": observe,
+    }
+    return specialise(driver.search, name, **pieces)
+
+
+def _as_record(fields: Params) -> Record:
+    values = {name: np.asarray(0 if value is None else value) for name, value in sorted(fields.items())}
+    record = new_record(np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True))
+    for name, value in values.items():
+        record[name] = value
+    return record
+
+
+class LocalSearch:
+    def __init__(self, name: str, rule: MoveRule, setup: Setup) -> None:
+        graph = search_graph(setup.formula)
+        self.weights = graph.weights
+        memory = rule.memory(setup.params, graph.formula)
+        self.state = s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
+        self.p = _as_record(rule.fields(setup.params, graph.formula))
+        self._name, self._rule, self._formula = name, rule, graph.formula
+        self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
+        self._kernel = _kernel(name, rule)
+        # Small enough for rules whose step is slow, and large enough for a tiny run to need one slice.
+        self._slice = max(1, 10**7 // (1000 + len(s.literals)))
+        if setup.saved is not None:
+            self._restore(setup.saved)
+            return
+        if setup.initial is None:
+            driver.randomise(s)
+        else:
+            s.value[:] = setup.initial
+        driver.count_afresh(s)
+        for field in BEST:
+            s.now[field] = 2**63 - 1
+        self._kernel(s, self.p, 0, True)
+
+    @property
+    def steps(self) -> int:
+        return int(self.state.now["step"])
+
+    @property
+    def energy(self) -> float:
+        return self.weights.energy(*(int(self.state.now[field]) for field in ENERGY))
+
+    @property
+    def best_energy(self) -> float:
+        return self.weights.energy(*(int(self.state.now[field]) for field in BEST))
+
+    @property
+    def is_solved(self) -> bool:
+        return not self.state.now["hard"] + self.state.now["soft"]
+
+    @property
+    def ended(self) -> bool:
+        return self.is_solved or self.steps >= self._lifetime
+
+    def advance(self, max_steps: int) -> bool:
+        began, stop = time.perf_counter(), self.steps + self._slice
+        self._kernel(self.state, self.p, min(stop, max_steps, self._lifetime), False)
+        if self.steps == stop:
+            growth = SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
+            self._slice = max(1, int(self._slice * min(growth, 8)))
+        return self.ended or self.steps >= max_steps
+
+    def retune(self, params: Params) -> None:
+        """Go on with other parameters. For rules that keep nothing but those in `p`."""
+        self.p = _as_record(self._rule.fields(params, self._formula))
+
+    def watch(self, observe: Observer, probe: Any, *, is_new: bool) -> None:
+        """Go on with a version of the kernel that calls `observe`, which finds `probe` in the state."""
+        self.state, self._kernel = self.state._replace(probe=probe), _kernel(self._name, self._rule, observe)
+        if is_new:
+            self._kernel(self.state, self.p, 0, True)  # begins the first try again, now observed
+
+    def save(self) -> Saved:
+        s = self.state
+        return (
+            {
+                "now": np.array(s.now.tolist()),
+                "p": np.frombuffer(self.p.tobytes(), np.uint8),
+                "value": np.packbits(s.value),
+                "best": np.packbits(s.best),
+                "violated": s.violated[self._slots()],  # their order decides the draws to come
+                "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
+            }
+            | {f"memory/{name}": getattr(s.memory, name).copy() for name in self._rule.kept}
+        )
+
+    def _restore(self, saved: Saved) -> None:
+        s = self.state
+        s.value[:] = np.unpackbits(saved["value"], count=s.n)
+        driver.count_afresh(s)
+        self._kernel(s, self.p, 0, True)
+        s.best[:] = np.unpackbits(saved["best"], count=s.n)
+        for field, value in zip(NOW.names or (), saved["now"], strict=True):
+            s.now[field] = value
+        s.now["journal_length"] = len(s.journal)
+        slots = self._slots()
+        s.violated[slots] = saved["violated"]
+        s.slot[saved["violated"]] = slots
+        s.trace[: s.now["samples"]] = saved["trace"].view(SAMPLE)
+        self.p = np.frombuffer(bytearray(saved["p"]), self.p.dtype)[0]
+        for name in self._rule.kept:
+            restore_into(getattr(s.memory, name), saved[f"memory/{name}"])
+
+    def _slots(self) -> Array:
+        s = self.state
+        return np.concatenate([np.arange(s.now["hard"]), s.hard_count + np.arange(s.now["soft"])])
+
+    def outcome(self) -> Outcome:
+        s = self.state
+        status = "unsat" if self.weights.unsatisfiable else "solved" if self.is_solved else "cutoff"
+        return Outcome(
+            status=status,
+            ended=self.ended,
+            steps=self.steps,
+            flips=int(s.now["flips"]),
+            assignment=s.best.astype(bool),
+            energy=self.best_energy,
+            chain_starts=int(s.now["chain_starts"]) if self._rule.follows_chains else None,
+            series={"trace": self._trace()},
+        )
+
+    def _trace(self) -> dict[str, Array]:
+        """The samples so far, and the present."""
+        s, weights = self.state, self.weights
+        rows: Any = s.trace[: s.now["samples"] + (s.trace["step"][s.now["samples"] - 1] != self.steps)].copy()
+        rows[-1] = s.now.tolist()[: len(SAMPLED)]
+
+        def energy(hard: str, high: str, low: str) -> Array:
+            soft = (rows[high] * 2.0**32 + rows[low]) * weights.cost_unit
+            return rows[hard] * float(weights.hard_weight) + soft + float(weights.offset)
+
+        return {
+            "step": rows["step"],
+            "energy": energy(*ENERGY),
+            "best_energy": energy(*BEST),
+            "flips": rows["flips"],
+            "chain_starts": rows["chain_starts"],
+        }
+
+
+class SteeredSearch:
+    """A search that stops a local one now and then, to look at it or to change it."""
+
+    _search: LocalSearch
+
+    @property
+    def steps(self) -> int:
+        return self._search.steps
+
+    @property
+    def best_energy(self) -> float:
+        return self._search.best_energy

@@ -1,0 +1,78 @@
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983).
+
+The schedule does not depend on the cutoff, so that a run can be continued. Instead each cooling takes twice as
+long as the last, and any cutoff finds a finished one that took over a quarter of its steps.
+"""
+
+import math
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.moves import below, uniform
+from ksatlab.solvers.local.engine.scores import add_to_score, formula_weight, new_scores, scoring
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
+from ksatlab.solvers.parameters import Parameter, integer, real
+
+_score_afresh, _flip = scoring(formula_weight, add_to_score)
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    if s.now.step >= p.sweep_end:
+        _begin_sweep(s, p)
+    variable = below(s, s.n)
+    rise = s.memory.score[variable]
+    if rise > 0:
+        drawn = uniform(s)
+        # Most uphill moves fail against the chance of a rise of 1, which saves computing their own.
+        if (rise >= 1 and drawn >= p.eta) or drawn >= p.eta**rise:
+            return
+    _flip(s, variable)
+
+
+@inline
+def _begin_sweep(s: State, p: Record) -> None:
+    if p.sweep == p.length:
+        p.sweep, p.length, p.start = 0, 2 * p.length, p.start * p.reheat
+    p.sweep += 1
+    p.sweep_end = s.now.step + s.n
+    p.eta = math.exp(-1 / (p.start + (p.cold - p.start) * p.sweep / p.length))
+
+
+@inline
+def _begin_try(s: State, p: Record) -> None:
+    p.sweep, p.length, p.sweep_end, p.start = 0, p.sweeps, 0, p.hot
+    _score_afresh(s)
+
+
+def _fields(params: Params, formula: Formula) -> Params:
+    return params | {"sweep": 0, "length": 0, "sweep_end": 0, "eta": 0.0, "start": 0.0}
+
+
+def _lifetime(params: Params, formula: Formula) -> int | None:
+    return params["coolings"] and params["sweeps"] * (2 ** params["coolings"] - 1) * formula.n
+
+
+SOLVER = local_solver(
+    "annealing",
+    "Metropolis on a uniform variable, while the temperature falls linearly from sweep to sweep",
+    MoveRule(
+        step,
+        begin_try=_begin_try,
+        fields=_fields,
+        memory=lambda params, formula: new_scores(formula),
+        lifetime=_lifetime,
+        step_kind="proposal",
+    ),
+    Parameter("hot", real(0, 1000, above=True), 0.3, "temperature at the start of a cooling"),
+    Parameter("cold", real(1e-6, 1000), 0.05, "temperature at its end"),
+    Parameter(
+        "sweeps", integer(1, 10**12), 100, "length of the first cooling, in N steps; each next one doubles it"
+    ),
+    Parameter("reheat", real(1, 10), 1.0, "each cooling starts so many times hotter than the last"),
+    Parameter("coolings", integer(1, 60), None, "end after so many; by default go on until the cutoff"),
+    revision=1,
+    weights=True,
+)

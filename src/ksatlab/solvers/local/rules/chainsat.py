@@ -1,0 +1,62 @@
+"""ChainSAT (Alava, Ardelius, Aurell, Kaski, Krishnamurthy, Orponen and Seitz 2008). Energy never rises."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.chains import (
+    NO_VARIABLE,
+    move_scouts,
+    new_chains,
+    next_in_chain,
+    start_chain,
+)
+from ksatlab.solvers.local.engine.critical import breaks, count_type, find_critical, flip, makes
+from ksatlab.solvers.local.engine.moves import uniform
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
+from ksatlab.solvers.parameters import PROBABILITY, Parameter
+
+_PUBLISHED = {4: 1e-4, 5: 2e-4, 6: 5e-4}
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable, p.next = p.next, NO_VARIABLE
+    if variable == NO_VARIABLE:
+        variable = start_chain(s, p)
+    critical = breaks(s, variable)
+    rise = critical - makes(s, variable)
+    if rise > 0:
+        if uniform(s) >= p.p2:
+            p.next = next_in_chain(s, p, variable, critical)
+    elif rise == 0 or uniform(s) < p.p1:
+        flip(s, variable)
+
+
+@inline
+def _begin_try(s: State, p: Record) -> None:
+    p.next = NO_VARIABLE
+    find_critical(s)
+
+
+def _fields(params: Params, formula: Formula) -> Params:
+    return params | {"next": NO_VARIABLE, "key": 0, "links": 0}
+
+
+SOLVER = local_solver(
+    "chainsat",
+    "Never moves uphill: it follows a chain of singly satisfied clauses to a variable that is free to flip",
+    MoveRule(
+        step,
+        move_scouts,
+        _begin_try,
+        _fields,
+        new_chains,
+        count_type=count_type,
+        follows_chains=True,
+        step_kind="proposal",
+    ),
+    Parameter("p1", PROBABILITY, 1e-3, "chance of taking a downhill flip", _PUBLISHED),
+    Parameter("p2", PROBABILITY, 1e-3, "chance of ending a chain at an uphill flip", _PUBLISHED),
+    revision=3,
+)

@@ -1,0 +1,31 @@
+"""FMS+ (Ardelius 2006, section 4.1): FMS that also shuns singly satisfied clauses."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.engine.moves import breaks, flip, makes, true_entries, uniform, weight_up_to
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
+from ksatlab.solvers.local.rules.fms import ETA
+from ksatlab.solvers.parameters import Parameter, real
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable = focused_variable(s)
+    broken, made = breaks(s, variable), makes(s, variable)
+    singly_satisfied = made + weight_up_to(s, true_entries(s, variable), 2) - broken
+    rise = broken - made + p.b * singly_satisfied
+    if rise <= 0 or uniform(s) < p.eta**rise:
+        flip(s, variable)
+
+
+SOLVER = local_solver(
+    "fms_plus",
+    "FMS on ΔE + b·S1, where S1 counts the variable's clauses left with one true literal",
+    MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
+    ETA,
+    Parameter("b", real(-10, 10), 0.02, "cost of a singly satisfied clause", tuned={3: 0.02}),
+    revision=1,
+    weights=True,
+)

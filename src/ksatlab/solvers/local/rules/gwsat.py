@@ -1,0 +1,51 @@
+"""GSAT with random-walk steps (Selman and Kautz 1993)."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_ranking
+from ksatlab.solvers.local.engine.moves import (
+    below,
+    clause_length,
+    false_entries,
+    uniform,
+    variable_in,
+    violated_at,
+    violated_count,
+)
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State, longest_clause
+from ksatlab.solvers.local.engine.tournament import draw_least
+from ksatlab.solvers.parameters import PROBABILITY, Parameter
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    flip(s, _variable_in_conflict(s, p) if uniform(s) < p.walk else draw_least(s))
+
+
+@inline
+def _variable_in_conflict(s: State, p: Record) -> int:
+    """Uniform among the variables of violated clauses: rejections undo the advantage of being in several."""
+    while True:
+        clause, place = violated_at(s, below(s, violated_count(s))), below(s, p.longest)
+        if place < clause_length(s, clause):
+            variable, conflicts = variable_in(s, clause, place), 0
+            for entry in false_entries(s, variable):
+                conflicts += s.true_count[s.occurrences[entry]] == 0
+            if below(s, conflicts) == 0:
+                return variable
+
+
+def _fields(params: Params, formula: Formula) -> Params:
+    return params | {"longest": longest_clause(formula)}
+
+
+SOLVER = local_solver(
+    "gwsat",
+    "GSAT, but some steps flip a uniform one of the variables in violated clauses",
+    MoveRule(step, begin_try=begin_try, fields=_fields, memory=lambda params, formula: new_ranking(formula)),
+    Parameter("walk", PROBABILITY, 0.5, "chance of such a step"),
+    revision=1,
+    weights=True,
+)

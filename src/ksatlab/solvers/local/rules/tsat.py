@@ -1,0 +1,43 @@
+"""GSAT with a tabu list (Mazure, Saïs and Grégoire 1997)."""
+
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.engine import greedy
+from ksatlab.solvers.local.engine.greedy import flip, new_ranking, set_handicap
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
+from ksatlab.solvers.local.engine.tournament import OUT, draw_least
+from ksatlab.solvers.parameters import Parameter, integer
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    variable, recent = draw_least(s), s.memory.recent
+    if len(recent):
+        if p.flipped >= len(recent):
+            set_handicap(s, recent[p.flipped % len(recent)], 0.0)
+        recent[p.flipped % len(recent)], s.memory.handicap[variable] = variable, OUT
+        p.flipped += 1
+    flip(s, variable)
+
+
+@inline
+def _begin_try(s: State, p: Record) -> None:
+    p.flipped = 0
+    greedy.begin_try(s, p)
+
+
+SOLVER = local_solver(
+    "tsat",
+    "GSAT that may not flip a variable again for some steps",
+    MoveRule(
+        step,
+        begin_try=_begin_try,
+        fields=lambda params, formula: params | {"flipped": 0},
+        memory=lambda params, formula: new_ranking(formula, max(min(params["tenure"], formula.n - 1), 0)),
+        kept=("handicap", "tree", "recent"),
+    ),
+    Parameter("tenure", integer(0), 10, "steps for which a flipped variable is tabu; at most N - 1 are used"),
+    revision=1,
+    weights=True,
+)

@@ -1,0 +1,37 @@
+"""WalkSAT (Selman, Kautz and Cohen 1994)."""
+
+import math
+
+from ksatlab.base.intrinsics import keep_rolled, select
+from ksatlab.base.jit import inline
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.moves import below, breaks, clause_length, flip, uniform, variable_in
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State
+from ksatlab.solvers.local.engine.weights import WEIGHT_GRID
+from ksatlab.solvers.parameters import PROBABILITY, Parameter
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    clause = violated_clause(s)
+    length = clause_length(s, clause)
+    least, chosen = math.inf, 0
+    for place in range(length):
+        keep_rolled()
+        # A random fraction of the smallest weight settles ties with no branch.
+        broken = breaks(s, variable_in(s, clause, place)) + uniform(s) * WEIGHT_GRID
+        chosen, least = select(broken < least, place, chosen), min(broken, least)
+    chosen = select((least >= WEIGHT_GRID) & (uniform(s) < p.noise), below(s, length), chosen)
+    flip(s, variable_in(s, clause, chosen))
+
+
+SOLVER = local_solver(
+    "walksat",
+    "In a violated clause, flips a variable that breaks nothing; else a uniform one or one of least break",
+    MoveRule(step, look_ahead_whole_clause),
+    Parameter("noise", PROBABILITY, 0.5, "chance of a uniform flip when every flip breaks", {3: 0.57}),
+    revision=2,
+    weights=True,
+)
