@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Submodules other than `plugins`
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.errors import InputError, InputWarning, KsatlabError
 from ksatlab.base.files import shipped as _shipped
 from ksatlab.base.version import __version__
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ksatlab.api.formulas import generate, read, whiten, write
     from ksatlab.api.results import load
     from ksatlab.api.solving import solve
+    from ksatlab.api.stepping import search
+    from ksatlab.api.studies import run
     from ksatlab.formula.formula import Formula
 
 SNAKEFILE = str(_shipped("Snakefile"))  # for Snakemake's `module`
@@ -22,18 +24,27 @@ __all__ = [
     "SNAKEFILE",
     "Formula",
     "InputError",
+    "InputWarning",
     "KsatlabError",
     "__version__",
     "generate",
     "load",
     "read",
+    "run",
+    "search",
     "solve",
     "whiten",
     "write",
 ]
 
 # Imported on first use: numba and pandas take most of a short command's time.
-_HOMES = {"Formula": "formula.formula", "load": "api.results", "solve": "api.solving"}
+_HOMES = {
+    "Formula": "formula.formula",
+    "load": "api.results",
+    "run": "api.studies",
+    "search": "api.stepping",
+    "solve": "api.solving",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,123 +1,89 @@
 """Writing a solver of your own. The names in `__all__` are public; docs/own-solvers.md shows their use."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any
 
-from ksatlab.base.errors import InputError
-from ksatlab.base.jit import inline
-from ksatlab.base.numbers import as_integer, as_real
 from ksatlab.measures.recount import recount
-from ksatlab.solvers.generators import GeneratorSearch
-from ksatlab.solvers.interface import Solver
-from ksatlab.solvers.local.engine import moves
-from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
-from ksatlab.solvers.local.engine.moves import below, uniform
-from ksatlab.solvers.local.engine.search import MoveRule, local_solver
-from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import SWITCH, Kind, Parameter
-from ksatlab.solvers.plugins import Plugin
+from ksatlab.solvers.local.engine.focus import violated_clause
+from ksatlab.solvers.local.engine.moves import below, uniform, violated_count
+from ksatlab.solvers.own.generators import OwnGenerator, once_per_rank
+from ksatlab.solvers.own.loading import Plugin
+from ksatlab.solvers.own.memory import per_clause, per_variable, scalar
+from ksatlab.solvers.own.moves import (
+    age,
+    breaks,
+    clause_length,
+    clause_of,
+    clause_weight,
+    degree,
+    flip,
+    is_true,
+    make2,
+    makes,
+    step_count,
+    true_count,
+    variable_in,
+    violated_at,
+    weighted_breaks,
+    weighted_makes,
+)
+from ksatlab.solvers.own.rules import OwnRule
 
 __all__ = [
+    "age",
     "below",
     "breaks",
     "clause_length",
+    "clause_of",
+    "clause_weight",
+    "degree",
     "flip",
+    "is_true",
+    "make2",
     "makes",
     "move_rule",
+    "once_per_rank",
+    "per_clause",
+    "per_variable",
     "python_solver",
+    "scalar",
+    "step_count",
+    "true_count",
     "uniform",
     "variable_in",
+    "violated_at",
     "violated_clause",
+    "violated_count",
+    "weighted_breaks",
+    "weighted_makes",
 ]
 
-_KINDS = {
-    bool: SWITCH,
-    int: Kind("a whole number", as_integer),
-    float: Kind("a number", as_real),
-    str: Kind("text", str),
-}
-Decorator = Callable[[Callable[..., Any]], Plugin]
+Function = Callable[..., Any]
 
 
-def move_rule(*, weights: bool = False, **defaults: float) -> Decorator:
-    """Make a local search of `step(s, p)`, which numba compiles. The keywords are its parameters, fields of `p`."""
+def move_rule(step: Function | None = None, /, *, weights: bool = False, **keywords: Any) -> Any:
+    """Make a local search of `step(s, p)`, which numba compiles.
 
-    def decorate(step: Callable[..., Any]) -> Plugin:
-        if any(isinstance(value, str) for value in defaults.values()):
-            raise InputError("the parameters of a move rule must be numbers or booleans")
-        parameters = _parameters(defaults)
+    A keyword with a number or boolean is a parameter, and a field of `p`. One with `per_variable`, `per_clause` or
+    `scalar` is state, which is saved with the search and set back at each restart.
+    """
 
-        def build(name: str, revision: int) -> Solver:
-            rule = MoveRule(inline(step), look_ahead_whole_clause, step_kind=name)
-            return local_solver(name, _summary(step), rule, *parameters, revision=revision, weights=weights)
+    def decorate(step: Function) -> Plugin:
+        return Plugin(step, functools.partial(OwnRule(step, keywords, __all__).solver, weights=weights))
 
-        return Plugin(step, build)
-
-    return decorate
+    return decorate(step) if step else decorate
 
 
-def python_solver(*, weights: bool = False, **defaults: float | str) -> Decorator:
-    """Make a solver of a generator `solve(formula, seed, **params)` that yields `(steps so far, assignment)`."""
+def python_solver(solve: Function | None = None, /, *, weights: bool = False, **defaults: Any) -> Any:
+    """Make a solver of a generator `solve(formula, seed, **params)` that yields `(steps so far, assignment)`.
 
-    def decorate(solve: Callable[..., Any]) -> Plugin:
-        if not inspect.isgeneratorfunction(solve):
-            raise InputError(f"{solve.__name__} must yield (steps, assignment), not return")
-        start, parameters = functools.partial(GeneratorSearch, solve, recount), _parameters(defaults)
+    A parameter whose default is a `Path` is a file, relative to the study, whose content is part of the runs' keys.
+    """
+
+    def decorate(solve: Function) -> Plugin:
         return Plugin(
-            solve,
-            lambda name, revision: Solver(
-                name, _summary(solve), revision, parameters, start, weights, "other", step_kind=name
-            ),
+            solve, functools.partial(OwnGenerator(solve, defaults, recount).solver, weights=weights)
         )
 
-    return decorate
-
-
-def _parameters(defaults: dict[str, Any]) -> tuple[Parameter, ...]:
-    for name, value in defaults.items():
-        if type(value) not in _KINDS or name in ("name", "label"):
-            raise InputError(
-                f"the parameter {name} needs another name, or a default that is a number, boolean or text"
-            )
-    return tuple(
-        Parameter(name, _KINDS[type(value)], value, "the solver's own") for name, value in defaults.items()
-    )
-
-
-def _summary(function: Callable[..., Any]) -> str:
-    return (inspect.getdoc(function) or "A solver of your own").splitlines()[0].rstrip(".")
-
-
-# The built-in rules go without these checks. Here a slip should fail a run, not crash its rank.
-@inline
-def _within(index: int, count: int) -> int:
-    if not 0 <= index < count:
-        raise IndexError("a move rule used a variable, clause or place that is out of range")
-    return index
-
-
-@inline
-def clause_length(s: State, clause: int) -> int:
-    return moves.clause_length(s, _within(clause, s.m))
-
-
-@inline
-def variable_in(s: State, clause: int, place: int) -> int:
-    return moves.variable_in(s, clause, _within(place, clause_length(s, clause)))
-
-
-@inline
-def breaks(s: State, variable: int) -> float:
-    return moves.breaks(s, _within(variable, s.n))
-
-
-@inline
-def makes(s: State, variable: int) -> float:
-    return moves.makes(s, _within(variable, s.n))
-
-
-@inline
-def flip(s: State, variable: int) -> None:
-    moves.flip(s, _within(variable, s.n))
+    return decorate(solve) if solve else decorate

@@ -9,13 +9,13 @@ from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.ranking import unbeaten, what_to_add
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
 from ksatlab.analysis.statistics import mean
-from ksatlab.analysis.wording import briefly, counted, listed, name_of, number, with_interval
+from ksatlab.analysis.wording import briefly, instances_of, listed, name_of, number, with_interval
 
 METHOD = """\
 The best energy of a run is the least number, or weight, of violated clauses that it met before its cutoff. Means
 are over all runs with an assignment, solved or not, in the cells that are complete. CPU time stands beside them, as
-solvers' budgets differ. The ranking pools the instances of one K. A setting is beaten if another ends lower on more
-instances than chance allows (sign tests, corrected for their number)."""
+solvers' budgets differ. The ranking pools the instances of one family and K. A setting is beaten if another ends
+lower on more instances than chance allows (sign tests, corrected for their number)."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -42,7 +42,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def ranking(frame: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for keys, pool in groups(frame.assign(k=frame["k"].where(frame["is_random"])), ["k"]):
+    for keys, pool in groups(frame.assign(k=frame["k"].where(frame["is_random"])), ["family", "k"]):
         energies = pool.pivot_table("energy", "instance_id", "setting", sort=False).dropna()
         if len(energies) and len(energies.columns) > 1:
             standing = dict(zip(energies, unbeaten(energies.to_numpy()), strict=True))
@@ -65,7 +65,10 @@ def _by_file(frame: pd.DataFrame) -> pd.DataFrame:
     if "variables_fixed" in frame:
         measures["mean_variables_fixed"] = ("variables_fixed", "mean")
     return (
-        frame[~frame["is_random"]].groupby(["instance", "setting"], sort=False).agg(**measures).reset_index()
+        frame[~frame["is_random"]]
+        .groupby(["family", "instance", "setting"], sort=False, dropna=False)
+        .agg(**measures)
+        .reset_index()
     )
 
 
@@ -82,9 +85,9 @@ def findings(tables: Tables) -> Iterator[str]:
 
 
 def rankings(table: pd.DataFrame | None) -> Iterator[str]:
-    for keys, ranking in () if table is None else groups(table, ["k"]):
+    for keys, ranking in () if table is None else groups(table, ["family", "k"]):
         instances, top = ranking["instances"].iloc[0], ranking[ranking["is_unbeaten"]]
-        where = f"On {counted(instances, 'instance')}" + f" at {name_of(keys)}" * pd.notna(keys["k"])
+        where = f"On {instances_of(instances, keys)}"
         first, last = (
             f"{number(row.mean_best_energy)} ({row.setting})" for row in ranking.iloc[[0, -1]].itertuples()
         )

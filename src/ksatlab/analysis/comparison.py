@@ -12,7 +12,7 @@ from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.ranking import beats, what_to_add
 from ksatlab.analysis.runs import Runs, Tables, groups
 from ksatlab.analysis.statistics import Estimate, by_instance, capped_mean, difference
-from ksatlab.analysis.wording import briefly, counted, listed, name_of, with_interval
+from ksatlab.analysis.wording import briefly, instances_of, listed, name_of, with_interval
 from ksatlab.base.types import Array
 
 VIRTUAL_BEST = "virtual best"
@@ -20,26 +20,26 @@ STEPS, SECONDS = "steps", "CPU seconds"
 NOT_APART = "cannot be told apart"
 _MOST_PAIRED = 6
 METHOD = f"""\
-Cost is in steps only where a step means the same for all and no solver decimates, and else in CPU seconds. A run is
-finished if it found a solution or gave a proof; a failed one is not. PAR-2 is the mean cost with each unfinished
-run charged twice the limit, and depends on a setting's own runs alone. In seconds the limit is its time limit, or
-else its own longest run at that size; a setting that fails quickly then has a low score, so settings are listed by
-the runs that they finish. The interval of PAR-2 allows for cut-off runs too rare to have been seen. The virtual
-best takes the best run on each instance, which no real solver could. Two settings are compared instance by
-instance, with the larger of their two limits. The verdict is the sign test's, on who wins more often; the interval
-is of the mean difference, and leaves out cut-off runs too rare to have been seen. Both are corrected for the number
-of all pairs, so they hold together and for the pair that looks best. With more than {_MOST_PAIRED} settings, only
-the pairs with the first are listed."""
+Cost is in steps only where a step means the same for all, no solver decimates and there is no max_seconds, and else
+in CPU seconds. A run is finished if it found a solution or gave a proof; a failed one is not. PAR-2 is the mean
+cost with each unfinished run charged twice the limit, and depends on a setting's own runs alone. In seconds the
+limit is max_seconds or its time limit, or else its own longest run at that size; a setting that fails quickly then
+has a low score, so settings are listed by the runs that they finish. The interval of PAR-2 allows for cut-off runs
+too rare to have been seen. The virtual best takes the best run on each instance, which no real solver could. Two
+settings are compared instance by instance, with the larger of their two limits. The verdict is the sign test's, on
+who wins more often; the interval is of the mean difference, and leaves out cut-off runs too rare to have been seen.
+Both are corrected for the number of all pairs, so they hold together and for the pair that looks best. With more
+than {_MOST_PAIRED} settings, only the pairs with the first are listed."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = runs.planned[runs.planned["protocol"] == "solve"]
-    # Files are one benchmark set. Random instances are pooled over densities and sizes, but not over K.
+    # A family of files is one benchmark set. Random instances are pooled over densities and sizes, but not over K.
     frame = frame.assign(k=frame["k"].where(frame["is_random"]))
     parts: dict[str, list[pd.DataFrame]] = {
         name: [] for name in ("par2", "cactus", "paired-differences", "paired-costs")
     }
-    for keys, pool in groups(frame, ["k"]):
+    for keys, pool in groups(frame, ["family", "k"]):
         if pool["setting"].nunique() > 1:
             planned = {"planned": int(pool.groupby("setting").size().max())}
             for name, table in _compare(pool).items():
@@ -63,6 +63,7 @@ def _compare(pool: pd.DataFrame) -> Tables:
     in_steps = (
         pool["step_kind"].notna().all() and pool["step_kind"].nunique() == 1 and not pool["decimates"].any()
     )
+    in_steps = in_steps and pool["max_seconds"].isna().all()
     unit = STEPS if in_steps else SECONDS
     pool = _priced(pool, unit)
     # Of unfinished runs the dearest stands for the virtual best, which could not have given up sooner.
@@ -97,7 +98,9 @@ def _score(runs: pd.DataFrame) -> dict[str, Any]:
     row |= Estimate(score.value, score.low, np.inf if is_open else score.high, is_open).columns("par2")
     if runs["setting"].iloc[0] != VIRTUAL_BEST:  # in both units, as that of `par2` depends on the company
         for name, unit in (("par2_steps", STEPS), ("par2_seconds", SECONDS)):
-            is_known = not is_open and (unit == SECONDS or runs["step_kind"].notna().all())
+            is_known = not is_open and (
+                unit == SECONDS or (runs["step_kind"].notna() & runs["max_seconds"].isna()).all()
+            )
             row[name] = (
                 by_instance(_priced(runs, unit)["cost"], runs["instance_id"]).mean() if is_known else np.nan
             )
@@ -168,7 +171,7 @@ class _Duels:
 
 
 def _verdicts(tables: Tables) -> Iterator[str]:
-    for keys, scores in groups(tables["par2"], ["k", "unit"]):
+    for keys, scores in groups(tables["par2"], ["family", "k", "unit"]):
         scores = scores[scores["setting"] != VIRTUAL_BEST]
         if "is_unbeaten" not in scores or scores["is_unbeaten"].isna().any() or not scores["finished"].any():
             continue
@@ -177,9 +180,7 @@ def _verdicts(tables: Tables) -> Iterator[str]:
             len(scores),
             int(scores["instances"].max()),
         )
-        where = f"In {keys['unit']}, on {counted(instances, 'instance')}" + f" at {name_of(keys)}" * pd.notna(
-            keys["k"]
-        )
+        where = f"In {keys['unit']}, on {instances_of(instances, keys)}"
         if len(top) == 1:
             yield (
                 f"{where}, {top['setting'].item()} does best: no other beats it "
@@ -199,12 +200,12 @@ def _verdicts(tables: Tables) -> Iterator[str]:
 
 def findings(tables: Tables) -> Iterator[str]:
     yield from _verdicts(tables)
-    for keys, ranking in groups(tables["par2"], ["k", "unit"]):
+    for keys, ranking in groups(tables["par2"], ["family", "k", "unit"]):
         places = (
             f"{row['setting']} {with_interval(row, 'par2')} ({row['finished']} of {row['planned']} finished)"
             for row in ranking.to_dict("records")
         )
-        yield f"PAR-2 in {keys['unit']}: {'; '.join(places)}."
+        yield f"PAR-2 in {keys['unit']}{f' ({name_of(keys)})' * bool(name_of(keys))}: {'; '.join(places)}."
 
 
 def answer(tables: Tables) -> Answer | None:

@@ -9,7 +9,7 @@ from ksatlab.analysis.figures.heating import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, parameters
 from ksatlab.analysis.statistics import mean
-from ksatlab.analysis.wording import listed, name_of, number, with_interval
+from ksatlab.analysis.wording import differing, listed, name_of, names_by, number, with_interval
 
 _FEWEST_STAGES = 4
 METHOD = """\
@@ -95,8 +95,7 @@ def answer(tables: Tables) -> Answer:
             "No run stayed trapped through four heatings; raise α or the cutoff.", weight=Weight.PURPOSE
         )
     times = table["heat_steps_per_n"].unique()
-    differing = [key for key in ("k", "n", "alpha") if table[key].nunique() > 1][:1]
-    places = [name_of({key: row[key] for key in differing}) for row in table.to_dict("records")]
+    places = names_by(table, differing(table, ("k", "n", "alpha"))[:1])
     if len(times) > 1:
         places = [
             f"{place}{', ' * bool(place)}{number(time)} steps/N a heating"

@@ -10,6 +10,7 @@ import pandas as pd
 from ksatlab.base.types import Array
 from ksatlab.formula.ensemble import ALPHA_SAT
 from ksatlab.formula.formula import Formula
+from ksatlab.solvers.parameters import NOT_CHOSEN
 from ksatlab.store.ensembles import build_formula
 from ksatlab.store.frames import run_frame
 from ksatlab.store.pending import pending_runs
@@ -17,11 +18,12 @@ from ksatlab.store.results import ResultFiles
 
 # A cell is one setting on one ensemble. `setting` names the solver and those parameters that vary.
 SETTING = ["solver", "setting", "params", "protocol", "protocol_params"]
-ENSEMBLE = ["k", "max_weight", "n", "alpha", "alpha_over_sat"]
+ENSEMBLE = ["family", "k", "max_weight", "n", "alpha", "alpha_over_sat"]
 CELL = SETTING + ENSEMBLE
 # The columns that tell cells apart, with how each is spelt.
 LEGEND = {
     "setting": "{}",
+    "family": "{}",
     "k": "K = {:g}",
     "max_weight": "W = {:g}",
     "n": "N = {:,.0f}",
@@ -35,13 +37,19 @@ PENDING = "pending"  # the status of a planned run that has no result yet
 
 class Runs:
     """`planned` has a row for every run; `censored` leaves out the failed ones, `everything` the pending ones, and
-    `frame` both. `complete` is the part of `frame` in cells with nothing pending."""
+    `frame` both. `complete` is the part of `frame` in cells with nothing pending.
+
+    Where there is only one family, its column is left empty, so that no sentence and no legend names it.
+    """
 
     def __init__(
         self, planned: pd.DataFrame, results: ResultFiles | None = None, experiment: str = ""
     ) -> None:
         self._results, self._experiment = results, experiment
-        self.planned = planned = _with_derived_columns(planned)
+        self.only_family = planned["family"].iloc[0] if planned["family"].nunique() == 1 else None
+        self.planned = planned = _with_derived_columns(
+            planned.assign(family=None) if self.only_family else planned
+        )
         has_failed = planned["status"] == "failed"
         self.censored, self.everything = planned[~has_failed], planned[~planned["pending"]]
         self.frame = planned[~has_failed & ~planned["pending"]]
@@ -68,7 +76,7 @@ class Runs:
             ),
             "step_kind": frame["solver"].map({label: entry.step_kind for label, entry in entries.items()}),
         }
-        return Runs(frame.assign(**described), results, experiment)
+        return Runs(_in_order(frame.assign(**described)), results, experiment)
 
     def formula(self, instance_id: str) -> Formula:
         """A random instance, drawn again."""
@@ -85,6 +93,15 @@ class Runs:
                     if name in row.series:
                         yield index + first, row.series[name]
             first += len(table)
+
+
+def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Files come in the order of their names, in which N = 150 stands before N = 75."""
+    if frame["is_random"].all():
+        return frame
+    sizes = frame[["k", "n", "alpha"]].astype(float).mask(frame["is_random"] | frame["k"].isna(), axis=0)
+    order = sizes.assign(family=pd.factorize(frame["family"])[0], place=range(len(frame)))
+    return frame.loc[order.sort_values(["family", "k", "n", "alpha", "place"]).index]
 
 
 def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -108,7 +125,7 @@ def parameters(row: Any) -> dict[str, Any]:
 def swept_parameters(frame: pd.DataFrame) -> list[str]:
     """Those that take several values in `frame`, which should hold one solver at one K."""
     settings = [parameters(row) for _, row in frame.drop_duplicates(["params", "protocol_params"]).iterrows()]
-    names = dict.fromkeys(name for setting in settings for name in setting if name != "sha256")
+    names = dict.fromkeys(name for setting in settings for name in setting if name not in NOT_CHOSEN)
     return [name for name in names if any(other.get(name) != settings[0].get(name) for other in settings)]
 
 
@@ -130,7 +147,7 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame["protocol_params"] = (
         frame["protocol_params"].fillna("").mask(frame["protocol"] == "x_satisfiability", "")
     )
-    for name in ("k", "n", "max_weight", "steps", "max_steps"):
+    for name in ("k", "n", "max_weight", "steps", "max_steps", "max_seconds"):
         frame[name] = frame[name].astype(float)
     frame["variables"] = frame["n"].clip(lower=1)
     frame["steps_per_n"] = frame["steps"] / frame["variables"]
@@ -141,7 +158,9 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     # A search that ends of its own accord would not have finished by any cutoff, however early it stopped.
     has_ended = frame["ended"].astype(bool) if "ended" in frame else False
     frame["gave_up"] = has_ended & (frame["status"] == "cutoff") & (frame["protocol"] == "solve")
-    reach = frame["steps"].mask(frame["gave_up"] & frame["steps"].notna(), frame["max_steps"])
+    reach = frame["steps"].mask(
+        frame["gave_up"] & frame["steps"].notna(), frame["max_steps"].fillna(frame["steps"].max())
+    )
     frame["reach_per_n"] = reach / frame["variables"]
     frame["decimates"] = (frame["step_kind"] == "step after decimation") & (frame["protocol"] == "solve")
     frame["solved_by"] = frame.get("solved_by")
@@ -149,11 +168,13 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     # Files of mixed clause lengths belong to no ensemble, so they are pooled.
     frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan
     frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT)
-    frame["setting"], frame["time_limit"] = "", np.nan
+    frame["setting"], frame["time_limit"] = "", frame["max_seconds"]
     for solver, same in groups(frame, ["solver", "k", "protocol"]):
         shown = swept_parameters(same)
         for setting, runs in groups(same, ["params", "protocol_params"]):
             frame.loc[runs.index, "setting"] = setting_label(solver["solver"], parameters(setting), shown)
             if runs["step_kind"].isna().all():
-                frame.loc[runs.index, "time_limit"] = parameters(setting)["time_limit"]
+                frame.loc[runs.index, "time_limit"] = runs["max_seconds"].fillna(
+                    parameters(setting)["time_limit"]
+                )
     return frame

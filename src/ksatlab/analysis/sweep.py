@@ -24,10 +24,10 @@ from ksatlab.analysis.wording import briefly, counted, listed, name_of
 METHOD = """\
 Each swept parameter is shown with the others held fixed. The mean cost is given where every run finished. Two
 values are compared instance by instance: a finished run beats an unfinished one, then the cheaper wins, or of
-unfinished ones the lower energy. Cost is in steps, or in CPU time where steps leave out decimation. A value is
-beaten if another wins on more instances than chance allows (sign tests, corrected for their number), so that the
-truly best is among the unbeaten 95 times in 100. The one of those that did best here is named, but its own score
-flatters it."""
+unfinished ones the lower energy. Cost is in steps, or in CPU time under max_seconds or where steps leave out
+decimation. A value is beaten if another wins on more instances than chance allows (sign tests, corrected for their
+number), so that the truly best is among the unbeaten 95 times in 100. The one of those that did best here is named,
+but its own score flatters it."""
 _CURVE = ["parameter", "setting", *ENSEMBLE]
 
 
@@ -59,7 +59,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def _judged(curve: pd.DataFrame, cells: list[pd.DataFrame]) -> pd.DataFrame:
     runs = pd.concat(cells)
-    in_steps = runs["steps"].notna().all() and not runs["decimates"].any()
+    in_steps = (
+        runs["steps"].notna().all() and not runs["decimates"].any() and runs["max_seconds"].isna().all()
+    )
     cost, energy = (
         runs["steps" if in_steps else "cpu_seconds"],
         runs["energy"].fillna(runs["energy"].max()).fillna(0),

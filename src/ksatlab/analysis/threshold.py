@@ -86,7 +86,7 @@ def _extrapolate(runs: pd.DataFrame, points: dict[float, Array]) -> dict[str, An
         return row | {"note": "no estimate: its interval would be wider than the densities studied"}
     note = (
         "the cutoff is not proportional to N"
-        if (runs["max_steps"] / runs["n"]).round(3).nunique() > 1
+        if runs["max_seconds"].notna().any() or (runs["max_steps"] / runs["n"]).round(3).nunique() > 1
         else None
     )
     return {"threshold": limits[0][0], "threshold_low": min(lows), "threshold_high": max(highs), "note": note}

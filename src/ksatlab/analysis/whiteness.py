@@ -10,7 +10,7 @@ from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
 from ksatlab.analysis.statistics import by_instance, mean
 from ksatlab.analysis.trends import trend
-from ksatlab.analysis.wording import counted, listed, name_of, number
+from ksatlab.analysis.wording import counted, differing, listed, name_of, names_by, number
 
 METHOD = """\
 The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its mean
@@ -81,14 +81,12 @@ def answer(tables: Tables) -> Answer:
     if "whiteness-trends" not in tables:
         return Answer(_cores(tables["whiteness"]), "awd", Weight.ASIDE)
     trends = tables["whiteness-trends"]
-    differing = [key for key in _CURVE if trends[key].nunique() > 1]
-    differing = (
-        ["k"] if differing and len(trends.drop_duplicates(["k", "measure"])) == len(trends) else differing
-    )
+    shown = differing(trends, _CURVE)
+    shown = ["k"] if shown and len(trends.drop_duplicates(["k", "measure"])) == len(trends) else shown
     parts = []
     for keys, rows in groups(trends, ["measure", "trend"]):
         is_everywhere = len(rows) == (trends["measure"] == keys["measure"]).sum()
-        places = listed(name_of({key: row[key] for key in differing}) for row in rows.to_dict("records"))
+        places = listed(names_by(rows, shown))
         verb = "shows no clear trend" if keys["trend"] == "undecided" else keys["trend"]
         parts.append(f"{keys['measure']} {verb}" + f" at {places}" * (not is_everywhere))
     has_chains = (trends["measure"] == "their ratio").any()

@@ -45,6 +45,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def instances_of(count: int, pool: dict[str, Any]) -> str:
+    family, k = pool.get("family"), name_of({"k": pool["k"]})
+    return counted(count, "instance") + f" of {family}" * pd.notna(family) + f" at {k}" * bool(k)
+
+
+def differing(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if table[key].nunique() > 1]
+
+
+def names_by(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Of each row, in those keys alone."""
+    return [name_of({key: row[key] for key in keys}) for row in table.to_dict("records")]
+
+
 def briefly(sentences: Iterable[str]) -> str:
     """The first few, where there is one for each of many curves."""
     every = list(sentences)

@@ -10,7 +10,7 @@ from ksatlab.analysis.figures.x_satisfiability import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import ENSEMBLE, LEGEND, Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
-from ksatlab.analysis.wording import listed, name_of, number, with_interval
+from ksatlab.analysis.wording import differing, listed, name_of, names_by, number, with_interval
 
 _WINDOW = 0.004
 _FEWEST_IN_WINDOW = 10
@@ -98,12 +98,11 @@ def answer(tables: Tables) -> Answer:
             "Too few searches found a solution to show any distances; raise the cutoffs.",
             weight=Weight.PURPOSE,
         )
-    differing = [key for key in LEGEND if table[key].nunique() > 1]
-    rows = table.to_dict("records")
     typical = (
-        with_interval(row, "typical_distance")
-        + f" at {name_of({key: row[key] for key in differing})}" * bool(differing)
-        for row in rows
+        with_interval(row, "typical_distance") + f" at {place}" * bool(place)
+        for row, place in zip(
+            table.to_dict("records"), names_by(table, differing(table, LEGEND)), strict=True
+        )
     )
     text = (
         f"The typical distance between solutions is {listed(typical)}. Those found leave no gap wider than "

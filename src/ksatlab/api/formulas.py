@@ -3,9 +3,11 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from ksatlab.api.arguments import PathLike, checked
 from ksatlab.base.errors import InputError
+from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values, read_assignment
 from ksatlab.formula.dimacs import read_formula
 from ksatlab.formula.ensemble import check_ensemble, clause_count, random_formula
@@ -43,14 +45,18 @@ def as_formula(formula: Formula | PathLike) -> Formula:
     return formula if isinstance(formula, Formula) else read(formula)
 
 
+def as_assignment(given: Any, formula: Formula) -> Array:
+    return (
+        read_assignment(Path(given), formula)
+        if isinstance(given, str | os.PathLike)
+        else as_values(given, formula)
+    )
+
+
 def whiten(formula: Formula | PathLike, solution: Iterable[int] | PathLike) -> whitening.Whitening:
     """Whiten a solution: signed literals, one boolean per variable, or the path of a solver's output."""
     formula = as_formula(formula)
-    is_file = isinstance(solution, str | os.PathLike)
-    if isinstance(solution, str | os.PathLike):
-        values = read_assignment(Path(solution), formula)
-    else:
-        values = as_values(solution, formula)
+    is_file, values = isinstance(solution, str | os.PathLike), as_assignment(solution, formula)
     if not (counted := recount(formula, values)).is_solution:
         name = solution if is_file else "the assignment"
         what = (

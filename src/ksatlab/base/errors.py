@@ -1,6 +1,7 @@
 """Errors whose message is meant for the user, and helpers to word them."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -16,6 +17,14 @@ class Interrupted(KsatlabError):
     """A run that was ended from outside. It has no result, and has not failed."""
 
 
+class InputWarning(UserWarning):
+    """Input that is read as it stands, but may not be what its author meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
 def suggest(name: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     choices = list(valid)
@@ -26,9 +35,10 @@ def suggest(name: object, valid: Iterable[str]) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """One line on any exception."""
+    """One line on any exception, after the place that a note on it gives."""
+    place = "".join(f"{note}: " for note in getattr(error, "__notes__", ()))
     if isinstance(error, KsatlabError):
-        return str(error)
+        return f"{place}{error}"
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"{type(error).__name__}: {error}"
+        return place + (f"{error.filename}: {error.strerror}" if error.filename else error.strerror)
+    return f"{place}{type(error).__name__}: {error}"

@@ -7,7 +7,8 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from ksatlab.base.errors import KsatlabError
+from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.paths import refuse_broken_link
 
 PACKAGE = Path(__file__).resolve().parents[1]
 TEMPORARY_SUFFIX = ".ksatlab-tmp"
@@ -31,12 +32,29 @@ def write_error(path: Path, error: OSError) -> WriteError:
     return WriteError(f"cannot write {path}: {error.strerror or error}")
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        check_folder(folder)
+        raise
+
+
+def check_folder(folder: Path) -> None:
+    """That it is one, or that one can be made there."""
+    refuse_broken_link(folder)
+    if file := next(
+        (part for part in (folder, *folder.parents) if part.exists() and not part.is_dir()), None
+    ):
+        raise InputError(f"{file} is a file; it must be a folder")
+
+
 @contextlib.contextmanager
 def replacing(path: Path, *, sync: bool = True, overwrite: bool = True) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` in one step if the block succeeds."""
     temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         yield temporary
         if sync:
             with temporary.open("rb") as stream:

@@ -8,7 +8,7 @@ import pickle
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
@@ -27,9 +27,9 @@ _KERNEL_PACKAGES = ("base", "formula", "solvers", "measures", "protocols")
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def inline(function: F) -> F:
+def inline(function: F, **options: bool) -> F:
     """A piece of a kernel, compiled into its callers. It cannot be called from Python."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **options)
 
 
 def kernel(function: F) -> F:
@@ -116,3 +116,13 @@ event.register("numba:compiler_lock", _CLOCK)
 def cpu_time() -> float:
     """This thread's CPU time, less that spent compiling or loading kernels, which no run should be charged for."""
     return time.thread_time() - _CLOCK.seconds
+
+
+@contextlib.contextmanager
+def uncharged() -> Iterator[None]:
+    """What is done within does not count in `cpu_time` either."""
+    _CLOCK.on_start(None)
+    try:
+        yield
+    finally:
+        _CLOCK.on_end(None)

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.paths import STANDARD_STREAM
 from ksatlab.cli.results import Folder, Source
 
 Archive = Annotated[Path, Argument(metavar="FILE.h5", help="An archive.")]
@@ -32,6 +33,10 @@ def archive(
     from ksatlab.store.layout import Layout
     from ksatlab.store.sources import archived_sources
 
+    if output == STANDARD_STREAM:
+        raise InputError(
+            "an archive cannot go to standard output, as HDF5 is not written in order; name a file"
+        )
     if output.exists() and not force:
         raise InputError(f"{output} exists already; choose another name, or replace it with --force")
     layout = Layout(folder)
@@ -59,10 +64,11 @@ def verify(file: Archive) -> None:
 def replay(source: Source, run: Annotated[str, Argument(help="A run's key, or the start of it.")]) -> None:
     """Repeat one stored run, and compare it exactly."""
     from ksatlab.store import replay as replaying
+    from ksatlab.store.records import cutoff_of
     from ksatlab.store.results import ResultFiles
 
     results = ResultFiles(source)
-    for row in {row.columns["max_steps"]: row for row in results.find(run)}.values():
+    for row in {cutoff_of(row.columns): row for row in results.find(run)}.values():
         key, status, steps = (row.columns[name] for name in ("run", "status", "steps"))
         if status == "failed":
             raise KsatlabError(f"run {key} failed, so there is nothing to compare: {row.columns['reason']}")
@@ -88,4 +94,6 @@ def restore(
         print(f"Wrote {path}, plugin code from the archive. Running the study runs it, so read it first")
     for path in restored.lacking:
         print(f"The archive does not hold the plugin {path.name}: put it at {path}")
+    for name in restored.inputs:
+        print(f"A solver reads {name}, of which the archive holds only the hash: put it beside {study}")
     print(f"Wrote {study}. Edit it, then: {shlex.join(['ksatlab', 'run', str(study), '--out', str(out)])}")

@@ -9,8 +9,11 @@ import typer
 from typer import Argument, Option
 
 from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.paths import STANDARD_STREAM, is_standard_stream
 
-FormulaFile = Annotated[Path, Argument(metavar="FILE", help="DIMACS CNF or WCNF; plain, gz, bz2 or xz.")]
+FormulaFile = Annotated[
+    Path, Argument(metavar="FILE", help="DIMACS CNF or WCNF; plain, gz, bz2 or xz; - is stdin.")
+]
 Seed = Annotated[str, Option(metavar="S", help="Seed of the random numbers.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
@@ -34,7 +37,7 @@ def generate(
     formula = ksatlab.generate(k, n, alpha, seed, max_weight=max_weight)  # type: ignore[arg-type]
     comment = " ".join(f"ksatlab generate --k {k} --n {n} --alpha {alpha} --seed {seed}".split())
     comment += f" --max-weight {max_weight.strip()}" if max_weight else ""
-    if output == Path("-"):
+    if output == STANDARD_STREAM:
         sys.stdout.buffer.writelines(dimacs_blocks(formula, comment))
     else:
         write_formula(formula, output, comment)
@@ -54,24 +57,29 @@ def solve(
     plugin: Annotated[
         Path | None, Option(metavar="FILE.py", help="A file that defines solvers of your own.")
     ] = None,
+    start: Annotated[
+        Path | None, Option(metavar="FILE", help="An assignment for a local search to begin at.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve one formula. Exits with 10 if satisfiable, 20 if not, 30 for a proven optimum, and else 0."""
-    from ksatlab.api.solving import solve_watched
+    from ksatlab.api.solving import Request, solve_watched
     from ksatlab.cli.competition import Watcher
-    from ksatlab.solvers.registry import load_plugin
 
     watcher = Watcher(quiet=as_json)
-    if plugin:
-        load_plugin(plugin)
-    result = solve_watched(
-        file, solver, _parse_params(param or []), seed, max_steps, time_limit, watcher.go_on
-    )
+    _check_stdin(file, start)
+    request = Request(solver, _parse_params(param or []), seed, start, plugin)
+    result = solve_watched(file, request, max_steps, time_limit, watcher.go_on)
     if as_json:
         print(json.dumps(result.to_dict()))
     if result.status == "failed":
         raise KsatlabError(result.reason)
     raise typer.Exit(watcher.conclude(result))
+
+
+def _check_stdin(formula: Path, assignment: Path | None) -> None:
+    if formula == assignment and is_standard_stream(formula):
+        raise InputError("only one of the formula and the assignment can come from standard input")
 
 
 def _parse_params(pairs: list[str]) -> dict[str, str]:
@@ -92,6 +100,7 @@ def whiten(
     """Whiten a solution: its average whiteness depth, its core, and the variables at each depth."""
     import ksatlab
 
+    _check_stdin(file, solution)
     found = ksatlab.whiten(file, solution)
     if as_json:
         print(

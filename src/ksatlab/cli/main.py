@@ -2,11 +2,12 @@
 
 import os
 import sys
+import warnings
 from typing import Annotated, Any
 
 import typer
 
-from ksatlab.base.errors import KsatlabError, describe
+from ksatlab.base.errors import InputWarning, KsatlabError, describe
 from ksatlab.base.version import __version__
 from ksatlab.cli import archives, catalogue, formulas, results, studies, upkeep
 from ksatlab.cli.environment import settle_matplotlib
@@ -46,8 +47,22 @@ for panel, commands in _COMMANDS.items():
         app.command(rich_help_panel=panel)(command)
 
 
+def _show_warnings_plainly() -> None:
+    show, shown = warnings.showwarning, set()
+
+    def plainly(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not InputWarning:
+            show(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    warnings.showwarning = plainly
+
+
 def main() -> None:
     settle_matplotlib()
+    _show_warnings_plainly()
     if "run" in sys.argv[1:2] and "--" in sys.argv:
         split = sys.argv.index("--")
         studies.snakemake_arguments[:], sys.argv[split:] = sys.argv[split + 1 :], []

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.paths import STANDARD_STREAM
 
 Study = Annotated[
     str | None,
@@ -33,7 +34,9 @@ def run(
     ] = False,
 ) -> None:
     """Run a study, computing only what the results folder lacks. Arguments after -- go to Snakemake."""
-    from ksatlab.cli.display import RunDisplay, show_forecast
+    from ksatlab.base.files import check_folder
+    from ksatlab.cli.forecast import show_forecast
+    from ksatlab.runner.control.display import open_display
     from ksatlab.runner.control.forecast import forecast
     from ksatlab.runner.control.session import run_study
     from ksatlab.runner.site.profile import Site
@@ -41,8 +44,7 @@ def run(
     from ksatlab.study.planner import plan_study
     from ksatlab.study.userfiles import FileCatalogue
 
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file; it must be a folder")
+    check_folder(out)
     layout, site = Layout(out), Site.choose(cores, profile)
     catalogue = FileCatalogue(layout.catalogue)
     plan = plan_study(study, scale, catalogue)
@@ -50,7 +52,7 @@ def run(
         show_forecast(forecast(layout, plan, site))
         return
     catalogue.save()
-    with RunDisplay() as display:
+    with open_display() as display:
         try:
             run_study(layout, plan, site, snakemake_arguments, display)
         except KeyboardInterrupt:
@@ -72,6 +74,9 @@ def init(
     bundled = bundled_studies()
     if name not in bundled:
         raise InputError(f"there is no bundled study '{name}'; {suggest(name, bundled)} (-o names the file)")
+    if output == STANDARD_STREAM:
+        print(bundled[name].read_text(encoding="utf-8"), end="")
+        return
     if output.exists():
         raise InputError(f"{output} exists already; choose another name with -o")
     write_text(output, bundled[name].read_text(encoding="utf-8"))

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,18 @@ def to_literals(values: Array) -> list[int]:
     return np.where(values, variables, -variables).tolist()
 
 
-def as_values(assignment: Iterable[int] | Array, formula: Formula) -> Array:
-    """From one boolean per variable, or from signed literals. A variable in no clause may be left out."""
-    given = np.asarray(assignment if isinstance(assignment, np.ndarray) else list(assignment))
-    n = formula.n
+def as_values(assignment: Iterable[int] | Array, formula: Formula, *, may_be_partial: bool = False) -> Array:
+    """From one boolean or ±1 per variable, or from signed literals. A variable in no clause may be left out."""
+    given, n = _as_array(assignment), formula.n
+    if given.shape == (n,) and given.dtype.kind in "if" and np.isin(given, (-1, 1)).all():
+        return given > 0
+    if given.shape == (n,) and given.dtype.kind == "f" and np.isin(given, (0, 1)).all():
+        given = given > 0
     if given.ndim != 1 or (len(given) and given.dtype.kind not in "biu"):
-        raise InputError("an assignment is a list of signed literals, or one boolean for each variable")
+        advice = "; turn probabilities into booleans, as by `> 0.5`" * (given.dtype.kind == "f")
+        raise InputError(
+            f"an assignment is a list of signed literals, or one boolean for each variable{advice}"
+        )
     if given.dtype == bool or (len(given) == n and np.isin(given, (0, 1)).all()):
         if len(given) != n:
             raise InputError(f"the assignment has {len(given)} values, but the formula has {n} variables")
@@ -39,9 +46,14 @@ def as_values(assignment: Iterable[int] | Array, formula: Formula) -> Array:
     values[variables], missing[variables] = literals > 0, False
     if (clash := values[variables] != (literals > 0)).any():
         raise InputError(f"variable {variables[clash][0] + 1} is given both signs")
-    if missing.any() and (needed := missing[np.abs(formula.literals) - 1]).any():
+    if missing.any() and not may_be_partial and (needed := missing[np.abs(formula.literals) - 1]).any():
         raise InputError(f"variable {np.abs(formula.literals[needed]).min()} has no value")
     return values
+
+
+def _as_array(assignment: Any) -> Array:
+    is_array = hasattr(assignment, "__array__") or not isinstance(assignment, Iterable)
+    return np.asarray(assignment if is_array else list(assignment))
 
 
 def read_assignment(path: Path, formula: Formula) -> Array:
@@ -55,7 +67,7 @@ def read_assignment(path: Path, formula: Formula) -> Array:
         raise InputError(f"{path}: {error}") from None
 
 
-def values_from_words(words: list[bytes], formula: Formula) -> Array:
+def values_from_words(words: list[bytes], formula: Formula, *, may_be_partial: bool = False) -> Array:
     """`words` are what follows the `v` on a solver's lines."""
     joined = b"".join(words)
     if not joined.strip(b"01") and words[:2] not in ([b"1", b"0"], [b"0"]):
@@ -66,7 +78,8 @@ def values_from_words(words: list[bytes], formula: Formula) -> Array:
     for word in words:
         if not _LITERAL.fullmatch(word):
             raise InputError(f"expected a literal, but found {word[:40].decode(errors='replace')!r}")
-    return as_values([literal for word in words if (literal := int(word))], formula)
+    literals = [literal for word in words if (literal := int(word))]
+    return as_values(literals, formula, may_be_partial=may_be_partial)
 
 
 def _value_words(path: Path, text: bytes) -> list[bytes]:

@@ -1,13 +1,14 @@
 """Reading DIMACS CNF, and WCNF in its old and its 2022 style."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
-from ksatlab.base.errors import InputError
+from ksatlab.base.errors import InputError, warn
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import HARD, Formula
 from ksatlab.formula.limits import MAX_CLAUSES, MAX_VARIABLES, MAX_WEIGHT, check_size
@@ -20,9 +21,21 @@ _INTEGER = re.compile(rb"[+-]?\d{1,40}")
 _REAL = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _HEADER = "'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES CLAUSES [TOP]'"
 
+# Relatives of DIMACS, by how their lines begin.
+_RELATIVES = {
+    rb"x([+-]?\d+)?": "XOR clauses are",
+    rb"[aer]": "quantifiers (QDIMACS) and assumptions are",
+    rb"[kb]|>=": "cardinality constraints are",
+    rb"\{\d+\}": "groups of clauses (GCNF) are",
+}
 
-def read_formula(path: Path) -> Formula:
-    reader = _Reader(path)
+
+def named_kind(path: Path) -> str | None:
+    return next((kind for kind in ("wcnf", "cnf") if f".{kind}" in path.name.lower()), None)
+
+
+def read_formula(path: Path, doubt: Callable[[str], object] = warn) -> Formula:
+    reader = _Reader(path, doubt)
     for block in read_blocks(path):
         reader.feed(block)
     return reader.finish()
@@ -34,8 +47,8 @@ class _Reader:
     Arrays grow with what the file holds, never with what its header claims.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, doubt: Callable[[str], object]) -> None:
+        self.path, self.doubt = path, doubt
         self.at = np.zeros(1, CURSOR).view(np.recarray)[0]
         self.at.line = 1
         self.last_line = 1
@@ -44,6 +57,7 @@ class _Reader:
         self.m: int | None = None
         self.top: Decimal | None = None
         self.ended_by_percent = False
+        self.may_be_cnf = False  # nothing but the lack of a header says that it is WCNF
         self.real_weights: dict[int, float] = {}  # by clause
         self.clauses = self.literal_count = 0  # in the blocks before this one
         self.literals: list[Array] = [np.empty(0, np.int32)]
@@ -85,7 +99,13 @@ class _Reader:
         literals, lengths = np.concatenate(self.literals), np.concatenate(self.lengths)
         self.literals.clear()
         n = int(np.abs(literals).max(initial=0)) if self.n is None else self.n
-        return Formula(n, *normalise(n, literals, lengths, self._all_weights() if at.weighted else None))
+        weights = self._all_weights() if at.weighted else None
+        if self.may_be_cnf and weights is not None and not self.real_weights and (weights > 0).all():
+            self.doubt(
+                f"{self.path} has no header, so it is read as WCNF, with the first number of each clause as its "
+                "weight. If it is a plain CNF, add the header 'p cnf VARIABLES CLAUSES'; if not, name it .wcnf"
+            )
+        return Formula(n, *normalise(n, literals, lengths, weights))
 
     def _all_weights(self) -> Array:
         weights = np.concatenate(self.weights)
@@ -104,6 +124,10 @@ class _Reader:
         elif token in (b"p", b"P"):
             self._take_header(block[match.end() : block.index(b"\n", match.end())].split())
             self._skip_line(block)
+        elif starts_line and (
+            kind := next((k for form, k in _RELATIVES.items() if re.fullmatch(form, token)), None)
+        ):
+            self._fail(f"{kind} not supported, and this line begins with {_show(token)}")
         elif not self.begun:
             self._begin_without_header(token)
         else:
@@ -144,7 +168,7 @@ class _Reader:
 
     def _begin_without_header(self, token: bytes) -> None:
         """Only 2022 WCNF has no header. Read as such, a CNF would silently lose each first literal."""
-        named_cnf = ".wcnf" not in self.path.name.lower() and ".cnf" in self.path.name.lower()
+        self.may_be_cnf, named_cnf = named_kind(self.path) != "wcnf", named_kind(self.path) == "cnf"
         if token != b"h" and (named_cnf or token.startswith(b"-") or not _REAL.fullmatch(token)):
             self._fail(f"expected the header {_HEADER}, but found {_show(token)}")
         self._begin(True, MAX_VARIABLES, MAX_CLAUSES + 1)

@@ -83,6 +83,14 @@ class Formula:
         np.cumsum(self.lengths, dtype=np.uint32, out=starts[1:])
         return starts
 
+    @property
+    def array(self) -> Array:
+        """A new array with a row of signed literals for each clause. Shorter clauses are filled up with zeros."""
+        lengths = self.lengths
+        rows = np.zeros((self.m, self.k or lengths.max(initial=0)), np.int32)
+        rows[np.arange(rows.shape[1]) < lengths[:, None]] = self.literals
+        return rows
+
     @cached_property
     def has_unequal_weights(self) -> bool:
         """Whether the energy is anything but the number of violated clauses."""

@@ -5,19 +5,39 @@ import codecs
 import contextlib
 import gzip
 import lzma
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.paths import is_standard_stream, refuse_broken_link
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 30
 
 OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _MAGIC = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ": ".xz", b"]\x00\x00": ".xz"}
-_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_UNPACK = "unpack it, or use gzip, bzip2 or xz on each file"
+# By what a file holds at some offset, as it is or once it is decompressed.
+_OTHER_KINDS = {
+    (0, b"PK\x03\x04"): f"a zip archive; {_UNPACK}",
+    (257, b"ustar\0"): f"a tar archive; {_UNPACK}",
+    (257, b"ustar  \0"): f"a tar archive; {_UNPACK}",
+    (0, b"7z\xbc\xaf"): f"a 7z archive; {_UNPACK}",
+    (0, b"Rar!\x1a"): f"a rar archive; {_UNPACK}",
+    (0, b"\x28\xb5\x2f\xfd"): f"compressed with zstd; {_UNPACK}",
+    (0, b"\x04\x22\x4d\x18"): f"compressed with lz4; {_UNPACK}",
+    (0, b"\x1f\x9d"): f"compressed with compress; {_UNPACK}",
+    (0, b"\x89HDF"): "an HDF5 file, not text",
+    (512, b"\x89HDF"): "an HDF5 file, not text",
+    (0, b"{\\rtf"): "rich text; save it as plain text",
+    (0, b"version https://git-lfs"): "only a Git LFS pointer; fetch its content with git lfs pull",
+    (0, b"<!DOCTYPE"): "a web page; download the raw file",
+    (0, b"<!doctype"): "a web page; download the raw file",
+    (0, b"<html"): "a web page; download the raw file",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -47,16 +67,21 @@ def read_blocks(path: Path) -> Iterator[bytes]:
 def _decompressed(path: Path) -> Iterator[bytes]:
     try:
         with contextlib.ExitStack() as stack:
-            stream: Any = stack.enter_context(path.open("rb"))
+            refuse_broken_link(path)
+            stream: Any = (
+                sys.stdin.buffer if is_standard_stream(path) else stack.enter_context(path.open("rb"))
+            )
             start = stream.peek(8)
-            for magic, kind in _UNSUPPORTED.items():
-                if start.startswith(magic):
-                    raise InputError(f"{path}: the file is {kind}; unpack it, or use gzip, bzip2 or xz")
             for magic, suffix in _MAGIC.items():
                 if start.startswith(magic):
                     stream = stack.enter_context(OPENERS[suffix](stream))
-            while block := stream.read(BLOCK):
+            block = stream.read(BLOCK)
+            for (offset, magic), kind in _OTHER_KINDS.items():
+                if block.startswith(magic, offset):
+                    raise InputError(f"{path}: the file is {kind}")
+            while block:
                 yield block
+                block = stream.read(BLOCK)
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"{path}: {error.strerror}") from None

@@ -7,7 +7,7 @@ import numpy as np
 from ksatlab.base.types import Array
 from ksatlab.measures.tallies import DEPTH_FROM, LAGS, Tallies, new_tallies, observe
 from ksatlab.measures.window import Window
-from ksatlab.solvers.interface import Outcome, Saved, nested, restore_into, unnested
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, nested, restore_into, unnested
 from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.engine.state import SAMPLE_STEPS, State, true_counts
 
@@ -61,9 +61,9 @@ class ProbedSearch(SteeredSearch):
         if not saved:
             self._sample(self._samples)
 
-    def advance(self, max_steps: int) -> bool:
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
         due = int(SAMPLE_STEPS[len(self._samples["step"])])
-        self._search.advance(min(max_steps, due, self._window.due if self._window else due))
+        self._search.advance(min(max_steps, due, self._window.due if self._window else due), seconds)
         if self._window and self.steps == self._window.due:
             self._window.look(_times_violated(self._search.state.probe, self.steps))
         if self.steps == due:

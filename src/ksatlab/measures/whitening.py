@@ -13,7 +13,7 @@ CORE = -1
 _MARKED = -1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Whitening:
     """The whiteness depth of each variable; -1 for those in the core."""
 
@@ -32,6 +32,10 @@ class Whitening:
     def histogram(self) -> list[int]:
         """The number of variables at depth 0, 1, ..."""
         return np.bincount(self.depths[self.depths != CORE]).tolist()
+
+    def __repr__(self) -> str:
+        depth = f"core_fraction={self.core_fraction:.4g}" if self.awd is None else f"awd={self.awd:.4g}"
+        return f"<Whitening of {len(self.depths):,} variables: {depth}>"
 
 
 def whiten(formula: Formula, values: Array) -> Whitening:

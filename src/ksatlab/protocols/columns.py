@@ -29,4 +29,6 @@ COLUMNS: dict[str, type] = {
     "protocol": str,
     "protocol_params": str,
     "reason": str,
+    "family": str,
+    "max_seconds": float,
 }

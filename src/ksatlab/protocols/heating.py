@@ -6,7 +6,7 @@ import numpy as np
 
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
-from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
 from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
@@ -41,12 +41,12 @@ class Heating(SteeredSearch):
     def _ended(self) -> bool:
         return self._search.ended or len(self._energies) == len(self._ends)
 
-    def advance(self, max_steps: int) -> bool:
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
         if not self._ended:
             phase, search = len(self._energies), self._search
             search.retune(self._params | {self._noise_name: self._noises[phase]})
             due = self._next_sample(phase)
-            search.advance(min(max_steps, due))
+            search.advance(min(max_steps, due), seconds)
             if self._samples and phase > 1 and self.steps == due:
                 self._course.append([due, self._noises[phase], search.energy, self._distance()])
             if self.steps == self._ends[phase]:

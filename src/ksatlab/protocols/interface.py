@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ksatlab.base.errors import InputError
 from ksatlab.base.types import Params
 from ksatlab.solvers.interface import Search, Setup, Solver
-from ksatlab.solvers.parameters import Parameter
+from ksatlab.solvers.parameters import KEYED_AS, Parameter
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ class Setting:
 
     def course_fields(self) -> Params:
         """All that decides the course of a search."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("probes", "folder", "plugin")
-        }
+        fields = {name: v for name, v in vars(self).items() if name not in ("probes", "folder", "plugin")}
+        params = {name: value for name, value in self.params.items() if name != KEYED_AS}
+        return fields | {"params": params | self.params.get(KEYED_AS, {})}
 
     def key_fields(self) -> Params:
         return self.course_fields() | ({"probes": list(self.probes)} if self.probes else {})

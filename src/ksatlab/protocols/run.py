@@ -1,5 +1,6 @@
 """One run from start to finish: searching, keeping its time, and checking what it claims."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,11 @@ from ksatlab.measures.recount import Recount, recount
 from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
-from ksatlab.solvers.interface import Outcome, Saved, Search, Setup
+from ksatlab.solvers.interface import OUT_OF_TIME, SLICE_SECONDS, Outcome, Saved, Search, Setup, Staged
 from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import find_solver, load_plugin
 
-NO_LIMIT = 2**63 - 1
+CUT_AT_STAGE = "cut_at_stage"  # among the details
 
 
 class RecountError(KsatlabError):
@@ -44,6 +45,7 @@ class Run:
         seed: int,
         saved: Saved | None = None,
         reference: Array | None = None,
+        max_seconds: float | None = None,
     ) -> None:
         if setting.plugin:
             load_plugin(Path(setting.plugin))
@@ -57,17 +59,28 @@ class Run:
         solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula = formula
         began = cpu_time()
-        setup = Setup(formula, setting.params, seed, reference, saved, Path(setting.folder))
+        setup = Setup(formula, setting.params, seed, reference, saved, Path(setting.folder), max_seconds)
+        self._budget = max_seconds if max_seconds and solver.step_kind else math.inf
+        self._is_out_of_time = False
         self.search: Search = protocol.start(solver, setup, setting.protocol_params)
         if setting.probes and isinstance(self.search, LocalSearch):
             self.search = ProbedSearch(self.search, setting.probes, saved)
         self.cpu_seconds = float(saved["cpu_seconds"]) if saved else max(cpu_time() - began, 0.0)
 
     def advance(self, max_steps: int) -> bool:
-        began = cpu_time()
-        is_done = self.search.advance(max_steps)
-        self.cpu_seconds += max(cpu_time() - began, 0.0)
-        return is_done
+        """Returns whether the run is over: it has ended, or reached its cutoff in steps or in seconds."""
+        began = cpu_time() + getattr(self.search, "seconds_elsewhere", 0)
+        is_done = self.search.advance(max_steps, min(SLICE_SECONDS, max(self._budget - self.cpu_seconds, 0)))
+        self.cpu_seconds += max(cpu_time() + getattr(self.search, "seconds_elsewhere", 0) - began, 0.0)
+        self._is_out_of_time = not is_done and self.cpu_seconds >= self._budget
+        return is_done or self._is_out_of_time
+
+    def cut_at(self, steps: int, stage: int) -> None:
+        """Go to where the clock once cut this run, and stop as it did."""
+        is_done = self.search.advance(steps, 0)
+        while not is_done and (self.search.steps < steps or getattr(self.search, "stage", 0) < stage):
+            is_done = self.search.advance(steps, 0)
+        self._is_out_of_time = True
 
     def save(self) -> Saved | None:
         saved = self.search.save()
@@ -75,6 +88,9 @@ class Run:
 
     def checked(self) -> Checked:
         outcome = self.search.outcome()
+        if self._is_out_of_time:
+            stage = {CUT_AT_STAGE: self.search.stage} if isinstance(self.search, Staged) else {}
+            outcome = replace(outcome, ended=False, reason=OUT_OF_TIME, details=outcome.details | stage)
         counted = None if outcome.assignment is None else recount(self.formula, outcome.assignment)
         if outcome.is_foreign and counted:
             outcome = _judged(outcome, counted)
@@ -116,7 +132,8 @@ def _false_claim(outcome: Outcome, counted: Recount | None) -> str | None:
 
 def _judged(outcome: Outcome, counted: Recount) -> Outcome:
     """That another program is wrong is a result, and is recorded as one."""
-    outcome = replace(outcome, status="solved", reason=None) if counted.is_solution else outcome
+    if counted.is_solution:
+        outcome = replace(outcome, status="solved", reason=None, ended=True)
     fault = _false_claim(outcome, counted)
     if outcome.claims_feasible and not counted.is_feasible:
         fault = "it says satisfiable, but its assignment violates a clause that must hold"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
-from ksatlab.solvers.interface import Outcome, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver
 from ksatlab.solvers.message.equations import Convergence, Equations, Work, work_one_slice
 from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
 from ksatlab.solvers.message.temperature import first_y, settle
@@ -30,8 +30,8 @@ class Survey:
         self._outcome = Outcome("measured", ended=True, steps=0)
         self._work = self._measure()
 
-    def advance(self, max_steps: int) -> bool:
-        return work_one_slice(self._work)
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        return work_one_slice(self._work, seconds)
 
     def save(self) -> None:
         return None

@@ -8,7 +8,7 @@ from ksatlab.base.hashing import derive_seed
 from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
 from ksatlab.protocols.interface import Protocol
-from ksatlab.solvers.interface import Outcome, Saved, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
 from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 
@@ -35,8 +35,8 @@ class SearchNearby:
     def best_energy(self) -> float | None:
         return None if self._reference is None else self._search.best_energy
 
-    def advance(self, max_steps: int) -> bool:
-        return self._reference is None or self._search.advance(max_steps)
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        return self._reference is None or self._search.advance(max_steps, seconds)
 
     def save(self) -> Saved | None:
         return None if self._reference is None else self._search.save()

@@ -1,8 +1,10 @@
 """Drawing charts with matplotlib."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -47,12 +49,22 @@ _MOST_FIGURES = 4
 _MOST_CURVES = len(_PALETTE)
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain figure only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
+        return picture.getvalue()
+
+
 def figures(chart: Chart) -> Iterator[Figure]:
     """Several if there are many panels; none if nothing can be drawn."""
     table = chart.table.dropna(subset=[chart.x, chart.y])
     for axis, column in (("x", chart.x), ("y", chart.y)):
         if axis in chart.log and chart.style != "steps":
             table = table[table[column] > 0]
+    if "family" in table and "family" not in chart.series + chart.panels:  # families never share a curve
+        chart = replace(chart, panels=["family", *chart.panels])
     panels = [group for _, group in groups(table, chart.panels)]
     series = [key for key in chart.series if any(panel[key].nunique(dropna=False) > 1 for panel in panels)]
     labels = [[_label(keys) for keys, _ in groups(panel, series)] for panel in panels]
@@ -69,7 +81,7 @@ def figures(chart: Chart) -> Iterator[Figure]:
 def _figure(chart: Chart, panels: list[pd.DataFrame], series: list[str], styles: dict[str, int]) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    figure = Figure(figsize=(0.7 + 3.1 * columns, 2.9 * rows), layout="constrained")
+    figure = _NotebookFigure(figsize=(0.7 + 3.1 * columns, 2.9 * rows), layout="constrained")
     handles: dict[str, Any] = {}
     named = sorted(chart.panels + chart.series, key=lambda key: [*LEGEND, key].index(key))
     for place, panel in enumerate(panels, 1):

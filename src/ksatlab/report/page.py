@@ -39,6 +39,8 @@ def write_page(plan: Plan, layout: Layout) -> None:
         jobs={job: record for section in sections for job, record in section["jobs"].items()},
         drawn=provenance(),
         study=yaml.safe_dump(plan.study, sort_keys=False, allow_unicode=True, default_flow_style=None),
+        has_random=any(ensemble.model for ensemble in plan.ensembles()),
+        has_files=any(ensemble.files for ensemble in plan.ensembles()),
         fewest_for_median=FEWEST_FOR_MEDIAN,
         counted=counted,
         picture=picture,

@@ -1,20 +1,15 @@
 """One experiment's tables and figures, written as files and described for the report."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import pandas as pd
 
-from ksatlab.analysis.applying import Analysed, analyse_all, finding
-from ksatlab.analysis.clashes import find_clashes
-from ksatlab.analysis.runs import Runs
-from ksatlab.analysis.summary import summarise
+from ksatlab.analysis.applying import Analysed
 from ksatlab.base.cells import as_cell
 from ksatlab.base.files import replacing, write_text
-from ksatlab.report.drawing import STYLE, figures
-from ksatlab.report.tables import page_table, tidy
+from ksatlab.report.contents import Contents, house_style
+from ksatlab.report.tables import page_table
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import record_products
 from ksatlab.store.results import ResultFiles
@@ -23,15 +18,10 @@ from ksatlab.study.schema import check_experiment_name
 
 def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
     check_experiment_name(name)  # an archive may come from anywhere
-    experiment, runs = results.plan.experiment(name), Runs.of(results, name)
-    planned, done = experiment.run_count(), len(runs.everything)
-    writer = _Writer(layout.root / name, f"Partial: {done:,} of {planned:,} runs" if done < planned else "")
-    summary = summarise(runs)
-    failed = runs.everything[runs.everything["status"] == "failed"]
-    clashes = find_clashes(runs.everything)
-    analysed = list(analyse_all(runs, summary, experiment.analyses))
-    answer = finding(runs, summary, analysed, in_order=experiment.analyses is not None)
-    analyses = [writer.analysis(each) for each in analysed]
+    contents, writer = Contents(results, name), _Writer(layout.root / name)
+    runs, answer = contents.runs, contents.finding
+    analyses = [writer.analysis(contents, each) for each in contents.analysed]
+    basic = {title: writer.table(title, table) for title, table in contents.basic_tables().items()}
     figures = [figure for analysis in analyses for figure in analysis["figures"]]
     section = {
         "finding": answer.text,
@@ -41,16 +31,12 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
         "published": results.plan.study["experiments"][name].get("published"),
-        "planned": planned,
-        "done": done,
+        "planned": contents.planned,
+        "done": contents.done,
         "counts": runs.everything["status"].value_counts().to_dict(),
         "cpu_seconds": float(runs.frame["cpu_seconds"].sum()),
-        "notes": experiment.notes,
-        "summary": writer.table("summary", summary),
-        "failures": writer.table("failures", failed[["run", "solver", "instance", "reason"]])
-        if len(failed)
-        else None,
-        "clashes": writer.table("clashes", clashes) if len(clashes) else None,
+        "notes": contents.experiment.notes,
+        **{title: basic.get(title) for title in ("summary", "failures", "clashes")},
         "analyses": analyses,
         "jobs": {
             job: record
@@ -62,19 +48,14 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
 
 
 class _Writer:
-    def __init__(self, folder: Path, stamp: str) -> None:
-        self._folder, self._stamp = folder, stamp
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self.files: list[str] = []
 
-    def analysis(self, analysed: Analysed) -> dict[str, Any]:
-        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            drawn = [
-                self._figure(chart.name + f"-{page + 1}" * (page > 0), chart.caption, figure)
-                for chart in (analysed.analysis.charts(analysed.tables) if analysed.tables else ())
-                for page, figure in enumerate(figures(chart))
-            ]
-        tables = [self.table(name, table) for name, table in analysed.tables.items()]
+    def analysis(self, contents: Contents, analysed: Analysed) -> dict[str, Any]:
+        with house_style():
+            drawn = [self._figure(*each) for each in contents.figures(analysed)]
+        tables = [self.table(name, table) for name, table in contents.tables(analysed).items()]
         return {
             "name": analysed.analysis.name,
             "method": analysed.analysis.method,
@@ -84,7 +65,7 @@ class _Writer:
         }
 
     def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
-        file, table = f"tables/{name}.csv", tidy(table)
+        file = f"tables/{name}.csv"
         text = table.select_dtypes(exclude=["number", "bool"])
         safe = table.assign(**{column: text[column].map(as_cell) for column in text})
         write_text(self._folder / file, safe.to_csv(index=False, lineterminator="\n"), sync=False)
@@ -92,8 +73,6 @@ class _Writer:
         return {"name": name, "file": file} | page_table(table)
 
     def _figure(self, name: str, caption: str, figure: Any) -> dict[str, Any]:
-        if self._stamp:
-            figure.supxlabel(self._stamp, color="#b00020", fontsize=8)
         for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
             self.files.append(f"figures/{name}.{kind}")
             with replacing(self._folder / self.files[-1], sync=False) as temporary:

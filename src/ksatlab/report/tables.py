@@ -11,7 +11,9 @@ _NOT_SHOWN = ("params", "protocol_params")  # the setting says what varies, and 
 _PARTS = ("_low", "_high", "_is_bound")
 
 
-def tidy(table: pd.DataFrame) -> pd.DataFrame:
+def tidy(table: pd.DataFrame, only_family: str | None) -> pd.DataFrame:
+    if only_family and "family" in table:
+        table = table.assign(family=only_family)
     return table.astype({column: "Int64" for column in _WHOLE if column in table}).reset_index(drop=True)
 
 
@@ -19,7 +21,7 @@ def page_table(table: pd.DataFrame) -> dict[str, Any]:
     """The first rows as text, with each estimate and its interval in one cell."""
     folded = {column + part for column in table for part in _PARTS}
     hidden = {*folded, *_NOT_SHOWN, *(["solver"] if "setting" in table else [])}
-    hidden |= {"protocol"} if "protocol" in table and table["protocol"].nunique() == 1 else set()
+    hidden |= {name for name in ("protocol", "family") if name in table and table[name].nunique() == 1}
     columns = [column for column in table if column not in hidden and table[column].notna().any()]
     rows = [[_cell(row, column) for column in columns] for row in table.head(_MOST_ROWS).to_dict("records")]
     return {"columns": [column.replace("_", " ") for column in columns], "rows": rows, "length": len(table)}

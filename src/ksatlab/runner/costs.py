@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ksatlab.formula.ensemble import ALPHA_SAT
-from ksatlab.study.plan import Instance, PlannedRun
+from ksatlab.study.plan import Cutoff, Instance, PlannedRun
 
 _PROCESS_BYTES = 500 << 20  # Python, numba while it compiles, HDF5 and MPI
 _IDLE_BYTES = 200 << 20  # the same with its kernels loaded from the cache
 _SNAKEMAKE_BYTES = 200 << 20
 _PLAN_BYTES_PER_RUN = 1500
+_STEPS_PER_SECOND = 1e7
 
 
 def expected_work(run: PlannedRun) -> float:
     """In arbitrary units. Steps per variable grow steeply towards the threshold, and a step costs the degree."""
     instance = run.instance
-    steps: float = run.max_steps
+    steps = min(run.max_steps, run.cutoff.seconds * _STEPS_PER_SECOND)
     if instance.seed is not None and (threshold := ALPHA_SAT.get(instance.k or 0)):
         distance = max(1 - (instance.alpha or 0) / threshold, 1e-3)
         steps = min(steps, instance.n * 0.3 / distance**3)
@@ -53,9 +54,9 @@ def least_bytes(instance: Instance) -> int:
     return _IDLE_BYTES + formula_bytes(instance)
 
 
-def kind_of(run: PlannedRun) -> tuple[str, int, int]:
+def kind_of(run: PlannedRun) -> tuple[str, int, Cutoff]:
     """Runs of one kind differ only in instance, seed and the protocol's parameters."""
-    return run.ensemble, id(run.entry.setting.params), run.max_steps
+    return run.ensemble, id(run.entry.setting.params), run.cutoff
 
 
 class CostModel:

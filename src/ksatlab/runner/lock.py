@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.base.files import write_error
+from ksatlab.base.files import make_folder, write_error
 from ksatlab.store.layout import Layout
 
 HEARTBEAT_SECONDS = 10
@@ -79,7 +79,7 @@ class FolderLock:
 
     def _create(self) -> bool:
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(self._path.parent)
             with contextlib.suppress(FileExistsError), self._path.open("x") as stream:
                 json.dump(process_identity() | {"session": self.session}, stream)
                 return True

@@ -1,12 +1,13 @@
 """A complete solver: CaDiCaL (Biere), through python-sat. Its steps are conflicts."""
 
+import time
 import weakref
 
 import numpy as np
 from pysat.solvers import Solver as PySat
 
 from ksatlab.base.types import Params
-from ksatlab.solvers.interface import Outcome, Setup, Solver
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver
 
 _BACK_END = "cadical195"
 # Slices are never shortened to fit a cutoff, since their ends steer the search.
@@ -23,18 +24,24 @@ class CompleteSearch:
         for clause in setup.formula.clauses():
             self._solver.add_clause(clause)
         self._answer: bool | None = None
-        self._conflicts = self._cutoff = 0
+        self._conflicts = self._cutoff = self.stage = 0
+        self._late: tuple[bool | None, int] | None = None
 
     @property
     def steps(self) -> int:
         return min(self._conflicts, self._cutoff)
 
-    def advance(self, max_steps: int) -> bool:
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
         self._cutoff = max_steps
         if self._answer is None and self._conflicts <= max_steps:
-            self._solver.conf_budget(_CONFLICTS_PER_SLICE)
-            self._answer = self._solver.solve_limited()
-            self._conflicts = self._solver.accum_stats()["conflicts"]
+            if not self._late:
+                began = time.perf_counter()
+                self._solver.conf_budget(_CONFLICTS_PER_SLICE)
+                self._late = self._solver.solve_limited(), self._solver.accum_stats()["conflicts"]
+                if time.perf_counter() - began >= seconds:
+                    return False  # it counts only if the run's time allows another slice
+            (self._answer, self._conflicts), self._late = self._late, None
+            self.stage += 1
         return self._answer is not None or self._conflicts > max_steps
 
     def save(self) -> None:

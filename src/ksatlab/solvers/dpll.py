@@ -151,8 +151,8 @@ class TreeSearch:
     def steps(self) -> int:
         return int(self._tree.now[_STEPS])
 
-    def advance(self, max_steps: int) -> bool:
-        limit = time.perf_counter() + SLICE_SECONDS
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        limit = time.perf_counter() + seconds
         while True:
             _branch(self._tree, min(self.steps + self._slice, max_steps))
             if (

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.jit import cpu_time
@@ -14,6 +14,8 @@ from ksatlab.solvers.parameters import Parameter, resolve
 Saved = dict[str, Array]
 SLICE_SECONDS = 0.1  # what `Search.advance` aims at
 _TRIAL_SECONDS = 0.25
+TIMED_OUT = "timeout: the time limit was reached"  # the reason of a program that ran out of wall time
+OUT_OF_TIME = "max_seconds was reached"  # the reason of a run that the clock has cut
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Setup:
     initial: Array | None = None  # an assignment to start from, in place of a random one
     saved: Saved | None = None  # carry on from here
     folder: Path = Path()  # what paths among the parameters are relative to
+    max_seconds: float | None = None  # for another program; every other search is cut from outside
 
 
 @dataclass
@@ -57,13 +60,22 @@ class Search(Protocol):
     @property
     def best_energy(self) -> float | None: ...
 
-    def advance(self, max_steps: int) -> bool:
-        """Work for a fraction of a second. Returns whether the search has ended or reached `max_steps`."""
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        """Work for about that long. Returns whether the search has ended or reached `max_steps`."""
 
     def save(self) -> Saved | None:
         """None if this search cannot be resumed."""
 
     def outcome(self) -> Outcome: ...
+
+
+@runtime_checkable
+class Staged(Protocol):
+    """A search that gets on without taking steps, so that those alone do not say where it was cut."""
+
+    @property
+    def stage(self) -> int:
+        """Never falls. Slices of no length stop at each value at which a longer one could."""
 
 
 def nested(prefix: str, saved: Saved) -> Saved:
@@ -103,6 +115,7 @@ class Solver:
     refine: Callable[[Params, int | None, Path], Params] = lambda params, k, folder: params
     # What a step is; None if there are none. Steps are compared only between solvers of one kind.
     step_kind: str | None = "flip"
+    check: Callable[[Params, Path], None] = lambda params, folder: None  # raises what would fail every run
     file: str | None = None  # that defines a user's solver
     speed: Callable[[Setup], Speed] | None = None  # where a short trial would not show it
     equations: Callable[[Setup], Any] | None = None  # for message passing: its messages on the whole formula

@@ -1,12 +1,18 @@
 """Parameters of solvers and protocols, each declared once with its default, range and help."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.numbers import as_integer, as_real
 from ksatlab.base.types import Params
+from ksatlab.base.units import to_seconds
+
+# What resolving may add to a solver's parameters, for its key.
+HASHES = "sha256"  # of the files that it reads
+KEYED_AS = "keyed as"  # values that stand for those of other parameters
+NOT_CHOSEN = (HASHES, KEYED_AS)
 
 
 @dataclass(frozen=True)
@@ -16,12 +22,14 @@ class Kind:
     description: str
     parse: Callable[[Any], Any]
     sweepable: bool = True  # false where a list is itself one value
+    is_text: bool = False  # so that what looks like a number stays as it was typed
+    is_whole: bool = False
 
     def or_none(self) -> "Kind":
         def parse(value: Any) -> Any:
             return None if value in (None, "null", "none") else self.parse(value)
 
-        return Kind(f"{self.description}, or null", parse)
+        return replace(self, description=f"{self.description}, or null", parse=parse)
 
     def or_words(self, *words: str) -> "Kind":
         def parse(value: Any) -> Any:
@@ -30,7 +38,7 @@ class Kind:
             except ValueError as error:
                 raise ValueError(f"{error} (or use {' or '.join(map(repr, words))})") from None
 
-        return Kind(f"{self.description}, or {', '.join(words)}", parse)
+        return replace(self, description=f"{self.description}, or {', '.join(words)}", parse=parse)
 
 
 def _ranged(noun: str, convert: Callable[[Any], Any], low: float, high: float | None, strict: bool) -> Kind:
@@ -44,7 +52,7 @@ def _ranged(noun: str, convert: Callable[[Any], Any], low: float, high: float | 
             raise ValueError(f"must be {noun} {bounds}, not {value}")
         return number
 
-    return Kind(f"{noun} {bounds}", parse)
+    return Kind(f"{noun} {bounds}", parse, is_whole=convert is as_integer)
 
 
 def real(low: float, high: float | None = None, *, above: bool = False) -> Kind:
@@ -70,6 +78,12 @@ def _parse_switch(value: Any) -> bool:
     return str(value).lower() == "true"
 
 
+def _parse_seconds(value: Any) -> float:
+    is_plain = not isinstance(value, str) or (value.strip()[-1:].isdigit() and ":" not in value)
+    return real(0, above=True).parse(value) if is_plain else to_seconds(value)
+
+
+SECONDS = Kind("seconds, or a time such as 10m", _parse_seconds)
 PROBABILITY = _ranged("a probability", as_real, 0, 1, False)
 SWITCH = Kind("true or false", _parse_switch)
 

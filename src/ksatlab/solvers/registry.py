@@ -1,11 +1,12 @@
 """Solvers by name. A module is imported only when asked for, and by default defines SOLVER."""
 
 import importlib
+import re
 from pathlib import Path
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.solvers.interface import Solver
-from ksatlab.solvers.plugins import installed_names, installed_solver, solvers_in_file
+from ksatlab.solvers.own.loading import Plugin, installed_names, installed_solver, solvers_in_file
 
 _MODULES = {
     "random_walk": "local.rules.random_walk",
@@ -40,15 +41,46 @@ _MODULES = {
     "external": "external.solver",
 }
 
+# What the field calls them, where the nearest spelling would mislead.
+_OTHER_NAMES = {
+    (
+        "sp",
+        "survey",
+        "surveypropagation",
+    ): "survey propagation is sid (with decimation), bsp (with backtracking), and for MaxSAT spy and rsp",
+    ("beliefpropagation",): "belief propagation is bp",
+    ("warningpropagation",): "warning propagation is wp",
+    ("sa", "simulatedannealing"): "simulated annealing is annealing",
+    ("rw", "walk"): "the pure random walk is random_walk",
+    ("cdcl", "cadical"): "the built-in CaDiCaL is complete, and a program of your own is external",
+    (
+        "minisat",
+        "picosat",
+        "cryptominisat",
+        "kissat",
+        "glucose",
+        "yalsat",
+        "ubcsat",
+    ): 'another program runs as {name: external, command: [PROGRAM, "{file}"]}',
+}
 
 # Users' solvers, from the files last loaded.
 _plugged: dict[str, Solver] = {}
 
 
 def load_plugin(path: Path) -> None:
-    solvers = solvers_in_file(path.absolute())
+    _add(solvers_in_file(path.absolute()), f"{path}: ")
+
+
+def plug_in(plugin: Plugin) -> Solver:
+    """One that is given as a function, such as from a notebook's cell."""
+    _add({plugin.function.__name__: plugin.on_its_own}, "")
+    return plugin.on_its_own
+
+
+def _add(solvers: dict[str, Solver], place: str) -> None:
     if taken := sorted(set(solvers) & set(_MODULES)):
-        raise InputError(f"{path}: '{taken[0]}' is the name of a built-in solver; rename the function")
+        raise InputError(f"{place}'{taken[0]}' is the name of a built-in solver; rename the function")
     _plugged.update(solvers)
 
 
@@ -56,12 +88,20 @@ def solver_names() -> list[str]:
     return list(dict.fromkeys([*_MODULES, *_plugged, *installed_names()]))
 
 
+def _advice(name: str) -> str:
+    plain = re.sub(r"[\W_]", "", name.lower().replace("+", "plus"))
+    if same := [known for known in solver_names() if known.lower().replace("_", "") == plain]:
+        return f"did you mean '{same[0]}'?"
+    advice = next((advice for names, advice in _OTHER_NAMES.items() if plain in names), None)
+    return advice or suggest(name, solver_names())
+
+
 def find_solver(name: str) -> Solver:
     if name in _plugged:
         return _plugged[name]
     if name not in _MODULES:
         if name not in installed_names():
-            raise InputError(f"there is no solver '{name}'; {suggest(name, solver_names())}")
+            raise InputError(f"there is no solver '{name}'; {_advice(name)}")
         return _plugged.setdefault(name, installed_solver(name))
     module, _, attribute = _MODULES[name].partition(":")
     return getattr(importlib.import_module(f"ksatlab.solvers.{module}"), attribute or "SOLVER")

@@ -13,7 +13,8 @@ from ksatlab.store.layout import Layout
 from ksatlab.store.results import read_plan
 from ksatlab.store.runfiles import KINDS
 from ksatlab.store.sources import archived_sources, sources_of, store_sources
-from ksatlab.study.plan import ExperimentPlan, Plan
+from ksatlab.study.plan import ExperimentPlan, Plan, distinct
+from ksatlab.study.schema import STEP_CUTOFFS
 
 
 def adopt_studies(sources: Sequence[Path], layout: Layout) -> None:
@@ -71,13 +72,10 @@ def joined(plans: Sequence[Plan]) -> Plan:
 def _union(
     first: ExperimentPlan, first_text: dict[str, Any], second: ExperimentPlan, second_text: dict[str, Any]
 ) -> tuple[ExperimentPlan, dict[str, Any]] | None:
-    decisive = ("instances", "solvers", "protocol", "probes", "repeats", "max_steps", "max_steps_per_n")
+    decisive = ("instances", "solvers", "protocol", "probes", "repeats", *STEP_CUTOFFS, "max_seconds")
     differing = [key for key in decisive if first_text.get(key) != second_text.get(key)]
     if differing not in ([], ["instances"], ["solvers"]):
         return None
-    ensembles = {ensemble.name: ensemble for ensemble in first.ensembles}
-    for ensemble in second.ensembles:
-        ensembles[ensemble.name] = max(ensembles.get(ensemble.name, ensemble), ensemble, key=len)
     entries: dict[str, Any] = {}
     for entry in (*first.entries, *second.entries):
         entries.setdefault(repr((entry.label, entry.k, entry.setting.key_fields())), entry)
@@ -85,4 +83,6 @@ def _union(
         key: first_text[key] + [item for item in second_text[key] if item not in first_text[key]]
         for key in differing
     }
-    return replace(first, ensembles=tuple(ensembles.values()), entries=tuple(entries.values())), text
+    return replace(
+        first, ensembles=distinct([*first.ensembles, *second.ensembles]), entries=tuple(entries.values())
+    ), text

@@ -74,7 +74,7 @@ def instance_table(file: Any) -> Table:
 def build_formula(instance: Instance) -> Formula:
     if instance.seed is not None:
         return random_formula(instance.k or 0, instance.n, instance.m, instance.seed, instance.max_weight)
-    formula = read_formula(Path(instance.path or ""))
+    formula = read_formula(Path(instance.path or ""), lambda doubt: None)  # planning has raised any
     if not formula.sha256.startswith(instance.id):
         raise KsatlabError(f"{instance.path} changed while the study was starting; run the command again")
     return formula

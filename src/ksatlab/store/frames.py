@@ -1,9 +1,14 @@
 """Runs as a DataFrame."""
 
+import json
+import shlex
+from typing import Any
+
 import pandas as pd
 
 from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.stages import details_of
+from ksatlab.solvers.parameters import NOT_CHOSEN
 from ksatlab.store.results import ResultFiles
 
 _DTYPES = {int: "Int64", float: "float64", str: "object"}
@@ -24,3 +29,25 @@ def run_frame(results: ResultFiles) -> pd.DataFrame:
         # An energy that overrides its column is too long for a double, and stays a Python int.
         frame[name] = values if name in frame else pd.Series(values.tolist())
     return frame
+
+
+def with_parameters(runs: pd.DataFrame) -> pd.DataFrame:
+    """With a column for each parameter of the solvers and protocols."""
+    columns: dict[str, pd.Series] = {}
+    for source, prefix in (("params", "param_"), ("protocol_params", "protocol_")):
+        texts = runs[source].fillna("{}")
+        settings = {text: json.loads(text) for text in texts.unique()}
+        for name in dict.fromkeys(
+            name for setting in settings.values() for name in setting if name not in NOT_CHOSEN
+        ):
+            cells = {text: _as_cell(setting.get(name)) for text, setting in settings.items()}
+            is_taken = name in runs or name in columns
+            columns[prefix * is_taken + name] = pd.Series([cells[text] for text in texts], runs.index)
+    return runs.assign(**columns)
+
+
+def _as_cell(value: Any) -> Any:
+    """One that can be grouped by. A finisher's own parameters stay in `params`."""
+    if isinstance(value, dict):
+        return value.get("name")
+    return shlex.join(map(str, value)) if isinstance(value, list) else value

@@ -50,7 +50,7 @@ def _windows(index: StoreIndex, experiment: ExperimentPlan) -> Iterator[_Window]
     window: _Window = []
     size = 0
     for run in experiment.runs():
-        if stored := index.answer(run.key, run.max_steps) or index.failure(run.key, run.max_steps):
+        if stored := index.answer(run) or index.failure(run):
             window.append((run, stored))
             size += stored.size
         if size >= 2 * BUFFER_BYTES or len(window) >= 2 * BUFFER_ROWS:

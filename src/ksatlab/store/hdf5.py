@@ -17,7 +17,7 @@ from ksatlab.base.hashing import file_sha256
 from ksatlab.store.provenance import provenance
 
 FORMAT = "ksatlab"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OLDEST_VERSION = 1
 _SEAL_BYTES = 512  # HDF5's user block, which the library never touches
 _HDF5_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError, OverflowError)

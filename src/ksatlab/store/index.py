@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ksatlab.base.files import move_without_overwriting
 from ksatlab.store.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.layout import Layout
-from ksatlab.store.records import PAUSED, STATE
+from ksatlab.store.reach import Reach, reaches
+from ksatlab.store.records import STATE
 from ksatlab.store.runfiles import KINDS, run_table
 from ksatlab.study.plan import PlannedRun
 
@@ -17,19 +18,9 @@ from ksatlab.study.plan import PlannedRun
 class Stored(NamedTuple):
     path: Path
     row: int
-    status: str
-    ended: bool
-    steps: int
-    max_steps: int
-    cpu_seconds: float
+    reach: Reach
     size: int
     has_state: bool
-
-    def answers(self, max_steps: int) -> bool:
-        """Whether a fresh run with that cutoff would give just this."""
-        if self.ended:
-            return self.steps <= max_steps
-        return self.max_steps == max_steps and self.status not in (PAUSED, "failed")
 
 
 class StoreIndex:
@@ -61,16 +52,11 @@ class StoreIndex:
     def _read(self, path: Path) -> None:
         with open_file(path, *KINDS) as file:
             table = run_table(file)
-            names = ("run", "status", "ended", "steps", "max_steps", "cpu_seconds")
-            columns = [table.column(name) for name in names]
             sizes, states = table.sizes(table.series_names).tolist(), (table.sizes([STATE]) > 0).tolist()
-        for row, (key, status, ended, steps, cutoff, cpu, size, state) in enumerate(
-            zip(*columns, sizes, states, strict=True)
-        ):
+            rows = zip(table.column("run"), reaches(table), sizes, states, strict=True)
+        for row, (key, reach, size, has_state) in enumerate(rows):
             if self._keys is None or key in self._keys:
-                self._by_key[key].append(
-                    Stored(path, row, status, ended, steps or 0, cutoff, cpu or 0, size, state)
-                )
+                self._by_key[key].append(Stored(path, row, reach, size, has_state))
 
     def keys(self) -> Collection[str]:
         return self._by_key.keys()
@@ -78,20 +64,24 @@ class StoreIndex:
     def of(self, key: str) -> list[Stored]:
         return self._by_key.get(key, [])
 
-    def answer(self, key: str, max_steps: int) -> Stored | None:
-        return next((stored for stored in self._by_key.get(key, ()) if stored.answers(max_steps)), None)
+    def answer(self, run: PlannedRun) -> Stored | None:
+        """That of its own budget comes first, so that what another experiment adds leaves this one as it is."""
+        answers = [stored for stored in self._by_key.get(run.key, ()) if stored.reach.answers(run.cutoff)]
+        return min(
+            answers, key=lambda stored: stored.reach.cutoff.seconds != run.cutoff.seconds, default=None
+        )
 
-    def failure(self, key: str, max_steps: int) -> Stored | None:
+    def failure(self, run: PlannedRun) -> Stored | None:
         """The latest failure: file names begin with the time."""
-        candidates = reversed(self._by_key.get(key, ()))
-        return next((s for s in candidates if s.status == "failed" and s.max_steps == max_steps), None)
+        candidates = reversed(self._by_key.get(run.key, ()))
+        return next(
+            (s for s in candidates if s.reach.status == "failed" and s.reach.cutoff == run.cutoff), None
+        )
 
-    def furthest(self, key: str, max_steps: int) -> Stored | None:
-        """The best place from which to carry a run on to that cutoff."""
-        usable = [
-            stored for stored in self._by_key.get(key, ()) if stored.has_state and stored.steps <= max_steps
-        ]
-        return max(usable, key=lambda stored: (stored.steps, stored.cpu_seconds), default=None)
+    def furthest(self, run: PlannedRun) -> Stored | None:
+        """The best place from which to carry a run on to its cutoff."""
+        usable = [s for s in self._by_key.get(run.key, ()) if s.has_state and s.reach.is_within(run.cutoff)]
+        return max(usable, key=lambda stored: (stored.reach.steps, stored.reach.cpu_seconds), default=None)
 
 
 def stored_files(layout: Layout) -> list[Path]:
@@ -109,6 +99,6 @@ def set_aside_damaged(layout: Layout, tell: Callable[[str], None]) -> None:
 
 def keep_further_checkpoints(layout: Layout, index: StoreIndex, runs: Iterable[PlannedRun]) -> None:
     """A run with a lower cutoff would replace or clear a checkpoint beyond it, so that becomes a part."""
-    beyond = {s.path for run in runs for s in index.of(run.key) if s.steps > run.max_steps}
+    beyond = {s.path for run in runs for s in index.of(run.key) if not s.reach.is_within(run.cutoff)}
     for path in (path for path in beyond if path.parent == layout.checkpoints):
         move_without_overwriting(path, layout.new_part("paused"))

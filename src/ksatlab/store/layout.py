@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
+from ksatlab.base.paths import refuse_broken_link
 from ksatlab.store.hdf5 import FORMAT, FORMAT_VERSION, DamagedError, check_version
 from ksatlab.study.plan import Plan
 
@@ -90,6 +91,7 @@ class Layout:
 
     def read_plan(self) -> Plan:
         if not self.plan_file.exists():
+            refuse_broken_link(self.plan_file)
             state = "holds no results" if self.root.is_dir() else "is not a folder"
             raise InputError(f"{self.root} {state}; `ksatlab run --out DIR` makes a results folder")
         try:

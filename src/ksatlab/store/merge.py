@@ -16,6 +16,7 @@ from ksatlab.base.hashing import canonical
 from ksatlab.store.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.index import stored_files
 from ksatlab.store.layout import Layout
+from ksatlab.store.reach import Reach
 from ksatlab.store.records import PAUSED, STATE
 from ksatlab.store.runfiles import KINDS, copy_to_part, run_table
 from ksatlab.store.table import Row
@@ -45,35 +46,37 @@ class Merged:
 
 class _Found(NamedTuple):
     path: Path
-    status: str
-    ended: bool
-    steps: int
-    cutoff: int
+    reach: Reach
     content: bytes  # a digest of the findings and series
     has_state: bool
 
     @property
     def is_result(self) -> bool:
-        return self.status not in (PAUSED, "failed")
+        return self.reach.status not in (PAUSED, "failed")
 
     def contradicts(self, other: "_Found") -> bool:
-        if "failed" in (self.status, other.status) or self.content == other.content:
+        mine, theirs = self.reach, other.reach
+        if "failed" in (mine.status, theirs.status) or self.content == other.content:
             return False
-        if self.ended != other.ended:  # one went on where the other says that the run is over
-            over, going = (self, other) if self.ended else (other, self)
-            return going.steps > over.steps or (going.is_result and going.cutoff >= over.steps)
-        return self.ended or (self.is_result and other.is_result and self.cutoff == other.cutoff)
+        if mine.ended != theirs.ended:  # one went on where the other says that the run is over
+            over, going = (mine, theirs) if mine.ended else (theirs, mine)
+            is_beyond = going.status != PAUSED and not going.is_timed and going.cutoff.steps >= over.steps
+            return going.steps > over.steps or is_beyond
+        if mine.is_timed or theirs.is_timed:  # no two clocks agree
+            return False
+        return mine.ended or (self.is_result and other.is_result and mine.cutoff.steps == theirs.cutoff.steps)
 
     def makes_needless(self, other: "_Found") -> bool:
-        if other.status == "failed":
-            return self.ended or (self.status != PAUSED and self.cutoff == other.cutoff)
-        if other.status == PAUSED:
-            return self.ended or (self.has_state and self.steps >= other.steps)
-        is_same = self.content == other.content and (self.ended or self.cutoff == other.cutoff)
-        return is_same and self.has_state >= other.has_state
+        mine, theirs = self.reach, other.reach
+        if theirs.status == "failed":
+            return mine.answers(theirs.cutoff) or (mine.status != PAUSED and mine.cutoff == theirs.cutoff)
+        if theirs.status == PAUSED:
+            return mine.ended or (self.has_state and mine.steps >= theirs.steps)
+        is_same = self.content == other.content or (mine.is_timed and theirs.is_timed)
+        return is_same and mine.answers(theirs.cutoff) and self.has_state >= other.has_state
 
     def __str__(self) -> str:
-        return f"{self.status} after {self.steps:,} steps in {self.path}"
+        return f"{self.reach.status} after {self.reach.steps:,} steps in {self.path}"
 
 
 def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
@@ -99,8 +102,8 @@ def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
             size += row_size
             wanted[path, size // _PART_BYTES].append(position)
             merged.added += found.is_result
-            merged.paused += found.status == PAUSED
-            merged.failed += found.status == "failed"
+            merged.paused += found.reach.status == PAUSED
+            merged.failed += found.reach.status == "failed"
     if clashes:
         heading = f"{len(clashes):,} run(s) have the same key but different results, so nothing was merged:"
         raise KsatlabError("\n  ".join([heading, *clashes[:_MOST_CLASHES]]))
@@ -120,8 +123,12 @@ def _read(path: Path) -> Iterator[tuple[int, str, _Found, int]]:
             )
         for position, row in enumerate(run_table(file).rows()):
             columns = row.columns
-            reach = columns["status"], columns["ended"], columns["steps"] or 0, columns["max_steps"]
-            yield position, columns["run"], _Found(path, *reach, _content(row), STATE in row.series), row.size
+            yield (
+                position,
+                columns["run"],
+                _Found(path, Reach.of(columns), _content(row), STATE in row.series),
+                row.size,
+            )
 
 
 def _content(row: Row) -> bytes:

@@ -9,7 +9,7 @@ from ksatlab.store.index import StoreIndex
 from ksatlab.store.records import identity, labels
 from ksatlab.store.runfiles import run_table
 from ksatlab.store.table import Row, Table, write_table
-from ksatlab.study.plan import ExperimentPlan
+from ksatlab.study.plan import Cutoff, ExperimentPlan
 
 _SCHEMA: dict[str, type] = {"run": str, "max_steps": int, "steps": int, "cpu_seconds": float}
 
@@ -18,13 +18,17 @@ def write_pending(file: h5py.File, index: StoreIndex, experiments: Iterable[Expe
     """Only those that have a checkpoint, or a result at another cutoff."""
     rows = []
     for run in (run for experiment in experiments for run in experiment.runs()):
-        if index.answer(run.key, run.max_steps) or index.failure(run.key, run.max_steps):
+        if index.answer(run) or index.failure(run):
             continue
-        if (
-            furthest := max(index.of(run.key), key=lambda stored: stored.steps, default=None)
-        ) and furthest.steps:
-            steps = min(furthest.steps, run.max_steps)
-            reached = {"steps": steps, "cpu_seconds": furthest.cpu_seconds * steps / furthest.steps}
+        furthest = max(
+            (stored.reach for stored in index.of(run.key)), key=lambda reach: reach.steps, default=None
+        )
+        if furthest and furthest.steps:
+            part = min(
+                1, run.max_steps / furthest.steps, run.cutoff.seconds / max(furthest.cpu_seconds, 1e-9)
+            )
+            steps = min(round(furthest.steps * part), run.max_steps)
+            reached = {"steps": steps, "cpu_seconds": furthest.cpu_seconds * part}
             rows.append(Row({"run": run.key, "max_steps": run.max_steps} | reached, {}))
     if rows:
         write_table(file.create_group("pending"), _SCHEMA, rows)
@@ -36,7 +40,9 @@ def pending_runs(files: Iterable[h5py.File], experiment: ExperimentPlan) -> Iter
     reached = {}
     for file in files:
         columns = zip(*map(run_table(file).column, ("experiment", "run", "max_steps")), strict=True)
-        done |= {(key, cutoff) for name, key, cutoff in columns if name == experiment.name}
+        done |= {
+            (key, Cutoff.of(steps, None).steps) for name, key, steps in columns if name == experiment.name
+        }
         for row in Table(file, "pending", _SCHEMA).rows() if "pending" in file else ():
             reached[row.columns["run"], row.columns["max_steps"]] = row.columns
     for run in (run for run in experiment.runs() if (run.key, run.max_steps) not in done):

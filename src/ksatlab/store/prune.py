@@ -69,11 +69,16 @@ def remove_surplus(layout: Layout, surplus: Surplus) -> None:
 def _used(plan: Plan, index: StoreIndex) -> Iterator[Stored | None]:
     """Each run's result, and the state from which it would go on."""
     for run in (run for experiment in plan.experiments for run in experiment.runs()):
-        answers = [stored for stored in index.of(run.key) if stored.answers(run.max_steps)]
-        answer = max(answers, key=lambda stored: stored.has_state, default=None)
-        yield answer or index.failure(run.key, run.max_steps)
-        if not answer or not (answer.ended or answer.has_state):
-            yield index.furthest(run.key, run.max_steps)
+        if answer := index.answer(run):  # of equal rows, one with a state is worth more
+            same = [
+                s
+                for s in index.of(run.key)
+                if s.reach.answers(run.cutoff) and s.reach.steps == answer.reach.steps
+            ]
+            answer = max([answer, *same], key=lambda stored: stored.has_state)
+        yield answer or index.failure(run)
+        if not answer or not (answer.reach.ended or answer.has_state):
+            yield index.furthest(run)
 
 
 def _survey_runs(layout: Layout, surplus: Surplus) -> None:
@@ -82,10 +87,10 @@ def _survey_runs(layout: Layout, surplus: Surplus) -> None:
     by_file: dict[Path, list[tuple[Stored, float, bool]]] = {path: [] for path in stored_files(layout)}
     for rows in map(index.of, index.keys()):
         # A run's time counts from its start, so what is lost is how far its furthest row goes beyond those kept.
-        kept = max((row for row in rows if row in used), key=lambda row: row.steps, default=None)
-        furthest = max(rows, key=lambda row: (row.steps, row.cpu_seconds))
-        is_beyond = not kept or furthest.steps > kept.steps
-        lost = max(furthest.cpu_seconds - (kept.cpu_seconds if kept else 0), 0) * is_beyond
+        kept = max((row for row in rows if row in used), key=lambda row: row.reach.steps, default=None)
+        furthest = max(rows, key=lambda row: (row.reach.steps, row.reach.cpu_seconds))
+        is_beyond = not kept or furthest.reach.steps > kept.reach.steps
+        lost = max(furthest.reach.cpu_seconds - (kept.reach.cpu_seconds if kept else 0), 0) * is_beyond
         for row in rows:
             by_file[row.path].append((row, lost if row is furthest else 0, is_beyond and row is furthest))
     for path, rows_here in by_file.items():

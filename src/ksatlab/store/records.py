@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ksatlab.base.hashing import canonical
+from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.types import Array
 from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.stages import details_of
 from ksatlab.solvers.interface import Saved
 from ksatlab.store.table import Row
-from ksatlab.study.plan import PlannedRun
+from ksatlab.study.plan import Cutoff, PlannedRun
 
 if TYPE_CHECKING:
     from ksatlab.protocols.run import Checked
@@ -50,8 +51,14 @@ def labels(run: PlannedRun) -> dict[str, Any]:
         "solver": run.entry.label,
         "instance": instance.name,
         "alpha": instance.alpha,
-        "max_steps": run.max_steps,
+        "family": run.family,
+        "max_steps": None if run.max_steps == NO_LIMIT else run.max_steps,
+        "max_seconds": run.max_seconds,
     }
+
+
+def cutoff_of(columns: dict[str, Any]) -> Cutoff:
+    return Cutoff.of(columns["max_steps"], columns["max_seconds"])
 
 
 def result_row(checked: "Checked") -> Row:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ksatlab.protocols.run import Run
+from ksatlab.protocols.run import CUT_AT_STAGE, Run
+from ksatlab.solvers.interface import OUT_OF_TIME
 from ksatlab.store.layout import Layout
-from ksatlab.store.records import CIRCUMSTANTIAL, STATE, public_columns, result_row, solution_of
+from ksatlab.store.records import CIRCUMSTANTIAL, STATE, cutoff_of, public_columns, result_row, solution_of
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.sources import archived_sources, sources_of, with_own_plugin
 from ksatlab.store.table import Row
@@ -14,19 +15,24 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
     """Returns the differences."""
     columns = stored.columns
     runs = results.plan.experiment(columns["experiment"]).runs()
-    planned = next(run for run in runs if (run.key, run.max_steps) == (columns["run"], columns["max_steps"]))
+    planned = next(run for run in runs if (run.key, run.cutoff) == (columns["run"], cutoff_of(columns)))
     reference = None
     if planned.reference:
         rows = results.find(planned.reference.key, columns["experiment"])
         reference = solution_of(
-            next(row for row in rows if row.columns["max_steps"] == planned.reference.max_steps)
+            next(row for row in rows if cutoff_of(row.columns) == planned.reference.cutoff)
         )
     path, formula = results.path, results.formulas.formula(columns["instance_id"])
     sources = sources_of(Layout(path), results.plan) if path.is_dir() else archived_sources(path)
     with with_own_plugin(planned.entry.setting, sources) as setting:
-        run = Run(formula, setting, planned.seed, None, reference)
-        while not run.advance(columns["max_steps"]):
-            pass
+        # No clock is asked again, but for another program, which has no steps to go by.
+        budget = None if planned.entry.step_kind else planned.max_seconds
+        run = Run(formula, setting, planned.seed, None, reference, budget)
+        if planned.entry.step_kind and columns["reason"] == OUT_OF_TIME:
+            run.cut_at(columns["steps"], public_columns(columns).get(CUT_AT_STAGE, 0))
+        else:
+            while not run.advance(planned.max_steps):
+                pass
     fresh = result_row(run.checked())
     then, now = public_columns(columns), public_columns(columns | fresh.columns)
     if not then.get("solved_by"):  # stored without it, and too little is known to infer it

@@ -1,20 +1,25 @@
 """Seeding a results folder from an archive, so that its study can be extended."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
+from typing import Any
 
 import yaml
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
 from ksatlab.formula.writer import write_formula
+from ksatlab.solvers.inputs import INPUTS
+from ksatlab.solvers.parameters import HASHES
 from ksatlab.store.layout import Layout
 from ksatlab.store.merge import merge_runs
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.sources import Source, place_under, read_sources, store_sources, write_source
 from ksatlab.store.verify import verify_archive
-from ksatlab.study.plan import Ensemble
+from ksatlab.study.fields import as_list
+from ksatlab.study.plan import Ensemble, Plan
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class Restored:
     study: Path
     plugins: list[Path]  # written, with the modules that they import
     lacking: list[Path]  # where to put the plugin files that the archive does not hold
+    inputs: list[str]  # that solvers read, and that the archive knows only by their hash
 
 
 def restore_archive(archive: Path, layout: Layout) -> Restored:
@@ -37,9 +43,7 @@ def restore_archive(archive: Path, layout: Layout) -> Restored:
     for experiment in results.plan.experiments:
         described = study["experiments"][experiment.name]
         random = [block for block in described["instances"] if "files" not in block]
-        described["instances"] = random + [
-            {"files": f"_files/{e.name}/**/*"} for e in experiment.ensembles if e.files
-        ]
+        described["instances"] = random + [_files_block(e) for e in experiment.ensembles if e.files]
     text = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)
     for path, content in [
         (study_file, text.encode()),
@@ -60,7 +64,25 @@ def restore_archive(archive: Path, layout: Layout) -> Restored:
         store_sources(layout, results.plan, sources)
         layout.write_plan(results.plan)
     listed = [layout.root / name for name in study.get("plugins") or []]
-    return Restored(study_file, list(places), [path for path in listed if not path.exists()])
+    inputs = [name for name in dict.fromkeys(_inputs(results.plan)) if not (layout.root / name).exists()]
+    return Restored(study_file, list(places), [path for path in listed if not path.exists()], inputs)
+
+
+def _files_block(ensemble: Ensemble) -> dict[str, Any]:
+    block: dict[str, Any] = {"files": f"_files/{ensemble.name}/**/*", "family": ensemble.family}
+    densities = {file.alpha for file in ensemble.files}
+    is_nominal = len(densities) == 1 and any(
+        file.n and file.alpha != file.m / file.n for file in ensemble.files
+    )
+    return block | ({"alpha": densities.pop()} if is_nominal else {})
+
+
+def _inputs(plan: Plan) -> Iterator[str]:
+    """The names of the files that its solvers read, beside programs and what their commands name."""
+    for params in (entry.setting.params for experiment in plan.experiments for entry in experiment.entries):
+        hashed = params.get(HASHES)
+        for name in hashed if isinstance(hashed, dict) else [INPUTS.name] * isinstance(hashed, list):
+            yield from as_list(params.get(name, []))
 
 
 def _plugin_folders(names: list[str], sources: list[Source], experiments: list[str]) -> dict[str, str]:

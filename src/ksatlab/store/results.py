@@ -5,21 +5,23 @@ import contextlib
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.paths import refuse_broken_link
 from ksatlab.store.ensembles import FormulaSource, instance_table
 from ksatlab.store.gather import gather
 from ksatlab.store.hdf5 import FormatError, open_file, reading
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import KINDS, Jobs, jobs_of, run_table
-from ksatlab.store.table import Row
-from ksatlab.study.plan import Plan
+from ksatlab.store.table import Row, Table
+from ksatlab.study.plan import UNIFORM, Plan
 
 
 def read_plan(path: Path) -> Plan:
+    refuse_broken_link(path)
     if not path.exists():
         raise InputError(f"{path}: no such results folder or archive")
     if path.is_dir():
@@ -29,6 +31,18 @@ def read_plan(path: Path) -> Plan:
             raise FormatError(f"{path} is a part of a store; give the results folder instead")
         with reading(path):
             return Plan.from_json(file.attrs["plan"])
+
+
+def _families(plan: Plan, table: Table) -> list[str]:
+    """For a file of format version 1, which has no such column."""
+    known = {
+        (experiment.name, file.id, file.name): ensemble.family
+        for experiment in plan.experiments
+        for ensemble in experiment.ensembles
+        for file in ensemble.files
+    }
+    rows = zip(*map(table.column, ("experiment", "instance_id", "instance")), strict=True)
+    return [known.get(row, UNIFORM) for row in rows]
 
 
 class ResultFiles:
@@ -42,6 +56,8 @@ class ResultFiles:
         paths = self._current_files() if path.is_dir() else [path]
         self.files = [self._stack.enter_context(open_file(each, *KINDS)) for each in paths]
         self.tables = [run_table(file) for file in self.files]
+        for table in self.tables:
+            table.derive("family", partial(_families, self.plan, table))
 
     def _current_files(self) -> list[Path]:
         """Each experiment's runs.h5 if all are up to date; else what the store holds now."""

@@ -13,6 +13,7 @@ from ksatlab.store.table import Row, Table, write_table
 
 Jobs = dict[str, dict[str, Any]]  # the provenance of each job that computed some of the runs
 _JOB_SCHEMA: dict[str, type] = {"job": str, "provenance": str}
+_SINCE_VERSION_2 = ("family", "max_seconds")
 KINDS = ("runs", "archive")
 
 
@@ -41,7 +42,7 @@ def copy_to_part(source: Path, positions: Iterable[int], part: Path) -> None:
 
 
 def run_table(file: h5py.File) -> Table:
-    return Table(file, "runs", RUN_SCHEMA)
+    return Table(file, "runs", RUN_SCHEMA, () if file.attrs["format_version"] >= 2 else _SINCE_VERSION_2)
 
 
 def jobs_of(file: h5py.File) -> Jobs:

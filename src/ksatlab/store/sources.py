@@ -14,7 +14,9 @@ import numpy as np
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import replacing
+from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
+from ksatlab.solvers.own.loading import revision_of
 from ksatlab.store.hdf5 import create, is_intact, open_file
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import KINDS
@@ -36,7 +38,7 @@ class Source(NamedTuple):
     @property
     def revision(self) -> int:
         """That of the solvers which it defines."""
-        return int(hashlib.sha256(self.content).hexdigest()[:12], 16)
+        return revision_of(self.content)
 
 
 def keep_plugins(layout: Layout, plan: Plan) -> None:
@@ -123,9 +125,16 @@ def _folders(plan: Plan) -> list[str]:
     return list(dict.fromkeys(entry.setting.folder for e in plan.experiments for entry in e.entries))
 
 
+def _place(name: str, folder: str) -> Path:
+    try:
+        return locate(name, Path(folder))
+    except InputError:  # a variable that was set where the study ran
+        return Path(folder, name)
+
+
 def _on_disk(plan: Plan) -> Iterator[Source]:
     for name in plan.study.get("plugins") or ():
-        if path := next((p for folder in _folders(plan) if (p := Path(folder, name)).is_file()), None):
+        if path := next((p for folder in _folders(plan) if (p := _place(name, folder)).is_file()), None):
             for file in (path, *_modules_beside(path)):
                 yield Source(name, str(file.relative_to(path.parent)), file.read_bytes())
 
@@ -152,7 +161,7 @@ def _faithful(plan: Plan, candidates: list[Source]) -> list[Source]:
     revisions: dict[str, int] = {}
     for setting in (entry.setting for experiment in plan.experiments for entry in experiment.entries):
         for name in plan.study.get("plugins") or ():
-            if setting.plugin and Path(setting.folder, name) == Path(setting.plugin):
+            if setting.plugin and _place(name, setting.folder) == Path(setting.plugin):
                 revisions[name] = setting.revision
     chosen: list[Source] = []
     is_taken = False

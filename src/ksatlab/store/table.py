@@ -4,8 +4,8 @@ A table is a group. Each column is a dataset in it. Each kind of array that rows
 subgroup: all rows' arrays end to end, and `offsets` to say where each row's part begins.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -109,13 +109,15 @@ class _Writer:
 
 
 class Table:
-    def __init__(self, file: h5py.File, name: str, schema: Schema) -> None:
+    def __init__(self, file: h5py.File, name: str, schema: Schema, lacking: Iterable[str] = ()) -> None:
+        """The columns in `lacking` are not in the file, and read as empty."""
         self.path = Path(file.filename)
         self._schema = schema
+        self._derived: dict[str, Callable[[], list[Any]]] = {}
         self._last_read: tuple[int, list[Row]] = (0, [])
         with reading(self.path):
             members = dict(file[name].items())
-            self._columns = {column: members[column] for column in schema}
+            self._columns = {column: members[column] for column in schema if column not in lacking}
             self._series = {key: dict(group.items()) for key, group in members.items() if key not in schema}
             self._length = len(next(iter(self._columns.values())))
 
@@ -126,7 +128,15 @@ class Table:
     def series_names(self) -> list[str]:
         return list(self._series)
 
+    def derive(self, name: str, values: Callable[[], list[Any]]) -> None:
+        """What stands for a column if the file lacks it."""
+        self._derived[name] = cache(values)
+
     def column(self, name: str, rows: slice = slice(None)) -> list[Any]:
+        if name not in self._columns and name in self._schema:
+            return (
+                self._derived[name]()[rows] if name in self._derived else [None] * len(range(len(self))[rows])
+            )
         with reading(self.path):
             stored, kind = self._columns[name][rows], self._schema[name]
             if kind is str:
@@ -176,8 +186,8 @@ class Table:
             done += len(span)
 
     def _read(self, first: int, end: int, series: list[str]) -> list[Row]:
-        values = zip(*(self.column(name, slice(first, end)) for name in self._columns), strict=True)
-        rows = [Row(dict(zip(self._columns, row, strict=True)), {}) for row in values]
+        values = zip(*(self.column(name, slice(first, end)) for name in self._schema), strict=True)
+        rows = [Row(dict(zip(self._schema, row, strict=True)), {}) for row in values]
         with reading(self.path):
             for name in series:
                 group = self._series[name]

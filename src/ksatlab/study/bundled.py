@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.files import shipped
+from ksatlab.base.paths import is_standard_stream, refuse_broken_link
 
 DEFAULT = "default"
 
@@ -20,7 +21,8 @@ def locate_study(name: str | None) -> Path:
         return Path("config.yaml") if Path("config.yaml").exists() else bundled[DEFAULT]
     if name in bundled and not Path(name).is_file():
         return bundled[name]
-    if not Path(name).exists():
+    refuse_broken_link(Path(name))
+    if not Path(name).exists() and not is_standard_stream(Path(name)):
         hint = "" if Path(name).suffix else f", and no bundled study has that name; {suggest(name, bundled)}"
         raise InputError(f"{name}: no such file{hint}")
     return Path(name)

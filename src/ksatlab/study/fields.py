@@ -5,8 +5,10 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ksatlab.base.errors import suggest
-from ksatlab.base.numbers import as_integer, as_real
+from ksatlab.base.numbers import ROUND_THOUSANDS, as_integer, as_real
 from ksatlab.base.units import to_megabytes, to_seconds
+from ksatlab.solvers.parameters import SECONDS
+from ksatlab.study.ranges import with_ranges
 
 T = TypeVar("T")
 
@@ -27,8 +29,14 @@ class Block(BaseModel):
         known = cls.model_fields
         is_closed = isinstance(given, dict) and cls.model_config["extra"] == "forbid"
         if is_closed and (unknown := [key for key in given if key not in known]):
-            raise Faults(*(((key,), f"unknown key '{key}'; {suggest(key, known)}") for key in unknown))
+            raise Faults(*(((key,), _unknown(key, known)) for key in unknown))
         return given
+
+
+def _unknown(key: Any, known: Any) -> str:
+    if ":" in str(key):
+        return f"unknown key '{key}'; a space must follow the colon"
+    return f"unknown key '{key}'; {suggest(key, known)}"
 
 
 def as_list(value: Any) -> list[Any]:
@@ -40,9 +48,24 @@ def _checked_text(check: Any) -> BeforeValidator:
     return BeforeValidator(lambda value: check(value) and str(value))
 
 
+def _as_steps(value: Any) -> float:
+    return (
+        as_integer(value) if isinstance(value, str) and ROUND_THOUSANDS.fullmatch(value) else as_real(value)
+    )
+
+
+def _numbers(*, whole: bool) -> BeforeValidator:
+    return BeforeValidator(lambda value: with_ranges(as_list(value), whole=whole))
+
+
 Natural = Annotated[int, BeforeValidator(as_integer), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(as_integer), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(as_real), Field(gt=0)]
 Duration = Annotated[str, _checked_text(to_seconds)]
 Size = Annotated[str, _checked_text(to_megabytes)]
 OneOrMore = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1)]
+Counts = Annotated[list[Count], _numbers(whole=True), Field(min_length=1)]
+Positives = Annotated[list[Positive], _numbers(whole=False), Field(min_length=1)]
+StepsPerSize = Annotated[float, BeforeValidator(_as_steps), Field(gt=0)]
+Seconds = Annotated[float, BeforeValidator(SECONDS.parse)]
+Label = Annotated[str, Field(min_length=1, max_length=100)]

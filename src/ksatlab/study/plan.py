@@ -4,16 +4,19 @@ Plans are stored with the results. They need neither the study file nor today's 
 """
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
 from ksatlab.base.hashing import derive_seed, digest
-from ksatlab.base.numbers import MAX_INTEGER
+from ksatlab.base.numbers import MAX_INTEGER, NO_LIMIT
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Setting
+
+UNIFORM = "uniform"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +43,7 @@ class Ensemble:
     files: tuple[Instance, ...] = ()
     model: Instance | None = None  # with the study's seed
     count: int = 0
+    family: str = UNIFORM
 
     def __len__(self) -> int:
         return self.count or len(self.files)
@@ -59,6 +63,15 @@ class Ensemble:
                 yield Instance(digest([*recipe, seed]), str(index), *shape, model.max_weight, seed)
 
 
+def distinct(ensembles: Iterable[Ensemble]) -> tuple[Ensemble, ...]:
+    """Where blocks of one family overlap, the larger count holds."""
+    kept: dict[tuple[str, str], Ensemble] = {}
+    for ensemble in ensembles:
+        place = ensemble.name, ensemble.family
+        kept[place] = max(kept.get(place, ensemble), ensemble, key=len)
+    return tuple(kept.values())
+
+
 @dataclass(frozen=True)
 class Entry:
     """A setting as an experiment lists it: under a label, for clauses of one length."""
@@ -70,16 +83,35 @@ class Entry:
     reference_steps_per_n: float | None = None  # the cutoff of the plain run that its runs start from
 
 
+class Cutoff(NamedTuple):
+    steps: int = NO_LIMIT
+    seconds: float = math.inf  # of CPU time
+
+    @staticmethod
+    def of(max_steps: int | None, max_seconds: float | None) -> "Cutoff":
+        """From the columns, which are empty where there is no limit."""
+        return Cutoff(NO_LIMIT if max_steps is None else max_steps, max_seconds or math.inf)
+
+
 class PlannedRun(NamedTuple):
     key: str
     seed: int
-    max_steps: int
+    cutoff: Cutoff
     ensemble: str
+    family: str
     position: int  # of the instance in its ensemble
     instance: Instance
     entry: Entry
     repeat: int
     reference: "PlannedRun | None" = None
+
+    @property
+    def max_steps(self) -> int:
+        return self.cutoff.steps
+
+    @property
+    def max_seconds(self) -> float | None:
+        return self.cutoff.seconds if self.cutoff.seconds < math.inf else None
 
 
 def _steps(per_n: float, n: int) -> int:
@@ -101,11 +133,16 @@ class ExperimentPlan:
     max_steps_per_n: float | None
     analyses: tuple[str, ...] | None
     notes: tuple[str, ...] = ()
+    max_steps_per_n2: float | None = None
+    max_seconds: float | None = None
 
-    def cutoff(self, n: int) -> int:
-        if self.max_steps_per_n is None:
-            return self.max_steps or 0
-        return _steps(self.max_steps_per_n, n)
+    def cutoff(self, n: int) -> Cutoff:
+        steps = self.max_steps
+        if self.max_steps_per_n is not None:
+            steps = _steps(self.max_steps_per_n, n)
+        elif self.max_steps_per_n2 is not None:
+            steps = _steps(self.max_steps_per_n2, n * n)
+        return Cutoff.of(steps, self.max_seconds)
 
     def entries_at(self, k: int | None) -> list[Entry]:
         return [entry for entry in self.entries if entry.k == k]
@@ -122,10 +159,12 @@ class ExperimentPlan:
         references = {k: self._references_at(k) for k in digests}
         for ensemble in self.ensembles:
             for position, instance in enumerate(ensemble.instances()):
-                place = ensemble.name, position, instance
+                place = ensemble.name, ensemble.family, position, instance
                 needed = {}
                 for name, (entry, setting, per_n) in references[instance.k].items():
-                    needed[name] = self._run(place, entry, setting, setting, 0, _steps(per_n, instance.n))
+                    needed[name] = self._run(
+                        place, entry, setting, setting, 0, Cutoff(_steps(per_n, instance.n))
+                    )
                 yield from needed.values()
                 cutoff = self.cutoff(instance.n)
                 for entry, *settings in digests[instance.k]:
@@ -135,17 +174,17 @@ class ExperimentPlan:
 
     def _run(
         self,
-        place: tuple[str, int, Instance],
+        place: tuple[str, str, int, Instance],
         entry: Entry,
         setting: str,
         course: str,
         repeat: int,
-        cutoff: int,
+        cutoff: Cutoff,
         reference: PlannedRun | None = None,
     ) -> PlannedRun:
         """Probes change the key, but not the seed."""
-        key = digest([place[2].id, setting, self.seed, repeat])
-        unprobed = key if course == setting else digest([place[2].id, course, self.seed, repeat])
+        key = digest([place[-1].id, setting, self.seed, repeat])
+        unprobed = key if course == setting else digest([place[-1].id, course, self.seed, repeat])
         return PlannedRun(key, int(unprobed[:16], 16) >> 1, cutoff, *place, entry, repeat, reference)
 
     def _references_at(self, k: int | None) -> dict[str, tuple[Entry, str, float]]:
@@ -188,7 +227,7 @@ class Plan:
         for ensemble in (ensemble for experiment in self.experiments for ensemble in experiment.ensembles):
             other = merged.get(ensemble.name, ensemble)
             store, count = ensemble.store_clauses or other.store_clauses, max(ensemble.count, other.count)
-            merged[ensemble.name] = Ensemble(ensemble.name, store, ensemble.files, ensemble.model, count)
+            merged[ensemble.name] = replace(ensemble, store_clauses=store, count=count)
         return list(merged.values())
 
     def to_json(self) -> str:
@@ -196,4 +235,23 @@ class Plan:
 
     @staticmethod
     def from_json(text: str) -> "Plan":
-        return TypeAdapter(Plan).validate_python(json.loads(text))
+        content = json.loads(text)
+        for experiment in content["experiments"]:
+            _name_families(experiment["ensembles"], content["study"]["experiments"][experiment["name"]])
+        return TypeAdapter(Plan).validate_python(content)
+
+
+def family_of_files(patterns: list[str]) -> str:
+    return (
+        ", ".join(patterns)
+        if len(patterns) <= 3
+        else f"{patterns[0]} and {len(patterns) - 1} more ({digest(patterns)[:4]})"
+    )
+
+
+def _name_families(ensembles: list[Params], described: Params) -> None:
+    """Format version 1 has none. It has an ensemble for each block of files, bar those that repeat another."""
+    unnamed = [ensemble for ensemble in ensembles if ensemble["files"] and "family" not in ensemble]
+    blocks = [block["files"] for block in described["instances"] if "files" in block]
+    for ensemble, patterns in zip(unnamed, blocks, strict=False):
+        ensemble["family"] = family_of_files(patterns) if len(blocks) == len(unnamed) else ensemble["name"]

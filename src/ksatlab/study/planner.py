@@ -1,22 +1,29 @@
 """From a study file to its plan. Whatever could stop a study later is found here."""
 
-from dataclasses import replace
+import shlex
+from collections.abc import Iterable
 from pathlib import Path
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.hashing import canonical, digest
-from ksatlab.formula.ensemble import clause_count
+from ksatlab.base.hashing import canonical
+from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
+from ksatlab.solvers.interface import Solver
 from ksatlab.solvers.parameters import resolve, unpublished_defaults
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.bundled import locate_study
-from ksatlab.study.plan import Ensemble, Entry, ExperimentPlan, Instance, Plan
-from ksatlab.study.schema import DEFAULT_STEPS_PER_N, MAX_RUNS, MAX_SETTINGS, Experiment, Instances
+from ksatlab.study.instances import plan_ensembles
+from ksatlab.study.plan import Entry, ExperimentPlan, Plan
+from ksatlab.study.schema import (
+    DEFAULT_STEPS_PER_N,
+    MAX_RUNS,
+    MAX_SETTINGS,
+    STEP_CUTOFFS,
+    Experiment,
+)
 from ksatlab.study.studyfile import StudyFile, load_study
 from ksatlab.study.userfiles import FileCatalogue
-
-_MOST_STORED_BYTES = 10**9
 
 
 def plan_study(study: str | None, scale: str | None = None, catalogue: FileCatalogue | None = None) -> Plan:
@@ -34,16 +41,9 @@ def make_plan(source: StudyFile, catalogue: FileCatalogue) -> Plan:
 
 def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> ExperimentPlan:
     experiment, place = source.study.experiments[name], ("experiments", name)
-    ensembles: dict[str, Ensemble] = {}
-    for index, block in enumerate(experiment.instances):
-        try:
-            found = _file_ensembles(block, source, catalogue) or _random_ensembles(block, source.study.seed)
-        except InputError as error:
-            raise source.fault((*place, "instances", index, "files"), error) from None
-        for ensemble in found:  # where blocks overlap, the larger count holds
-            ensembles[ensemble.name] = max(ensembles.get(ensemble.name, ensemble), ensemble, key=len)
+    ensembles = plan_ensembles(source, name, catalogue)
     folder = source.path.parent.absolute()
-    kinds = [kind for ensemble in ensembles.values() for kind in ensemble.kinds]
+    kinds = [kind for ensemble in ensembles for kind in ensemble.kinds]
     entries: dict[str, Entry] = {}
     notes = dict.fromkeys(source.notes.get(name, []))
     for index, sweep in enumerate(experiment.solvers):
@@ -54,51 +54,44 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
                 solver.check_weights(
                     any(kind.weighted for kind in kinds), solver.resolve(point, None, folder)
                 )
+            _check_is_listed(solver, source)
+            solver.check(solver.resolve(sweep.points()[0], None, folder), folder)
             for k in dict.fromkeys(kind.k for kind in kinds):
                 entries |= {repr(entry): entry for entry in _entries(experiment, index, k, folder)}
                 notes |= dict.fromkeys(_default_notes(experiment, index, k))
         except InputError as error:
             raise source.fault((*place, "solvers", index), error) from None
-    per_n = experiment.max_steps_per_n or (DEFAULT_STEPS_PER_N if experiment.max_steps is None else None)
+    _check_keys_differ(source, name, entries.values())
+    has_cutoff = any(getattr(experiment, key) is not None for key in (*STEP_CUTOFFS, "max_seconds"))
     return ExperimentPlan(
         name=name,
         seed=source.study.seed,
-        ensembles=tuple(ensembles.values()),
+        ensembles=ensembles,
         entries=tuple(entries.values()),
         repeats=experiment.repeats,
         max_steps=experiment.max_steps,
-        max_steps_per_n=per_n,
+        max_steps_per_n=experiment.max_steps_per_n if has_cutoff else DEFAULT_STEPS_PER_N,
+        max_steps_per_n2=experiment.max_steps_per_n2,
+        max_seconds=experiment.max_seconds,
         analyses=None if experiment.analyses is None else tuple(experiment.analyses),
         notes=tuple(notes),
     )
 
 
-def _file_ensembles(block: Instances, source: StudyFile, catalogue: FileCatalogue) -> list[Ensemble]:
-    found = {
-        file.path: file for text in block.files or [] for file in catalogue.find(text, source.path.parent)
-    }
-    names = [file.name for file in found.values()]
-    if len(set(names)) < len(names):  # the same name in two folders: the paths tell them apart
-        folders = {path: index for index, path in enumerate(dict.fromkeys(_root(f) for f in found.values()))}
-        found = {path: replace(f, name=f"{folders[_root(f)]}/{f.name}") for path, f in found.items()}
-    files = tuple(found.values())
-    return [Ensemble(f"files-{digest([(f.id, f.name) for f in files])}", True, files)] if files else []
+def _check_is_listed(solver: Solver, source: StudyFile) -> None:
+    """One that this process loaded earlier would be missing from the archive, and from the next run."""
+    listed = [locate(name, source.path.parent).absolute() for name in source.study.plugins or ()]
+    if solver.file and Path(solver.file) not in listed:
+        raise InputError(f"{solver.name} is defined in {solver.file}; list that file under plugins")
 
 
-def _root(file: Instance) -> str:
-    return (file.path or "").removesuffix(file.name)
-
-
-def _random_ensembles(block: Instances, seed: int) -> list[Ensemble]:
-    ensembles, count = [], block.count or 1
-    for k, n, alpha, max_weight in block.ensembles():
-        m = clause_count(n, alpha)
-        name = f"k{k}-n{n}-m{m}{f'-w{max_weight}' if max_weight else ''}-seed{seed}"
-        model = Instance("", "", k, n, m, alpha, k * m, (max_weight or 1) > 1, max_weight, seed)
-        is_small = count * m * (4 * k + (8 if max_weight else 0)) <= _MOST_STORED_BYTES
-        store = is_small if block.store_clauses is None else block.store_clauses
-        ensembles.append(Ensemble(name, store, model=model, count=count))
-    return ensembles
+def _check_keys_differ(source: StudyFile, name: str, entries: Iterable[Entry]) -> None:
+    commands: dict[str, list[str]] = {}
+    for setting in (entry.setting for entry in entries if entry.setting.solver == "external"):
+        command = setting.params["command"]
+        if (other := commands.setdefault(canonical(setting.key_fields()), command)) != command:
+            cause = f"{shlex.join(other)} and {shlex.join(command)} differ only in how a number is spelt; quote it"
+            raise source.fault(("experiments", name, "solvers"), cause)
 
 
 def _entries(experiment: Experiment, index: int, k: int | None, folder: Path) -> list[Entry]:

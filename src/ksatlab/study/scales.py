@@ -4,11 +4,11 @@ from typing import Any
 
 import yaml
 
-from ksatlab.study.schema import Study
+from ksatlab.study.schema import STEP_CUTOFFS, Study
 from ksatlab.study.yamlfile import Place
 
 SCALES = ("laptop", "paper")
-_CUTOFFS = {"max_steps", "max_steps_per_n"}
+_CUTOFFS = set(STEP_CUTOFFS)
 
 
 def at_scale(content: Any, lines: dict[Place, int], scale: str) -> tuple[Any, dict[Place, int]]:

@@ -17,23 +17,40 @@ from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.parameters import Parameter, find_parameter, resolve
 from ksatlab.solvers.registry import find_solver
-from ksatlab.study.fields import Block, Count, Duration, Faults, Natural, OneOrMore, Positive, Size, as_list
+from ksatlab.study.fields import (
+    Block,
+    Count,
+    Counts,
+    Duration,
+    Faults,
+    Label,
+    Natural,
+    OneOrMore,
+    Positives,
+    Seconds,
+    Size,
+    StepsPerSize,
+    as_list,
+)
+from ksatlab.study.ranges import is_range, with_ranges
 
 MAX_RUNS = 5_000_000
 MAX_SETTINGS = 100_000
 DEFAULT_STEPS_PER_N = 10_000
+STEP_CUTOFFS = ("max_steps", "max_steps_per_n", "max_steps_per_n2")
 
 
 class Instances(Block):
     """A random ensemble for each combination of k, n, alpha and max_weight; or the user's files."""
 
-    k: OneOrMore[Count] | None = None
-    n: OneOrMore[Count] | None = None
-    alpha: OneOrMore[Positive] | None = None
+    k: Counts | None = None
+    n: Counts | None = None
+    alpha: Positives | None = None
     count: Count | None = None
-    max_weight: OneOrMore[Count] | None = None
+    max_weight: Counts | None = None
     store_clauses: StrictBool | None = None
     files: OneOrMore[str] | None = None
+    family: Annotated[str, Field(min_length=1)] | None = None
 
     def ensembles(self) -> list[tuple[int, int, float, int | None]]:
         weights: Sequence[int | None] = self.max_weight or [None]
@@ -43,8 +60,12 @@ class Instances(Block):
     def _check(self) -> Self:
         given = self.model_dump(exclude_none=True)
         if self.files:
-            if others := [key for key in given if key != "files"]:
+            if others := [key for key in given if key not in ("files", "family", "alpha")]:
                 raise Faults(((others[0],), "does not go with 'files'; give them a block each"))
+            if len(self.alpha or ()) > 1:
+                raise Faults(
+                    (("alpha",), "beside 'files' it is their one nominal density; give each a block")
+                )
             return self
         if missing := [key for key in ("k", "n", "alpha") if key not in given]:
             raise ValueError(f"needs k, n and alpha, or else files; '{missing[0]}' is missing")
@@ -69,9 +90,14 @@ class Sweep(Block):
         return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
     def _axes(self) -> Params:
-        sweepable = {parameter.name: parameter.kind.sweepable for parameter in self.declared()}
-        given = self.model_extra or {}
-        return {name: as_list(v) if sweepable.get(name, True) else [v] for name, v in given.items()}
+        return {name: self._axis(name) for name in self.model_extra or {}}
+
+    def _axis(self, name: str) -> list[Any]:
+        kind, given = find_parameter(self.name, self.declared(), name).kind, (self.model_extra or {})[name]
+        if kind.is_text or not any(map(is_range, as_list(given))):
+            return as_list(given) if kind.sweepable else [given]
+        values = with_ranges(as_list(given), whole=kind.is_whole)
+        return values if kind.sweepable else [values]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,11 +105,12 @@ class Sweep(Block):
             declared = self.declared()
         except InputError as error:
             raise Faults((("name",), str(error))) from None
-        axes, faults = self._axes(), []
-        for name, values in axes.items():
+        axes, faults = {}, []
+        for name in self.model_extra or {}:
             try:
                 parameter = find_parameter(self.name, declared, name)
-                if not [parameter.parse(value) for value in values]:
+                axes[name] = self._axis(name)
+                if not [parameter.parse(value) for value in axes[name]]:
                     raise ValueError("must not be an empty list")
             except ValueError as error:
                 faults.append(((name,), str(error)))
@@ -96,7 +123,7 @@ class Sweep(Block):
 
 
 class SolverSweep(Sweep):
-    label: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    label: Label | None = None
 
     def declared(self) -> Sequence[Parameter]:
         return find_solver(self.name).parameters
@@ -138,7 +165,9 @@ class Experiment(Block):
     protocol: Annotated[ProtocolSweep, _NAME_OR_BLOCK] = ProtocolSweep(name="solve")
     repeats: Count = 1
     max_steps: Natural | None = None
-    max_steps_per_n: Positive | None = None
+    max_steps_per_n: StepsPerSize | None = None
+    max_steps_per_n2: StepsPerSize | None = None
+    max_seconds: Seconds | None = None
     probes: Probes | None = None
     analyses: Analyses | None = None
     published: str | None = None
@@ -147,8 +176,11 @@ class Experiment(Block):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.max_steps is not None and self.max_steps_per_n is not None:
-            raise Faults((("max_steps_per_n",), "give max_steps or max_steps_per_n, not both"))
+        if len(given := [key for key in STEP_CUTOFFS if getattr(self, key) is not None]) > 1:
+            raise Faults(((given[1],), f"give {given[0]} or {given[1]}, not both"))
+        if self.max_seconds and self.protocol.name != "solve":
+            cause = f"the protocol {self.protocol.name} measures over a course of its own, which a clock must not cut"
+            raise Faults((("max_seconds",), cause))
         return self
 
 

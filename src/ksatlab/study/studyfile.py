@@ -8,10 +8,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.paths import locate
 from ksatlab.solvers.registry import load_plugin
 from ksatlab.study.fields import Faults, as_list
 from ksatlab.study.scales import SCALES, at_scale, scale_notes
 from ksatlab.study.schema import Study
+from ksatlab.study.spelling import as_typed
 from ksatlab.study.yamlfile import Place, read_yaml
 
 _CAUSES = {
@@ -36,11 +38,23 @@ class StudyFile:
 
 
 def load_study(path: Path, scale: str = "laptop") -> StudyFile:
+    content, lines, spelt = read_yaml(path)
+    _load_plugins(path, spelt if isinstance(content, dict) and content.get("plugins") else {}, lines)
+    return _at(scale, path, as_typed(content, spelt), lines)
+
+
+def study_from(content: Any, scale: str = "laptop") -> StudyFile:
+    """One that stands in no file. Its paths are relative to the working folder."""
+    _load_plugins(Path("study"), content, {})
+    return _at(scale, Path("study"), content, {})
+
+
+def _at(scale: str, path: Path, content: Any, lines: dict[Place, int]) -> StudyFile:
     """Both scales are checked, whichever is asked for."""
     if scale not in SCALES:
         raise InputError(f"there is no scale '{scale}'; {suggest(scale, SCALES)}")
-    content, lines = read_yaml(path)
-    _load_plugins(path, content, lines)
+    if isinstance(content, dict):  # such keys only hold anchors
+        content = {key: value for key, value in content.items() if not str(key).startswith("x-")}
     laptop = _checked(path, *at_scale(content, lines, "laptop"))
     paper = _checked(path, *at_scale(content, lines, "paper"))
     notes = scale_notes(laptop.study, paper.study)
@@ -56,7 +70,7 @@ def _load_plugins(path: Path, content: Any, lines: dict[Place, int]) -> None:
     for index, name in enumerate(as_list(content.get("plugins")) if isinstance(content, dict) else ()):
         try:
             if isinstance(name, str):
-                load_plugin(path.parent / name)
+                load_plugin(locate(name, path.parent))
         except InputError as error:
             raise InputError(_locate(path, lines, ("plugins", index), error)) from None
 
@@ -81,11 +95,11 @@ def _faults(entry: Any) -> Iterator[tuple[Place, str]]:
 
 def _locate(path: Path, lines: dict[Place, int], place: Place, cause: object) -> str:
     written: Place = ()
-    line = lines[()]
+    line = lines.get(())
     for part in place:
-        if isinstance(part, int) and (*written, part) not in lines:
+        if lines and isinstance(part, int) and (*written, part) not in lines:
             continue  # a single value that stands for a list of one
         written = (*written, part)
         line = lines.get(written, line)
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in written).lstrip(".")
-    return f"{path}, line {line}: {name or 'the study'}: {cause}"
+    return f"{path}, line {line}: " * bool(line) + f"{name or 'the study'}: {cause}"

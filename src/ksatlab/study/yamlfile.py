@@ -2,21 +2,53 @@
 
 import re
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import yaml
 
-from ksatlab.base.errors import InputError
+from ksatlab.base.errors import InputError, warn
 from ksatlab.formula.textfile import read_blocks
+from ksatlab.study.separators import check_separators
 
 Place = tuple[str | int, ...]
 _MAX_BYTES = 1 << 22
 _MAX_NODES = 200_000  # aliases can make a few lines expand without end
 _TAG = "tag:yaml.org,2002:"
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves it
+# Tabs that separate words, or stand before a comment. PyYAML refuses them, though YAML does not.
+_SPACING_TAB = re.compile(r"^[ \t]+(?=#)|(?<=\S)[ \t]+", re.MULTILINE)
+_HINTS = {
+    r"'\\t'": "a tab; indent with spaces",
+    r"scanning an alias|undefined alias": "{problem}; a value that begins with * is an alias, so quote a pattern",
+    r"character '[%@`]'": "{problem}; quote a value that begins with it",
+    r"mapping values are not allowed": "{problem}; check the indentation, and quote text that holds ': '",
+    r"flow .* but got '[\[{]'": "{problem}; within brackets or braces, quote text that holds either",
+}
+
+
+class Document(NamedTuple):
+    content: Any
+    lines: dict[Place, int]  # of each place in it
+    spelt: Any  # the same content, with every value as the text that was typed
 
 
 class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def __init__(self, text: str) -> None:
+        self._spaced = _SPACING_TAB.sub(lambda match: " " * len(match[0]), text) + "\0"
+        super().__init__(text)
+
+    def peek(self, index: int = 0) -> str:
+        """Values are cut from the text itself, so they keep their tabs."""
+        return self._spaced[self.pointer + index]
+
+
+_Loader.add_implicit_resolver(_TAG + "merge", re.compile(r"<<\Z"), None)
+
+
+class _TypingLoader(_Loader):
+    pass
 
 
 for _kind, _pattern in {
@@ -24,27 +56,34 @@ for _kind, _pattern in {
     "bool": r"true|True|TRUE|false|False|FALSE",
     "int": r"[-+]?\d[\d_]{0,99}",
     "float": r"[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?",
-    "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(_TAG + _kind, re.compile(rf"(?:{_pattern})\Z", re.ASCII), None)
-_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value.replace("_", "")))
+    _TypingLoader.add_implicit_resolver(_TAG + _kind, re.compile(rf"(?:{_pattern})\Z", re.ASCII), None)
+_TypingLoader.add_constructor(_TAG + "int", lambda _, node: int(node.value.replace("_", "")))
 
 
-def read_yaml(path: Path) -> tuple[Any, dict[Place, int]]:
-    """The content, and the line of each place in it."""
+def read_yaml(path: Path) -> Document:
     text = _read_text(path)
     lines: dict[Place, int] = {}
     try:
-        loader = _Loader(text)
+        loader = _TypingLoader(text)
         if (root := loader.get_single_node()) is None:
             raise InputError(f"{path}: the file is empty")
         _index(path, root, (), lines)
-        return loader.construct_document(root), lines
+        check_separators(path, root)
+        return Document(loader.construct_document(root), lines, _Loader(text).get_single_data())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        cause = "a tab; indent with spaces" if "'\\t'" in str(error.problem) else error.problem
+        said = f"{error.context} {error.problem}"
+        cause = next((hint for sign, hint in _HINTS.items() if re.search(sign, said)), "{problem}")
         context = f" ({error.context}, line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"{path}, line {line}: not valid YAML: {cause}{context}") from None
+        raise InputError(
+            f"{path}, line {line}: not valid YAML: {cause.format(problem=error.problem)}{context}"
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"{path}, line {line}: the control character {chr(error.character)!r} cannot stand in YAML"
+        ) from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
@@ -57,16 +96,25 @@ def _read_text(path: Path) -> str:
         content += block
         if len(content) > _MAX_BYTES:
             raise InputError(f"{path}: too large to be a study file")
-    lines = content.rstrip(b"\x1a\n").split(b"\n")
-    for number, line in enumerate(lines, 1):
-        try:
-            line.decode()
-        except UnicodeDecodeError as error:
-            comment = re.search(rb"(^|\s)#", line[: error.start])
-            if not comment:
-                raise InputError(f"{path}, line {number}: the text is not UTF-8; save it as UTF-8") from None
-            lines[number - 1] = line[: comment.start()]
-    return "".join(line.decode().rstrip(" \t") + "\n" for line in lines)
+    lines = content.rstrip(b"\x1a\n").decode(errors="surrogateescape").split("\n")
+    return "".join(
+        _as_western(line, f"{path}, line {n}").rstrip(" \t") + "\n" for n, line in enumerate(lines, 1)
+    )
+
+
+def _as_western(line: str, place: str) -> str:
+    """Bytes that are not UTF-8 are taken for Windows-1252. In a comment, any code page will do."""
+    if not (stray := _STRAY_BYTE.search(line)):
+        return line
+    raw = line.encode(errors="surrogateescape")
+    read = _STRAY_BYTE.sub(lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), line)
+    read = read.replace("\u00a0", " ")
+    if not re.search(r"(^|\s)#", read[: stray.start()]):
+        if "\ufffd" in read:
+            raise InputError(f"{place}: the text is neither UTF-8 nor Windows-1252; save it as UTF-8")
+        if not raw.replace(b"\xa0", b"").isascii():
+            warn(f"{place} is not UTF-8, and is read as Windows-1252: {read.strip():.80}")
+    return read
 
 
 def _index(path: Path, node: yaml.Node, place: Place, lines: dict[Place, int]) -> None:

@@ -50,7 +50,7 @@ class Round:
 
 def missing_runs(plan: Plan, index: StoreIndex) -> Wanted:
     return {
-        experiment.name: [run for run in experiment.runs() if not index.answer(run.key, run.max_steps)]
+        experiment.name: [run for run in experiment.runs() if not index.answer(run)]
         for experiment in plan.experiments
     }
 
@@ -61,7 +61,7 @@ def draft(plan: Plan, index: StoreIndex, missing: Wanted, round_: Round) -> tupl
     def is_ready(run: PlannedRun) -> bool:
         # Billed ranks should not idle while a few of them look for the solutions that the others start from.
         if run.reference and round_.site.is_slurm and not round_.is_only:
-            return index.answer(run.reference.key, run.reference.max_steps) is not None
+            return index.answer(run.reference) is not None
         return True
 
     ready = {

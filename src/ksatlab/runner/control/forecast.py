@@ -38,14 +38,15 @@ def forecast(layout: Layout, plan: Plan, site: Site) -> Forecast:
     index = StoreIndex(layout, skip_damaged=True)
     missing = missing_runs(plan, index)
     jobs, notes = _first_jobs(plan, index, missing, site)
-    furthest: dict[str, PlannedRun] = {}
-    for run in sorted((run for runs in missing.values() for run in runs), key=lambda run: run.max_steps):
-        furthest[run.key] = run
-    kinds: dict[tuple[str, str, int | None], list[PlannedRun]] = defaultdict(list)
+    # Experiments may want one run to different cutoffs, of which only the last costs its steps.
+    furthest: dict[tuple[str, float], PlannedRun] = {}
+    for run in sorted((run for runs in missing.values() for run in runs), key=lambda run: run.cutoff):
+        furthest[run.key, run.cutoff.seconds] = run
+    kinds: dict[tuple[str, str, int | None, float], list[PlannedRun]] = defaultdict(list)
     for run in furthest.values():
         setting = run.entry.setting  # where a solver states its own speed, that depends on its parameters
         variant = canonical(setting.params) if find_solver(setting.solver).speed else ""
-        kinds[setting.solver, variant, run.instance.k].append(run)
+        kinds[setting.solver, variant, run.instance.k, run.cutoff.seconds].append(run)
     seconds = sum(_most_seconds(runs, index) for runs in kinds.values())
     disk = sum(_run_bytes(run.instance) for runs in missing.values() for run in runs) + _ensemble_bytes(
         layout, plan
@@ -73,13 +74,24 @@ def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:
     largest = max(runs, key=lambda run: run.instance.literal_count)
     setting = largest.entry.setting
     speed = find_solver(setting.solver).measure_speed(
-        Setup(_trial_formula(largest.instance), setting.params, 0, folder=Path(setting.folder))
+        Setup(
+            _trial_formula(largest.instance),
+            setting.params,
+            0,
+            folder=Path(setting.folder),
+            max_seconds=largest.max_seconds,
+        )
     )
     seconds = 0.0
     for run in runs:
-        saved = index.furthest(run.key, run.max_steps)
-        steps = run.max_steps - (saved.steps if saved else 0)
-        seconds += speed.per_run + speed.per_literal * run.instance.literal_count + speed.per_step * steps
+        saved = index.furthest(run)
+        steps, spent = (saved.reach.steps, saved.reach.cpu_seconds) if saved else (0, 0)
+        work = (
+            speed.per_run
+            + speed.per_literal * run.instance.literal_count
+            + speed.per_step * (run.max_steps - steps)
+        )
+        seconds += min(work, run.cutoff.seconds - spent)
     return seconds
 
 

@@ -1,8 +1,11 @@
 """`ksatlab run`: planning, running Snakemake, and going again while runs wait for others or jobs run out of time."""
 
+import contextlib
+import os
 import signal
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from ksatlab.base.errors import KsatlabError
@@ -30,18 +33,32 @@ class Display(Protocol):
 
 
 def run_study(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display) -> None:
-    if site.is_slurm:
-        slurm.require_slurm()
-        slurm.check_folder(layout.root)
-        slurm.leave_allocation()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
-        signal.signal(number, signal.default_int_handler)
-    campaign = _Campaign(layout, plan, site, arguments, display)
-    while campaign.run_round():
-        if site.is_slurm and not slurm.answers():  # the next jobs are fitted to its limits
-            display.tell("SLURM does not answer; waiting until it does")
-            while not slurm.answers():
-                time.sleep(20)
+    with _borrowing_the_process():
+        if site.is_slurm:
+            slurm.require_slurm()
+            slurm.check_folder(layout.root)
+            slurm.leave_allocation()
+        campaign = _Campaign(layout, plan, site, arguments, display)
+        while campaign.run_round():
+            if site.is_slurm and not slurm.answers():  # the next jobs are fitted to its limits
+                display.tell("SLURM does not answer; waiting until it does")
+                while not slurm.answers():
+                    time.sleep(20)
+
+
+@contextlib.contextmanager
+def _borrowing_the_process() -> Iterator[None]:
+    """Any signal to end stops the study in order. A program that calls this gets its handlers and variables back."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1) if is_main else ()
+    handlers = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    environment = dict(os.environ)
+    try:
+        yield
+    finally:
+        os.environ.update(environment)
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 class _Campaign:

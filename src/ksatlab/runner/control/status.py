@@ -54,18 +54,18 @@ def read_status(layout: Layout, experiments: Collection[str] | None = None) -> S
     for experiment in (e for e in plan.experiments if experiments is None or e.name in experiments):
         counts = Counter(planned=experiment.run_count(), done=0, failed=0, remaining=0)
         for run in experiment.runs():
-            if index.answer(run.key, run.max_steps):
+            if index.answer(run):
                 counts["done"] += 1
-            elif failure := index.failure(run.key, run.max_steps):
+            elif failure := index.failure(run):
                 counts["failed"] += 1
                 if len(status.failures) < _FAILURES_SHOWN:
                     where = f"{experiment.name}, {run.entry.label}, instance {run.instance.name}"
                     status.failures.append(f"run {run.key} ({where}): {_reason(failure)}")
             else:
                 counts["remaining"] += 1
-                if saved := index.furthest(run.key, run.max_steps):
+                if saved := index.furthest(run):
                     status.checkpointed += 1
-                    status.saved_cpu_seconds += saved.cpu_seconds
+                    status.saved_cpu_seconds += saved.reach.cpu_seconds
         status.experiments[experiment.name] = dict(counts)
         total.update(counts)
     status.planned, status.done = total["planned"], total["done"]

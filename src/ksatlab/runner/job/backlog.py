@@ -8,9 +8,10 @@ from ksatlab.runner.job.worker import BATCH_SECONDS, Task
 from ksatlab.runner.orders import Job
 from ksatlab.store.index import Stored, StoreIndex
 from ksatlab.store.layout import Layout
+from ksatlab.store.reach import Reach
 from ksatlab.store.records import STATE
 from ksatlab.store.table import Row
-from ksatlab.study.plan import Plan, PlannedRun
+from ksatlab.study.plan import Cutoff, Plan, PlannedRun
 
 
 class Backlog:
@@ -21,21 +22,23 @@ class Backlog:
         # Experiments may want one run at several cutoffs. It is then carried from each to the next.
         self._later: dict[str, list[Task]] = defaultdict(list)
         self.done_before = self.failed_before = 0  # by earlier lives of this job
-        for run in sorted({(r.key, r.max_steps): r for r in runs}.values(), key=lambda run: -run.max_steps):
-            if answer := index.answer(run.key, run.max_steps):
+        for run in sorted(
+            {(r.key, r.cutoff): r for r in runs}.values(), key=lambda run: run.cutoff, reverse=True
+        ):
+            if answer := index.answer(run):
                 self.done_before += _is_from(job, answer)
-            elif (failure := index.failure(run.key, run.max_steps)) and _is_from(job, failure):
+            elif (failure := index.failure(run)) and _is_from(job, failure):
                 self.failed_before += 1  # the next command tries it again
             else:
-                reference = run.reference and index.answer(run.reference.key, run.reference.max_steps)
-                self._later[run.key].append(Task(run, index.furthest(run.key, run.max_steps), reference))
+                reference = run.reference and index.answer(run.reference)
+                self._later[run.key].append(Task(run, index.furthest(run), reference))
         self.runs = [task.run for tasks in self._later.values() for task in tasks]
-        self._dependants: dict[tuple[str, int], list[Task]] = defaultdict(list)
+        self._dependants: dict[tuple[str, Cutoff], list[Task]] = defaultdict(list)
         ready = []
         for tasks in sorted(self._later.values(), key=lambda tasks: -expected_work(tasks[0].run)):
             task = tasks.pop()
             if (needed := task.run.reference) and not task.reference:
-                self._dependants[needed.key, needed.max_steps].append(task)
+                self._dependants[needed.key, needed.cutoff].append(task)
             else:
                 ready.append(task)
         self._queue = _scouts_first(ready)
@@ -69,20 +72,17 @@ class Backlog:
         """Queues what waited for this row, and yields the planned runs that it answers."""
         kind, later = kind_of(task.run), self._later[task.run.key]
         self._seconds[kind] = (self._seconds.get(kind, seconds) + seconds) / 2
-        answered = [task]
-        if row.columns.get("ended"):
-            answered += reversed(later)
-            later.clear()
-        elif later:
+        reach = Reach.of(row.columns)
+        answered = [task, *(other for other in reversed(later) if reach.answers(other.run.cutoff))]
+        later[:] = [other for other in later if not reach.answers(other.run.cutoff)]
+        if later:
             following = later.pop()._replace(reference=task.reference)
-            steps = row.columns.get("steps") or 0
-            is_further = isinstance(following.resume, Stored) and following.resume.steps > steps
-            self._queue.appendleft(
-                following if is_further or STATE not in row.series else following._replace(resume=row)
-            )
+            is_further = isinstance(following.resume, Stored) and following.resume.reach.steps > reach.steps
+            leads_on = STATE in row.series and reach.is_within(following.run.cutoff) and not is_further
+            self._queue.appendleft(following._replace(resume=row) if leads_on else following)
         for run in (task.run for task in answered):
             if row.columns["status"] != "failed" and (
-                tasks := self._dependants.pop((run.key, run.max_steps), [])
+                tasks := self._dependants.pop((run.key, run.cutoff), [])
             ):
                 start = Row(
                     row.columns, {name: row.series[name] for name in row.series.keys() & {"assignment"}}

@@ -103,7 +103,9 @@ class Worker:
         planned = task.run
         formula = self._formula(planned.ensemble, planned.position)
         reference = task.reference and solution_of(_as_row(task.reference))
-        run = Run(formula, planned.entry.setting, planned.seed, _saved(task.resume), reference)
+        run = Run(
+            formula, planned.entry.setting, planned.seed, _saved(task.resume), reference, planned.max_seconds
+        )
         began = time.monotonic()
         checkpoint_due = began + self._job.checkpoint_seconds
         while not run.advance(planned.max_steps):

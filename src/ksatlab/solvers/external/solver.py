@@ -1,11 +1,8 @@
 """A program that reads DIMACS, as a solver."""
 
-import functools
 import json
-import os
+import math
 import select
-import shlex
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,60 +11,45 @@ import weakref
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import InputError, Interrupted, KsatlabError
-from ksatlab.base.hashing import file_sha256
+from ksatlab.base.errors import Interrupted, KsatlabError
 from ksatlab.base.types import Params
-from ksatlab.base.units import to_megabytes, to_seconds
+from ksatlab.base.units import to_megabytes
 from ksatlab.formula.writer import dimacs_blocks
+from ksatlab.solvers.external.command import (
+    FILE,
+    RESULT,
+    SEED,
+    files_in,
+    link_inputs,
+    located,
+    parse_command,
+    with_copies,
+)
 from ksatlab.solvers.external.verdict import read_verdict
-from ksatlab.solvers.interface import Outcome, Setup, Solver, Speed
-from ksatlab.solvers.parameters import Kind, Parameter, choice, real
+from ksatlab.solvers.inputs import INPUTS, check_unchanged, content_hash, find_input
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver, Speed
+from ksatlab.solvers.parameters import HASHES, KEYED_AS, SECONDS, Kind, Parameter, choice
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
+_USUAL_TIME_LIMIT = 60.0
 
 
-def _parse_command(value: Any) -> list[str]:
-    if isinstance(value, str):
-        value = json.loads(value) if value.lstrip().startswith("[") else shlex.split(value)
-    if (
-        not isinstance(value, list)
-        or not value
-        or not all(isinstance(word, str | int | float) for word in value)
-    ):
-        raise ValueError('must be a list of words, such as [cadical, "{file}"]; {file} needs its quotes')
-    if not any("{file}" in str(word) for word in value):
-        raise ValueError('must hold "{file}", which stands for the formula')
-    return [str(word) for word in value]
+def _inputs(params: Params, folder: Path) -> dict[str, Path]:
+    return {text: find_input(text, folder) for text in params.get(INPUTS.name) or ()}
 
 
-def _is_file(path: Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises on a word too long for a name)
+def _for_key(params: Params, k: int | None, folder: Path) -> Params:
+    files = [*files_in(located(params["command"], folder)), *_inputs(params, folder).values()]
+    kept = {name: value for name, value in params.items() if value is not None and name != "keyed_as"}
+    if respelt := params["keyed_as"]:
+        kept[KEYED_AS] = {"command": [respelt.get(word, word) for word in params["command"]]}
+    return kept | {HASHES: [content_hash(file) for file in files]}
 
 
-def _located(command: list[str], folder: Path) -> list[str]:
-    """The program, and any argument that names a file, are looked for beside the study file."""
-    name = os.path.expanduser(command[0])  # noqa: PTH111
-    program = shutil.which(folder / name if "/" in name else name) or shutil.which(folder.absolute() / name)
-    if not program:
-        raise InputError(
-            f"external: '{command[0]}' is not an executable file, on PATH or in {folder.absolute()}"
-        )
-    arguments = [str((folder / word).absolute()) if _is_file(folder / word) else word for word in command[1:]]
-    return [str(Path(program).absolute()), *arguments]
-
-
-@functools.lru_cache(maxsize=64)
-def _hash(path: Path, _changed: int) -> str:
-    return file_sha256(path)
-
-
-def _file_hashes(located: list[str]) -> list[str]:
-    files = [Path(word) for word in located if word.startswith("/") and _is_file(Path(word))]
-    return [_hash(path, path.stat().st_ctime_ns) for path in files]
-
-
-def _with_hashes(params: Params, k: int | None, folder: Path) -> Params:
-    return params | {"sha256": _file_hashes(_located(params["command"], folder))}
+def _wall_seconds(setup: Setup) -> float:
+    """A budget of CPU time is not cut short by a limit that nobody chose."""
+    limit = setup.params["time_limit"]
+    return max(limit, 3 * setup.max_seconds) if setup.max_seconds and limit == _USUAL_TIME_LIMIT else limit
 
 
 class ExternalSearch:
@@ -75,21 +57,27 @@ class ExternalSearch:
 
     def __init__(self, setup: Setup) -> None:
         params, self._formula = setup.params, setup.formula
-        command = _located(params["command"], setup.folder)
-        if _file_hashes(command) != params["sha256"]:
-            raise KsatlabError(
-                f"{command[0]}, or a file in its command, has changed since this run was planned"
-            )
+        command, inputs = located(params["command"], setup.folder), _inputs(params, setup.folder)
+        check_unchanged([*files_in(command), *inputs.values()], params[HASHES])
         self._scratch = tempfile.TemporaryDirectory(prefix="ksatlab-", ignore_cleanup_errors=True)
-        self._answer = Path(self._scratch.name, "answer")
-        file = Path(self._scratch.name, "formula.cnf" if setup.formula.weights is None else "formula.wcnf")
+        scratch = Path(self._scratch.name)
+        self._answer, result = scratch / ".answer", scratch / "result"
+        file = scratch / ("formula.cnf" if setup.formula.weights is None else "formula.wcnf")
         with file.open("wb") as stream:
             stream.writelines(dimacs_blocks(setup.formula, header=params["wcnf"] == "old"))
-        seed = str(setup.seed % 2**31)  # many programs take no larger one
-        command = [word.replace("{seed}", seed).replace("{file}", str(file)) for word in command]
-        limits = params["time_limit"], params["memory_limit"], 24 * setup.formula.n + 10**6
+        link_inputs({name: path for name, path in inputs.items() if scratch / name != result}, scratch)
+        command = with_copies(command, list(inputs.values()), scratch)
+        # Many programs take no larger seed.
+        for placeholder, value in {SEED: setup.seed % 2**31, FILE: file, RESULT: result}.items():
+            command = [word.replace(placeholder, str(value)) for word in command]
+        limits = (
+            _wall_seconds(setup),
+            setup.max_seconds or math.inf,
+            params["memory_limit"],
+            24 * setup.formula.n + 10**6,
+        )
         self._process = subprocess.Popen(
-            [sys.executable, "-I", "-S", _SUPERVISOR, *map(str, limits), self._answer, *command],
+            [sys.executable, "-I", "-S", _SUPERVISOR, *map(str, limits), self._answer, result, *command],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=self._scratch.name,
@@ -97,8 +85,8 @@ class ExternalSearch:
         )
         self._end = weakref.finalize(self, _end, self._process, self._scratch)
 
-    def advance(self, max_steps: int) -> bool:
-        return bool(select.select([self._process.stdout or 0], [], [], 0.1)[0])
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        return bool(select.select([self._process.stdout or 0], [], [], seconds)[0])
 
     def save(self) -> None:
         return None
@@ -123,9 +111,12 @@ def _end(process: "subprocess.Popen[bytes]", scratch: "tempfile.TemporaryDirecto
     scratch.cleanup()
 
 
-def _parse_time_limit(value: Any) -> float:
-    is_plain = not isinstance(value, str) or (value.strip()[-1:].isdigit() and ":" not in value)
-    return real(0, above=True).parse(value) if is_plain else to_seconds(value)
+def _parse_spellings(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict) or not all(
+        isinstance(word, str) for pair in value.items() for word in pair
+    ):
+        raise ValueError("must be a block of words, each with the word that stands for it")
+    return value
 
 
 SOLVER = Solver(
@@ -135,17 +126,12 @@ SOLVER = Solver(
     (
         Parameter(
             "command",
-            Kind("a list of words", _parse_command, False),
+            Kind("a list of words", parse_command, sweepable=False, is_text=True),
             None,
-            "with {file}, and {seed} if wanted",
+            "with {file}, and {seed} and {result} if wanted",
             required=True,
         ),
-        Parameter(
-            "time_limit",
-            Kind("seconds, or a time such as 10m", _parse_time_limit),
-            60.0,
-            "wall time for each run",
-        ),
+        Parameter("time_limit", SECONDS, _USUAL_TIME_LIMIT, "wall time for each run"),
         Parameter(
             "memory_limit",
             Kind("megabytes, or a size such as 2G", to_megabytes),
@@ -153,11 +139,20 @@ SOLVER = Solver(
             "for all its processes",
         ),
         Parameter("wcnf", choice("2022", "old"), "2022", "the style in which it gets weighted formulas"),
+        INPUTS,
+        Parameter(
+            "keyed_as",
+            Kind("a block of words", _parse_spellings, sweepable=False, is_text=True),
+            None,
+            "how words of the command are spelt in the key; filled in for unquoted numbers",
+        ),
     ),
     ExternalSearch,
     honours_weights=True,
     family="other",
-    refine=_with_hashes,
-    speed=lambda setup: Speed(per_run=setup.params["time_limit"], per_literal=1e-7),
+    refine=_for_key,
+    speed=lambda setup: Speed(
+        per_run=min(_wall_seconds(setup), setup.max_seconds or math.inf), per_literal=1e-7
+    ),
     step_kind=None,
 )

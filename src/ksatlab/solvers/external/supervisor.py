@@ -2,13 +2,14 @@
 
 A program of its own, with no imports beyond the standard library: as a subreaper it inherits even the children
 that detach themselves, and it outlives a killed rank for just long enough to end them.
-Usage: supervisor.py SECONDS MEGABYTES MOST_ANSWER_BYTES ANSWER_FILE COMMAND...
+Usage: supervisor.py SECONDS CPU_SECONDS MEGABYTES MOST_ANSWER_BYTES ANSWER_FILE RESULT_FILE COMMAND...
 """
 
 import contextlib
 import ctypes
 import json
 import os
+import re
 import resource
 import selectors
 import signal
@@ -25,6 +26,10 @@ _TAIL_BYTES = 300
 # A cancel signals all processes of a job, one after another. The command may have got its signal first.
 _SIGNAL_SECONDS = 0.05
 _OUTSIDE_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1)
+# MiniSat's forms: a verdict with no `s`, and after it literals with no `v`.
+_BARE_VERDICT = re.compile(rb"(UN)?SAT(ISFIABLE)?|INDET(ERMINATE)?|UNKNOWN")
+_BARE_LITERALS = re.compile(rb"[-+\d \t]+")
+_NOT_A_COMMENT = re.compile(rb"\n[ \t\r]*[^c\s]|\nc\S")
 _received: list[int] = []
 
 
@@ -61,20 +66,22 @@ def end_all() -> None:
 
 
 class Answer:
-    """Keeps the last `s` and `o` lines and the `v` lines of the last assignment, and drops the rest as it comes."""
+    """Keeps the last `s` and `o` lines and the `v` lines of the last assignment, and of the rest only its end."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
         self._pending = bytearray(b"\n")
         self._last: dict[bytes, bytes] = {}
         self._values = bytearray()
-        self._values_are_closed = False
+        self._values_are_closed = self._takes_bare_literals = False
+        self.tail = self.other = b""  # the end of all the output, and of the lines that are in no known form
 
     def feed(self, data: bytes) -> None:
+        self.tail = (self.tail + data)[-_TAIL_BYTES:]
         complete, newline, rest = data.rpartition(b"\n")
         if newline:
             text, self._pending = bytes(self._pending + complete), bytearray(b"\n")
-            if any(b"\n" + kind in text for kind in (b"s", b"o", b"v")):
+            if _NOT_A_COMMENT.search(text):
                 for line in text.split(b"\n"):
                     self._take(line.rstrip())
         self._pending += rest[: max(self._most_bytes - len(self._pending), 0)]
@@ -84,17 +91,51 @@ class Answer:
             self._last[line[:1]] = line[:200]
             self._values_are_closed |= line[:1] == b"o"
         elif line[:2] in (b"v ", b"v\t"):
-            if self._values_are_closed:
-                self._values.clear()
-            self._values += line[1 : max(self._most_bytes - len(self._values), 0)]
-            self._values_are_closed = line.endswith((b" 0", b"\t0"))
+            self._take_values(line[1:])
+        elif _BARE_VERDICT.fullmatch(line.lstrip()):
+            self._last.setdefault(b"s", b"s " + line.lstrip())
+            self._takes_bare_literals |= line.lstrip().startswith(b"SAT") and not self._values
+        elif self._takes_bare_literals and _BARE_LITERALS.fullmatch(line):
+            self._take_values(b" " + line)
+            self._takes_bare_literals = not self._values_are_closed
+        elif line.split(maxsplit=1)[:1] not in ([], [b"c"]):
+            self.other = (self.other + b"\n" + line[:_TAIL_BYTES])[-_TAIL_BYTES:]
+
+    def _take_values(self, words: bytes) -> None:
+        if self._values_are_closed:
+            self._values.clear()
+        self._values += words[: max(self._most_bytes - len(self._values), 0)]
+        self._values_are_closed = words.endswith((b" 0", b"\t0"))
+
+    def read_result(self, file: Path) -> None:
+        """What it wrote there has the last word, and may be bare literals alone."""
+        self.feed(b"\n")
+        if file.is_file() and file.stat().st_size:
+            self._values_are_closed = self._takes_bare_literals = True
+            with file.open("rb") as stream:
+                while data := stream.read(1 << 16):
+                    self.feed(data)
+            self.feed(b"\n")
 
     def text(self) -> bytes:
-        self.feed(b"\n")
         return b"\n".join([*self._last.values(), b"v" + self._values])
 
 
-def supervise(seconds: float, megabytes: float, answer: Answer, command: list[str]) -> dict[str, Any]:
+def _cpu_seconds(living: list[list[str]]) -> float:
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN)
+    ticks = sum(
+        int(field) for stat in living for field in stat[11:15]
+    )  # their own, and their ended children's
+    return ended.ru_utime + ended.ru_stime + ticks / os.sysconf("SC_CLK_TCK")
+
+
+def _shown(output: bytes) -> str:
+    return output.decode(errors="replace").strip()
+
+
+def supervise(
+    seconds: float, cpu_seconds: float, megabytes: float, answer: Answer, command: list[str]
+) -> dict[str, Any]:
     began = time.monotonic()
     pipe = subprocess.PIPE
     child = subprocess.Popen(
@@ -103,9 +144,11 @@ def supervise(seconds: float, megabytes: float, answer: Answer, command: list[st
     streams = selectors.DefaultSelector()
     for stream in (child.stdout, child.stderr, sys.stdin):
         streams.register(stream or 0, selectors.EVENT_READ)
-    exceeded, tail, next_look, kill_at = None, b"", began + _LOOK_SECONDS, float("inf")
+    exceeded, tail, next_look, kill_at = None, b"", began + min(_LOOK_SECONDS, cpu_seconds), float("inf")
     while not _received and (len(streams.get_map()) > 1 or child.poll() is None):
-        for key, _ in streams.select(_LOOK_SECONDS if len(streams.get_map()) > 1 else 0.002):
+        for key, _ in streams.select(
+            max(next_look - time.monotonic(), 0.002) if len(streams.get_map()) > 1 else 0.002
+        ):
             if key.fileobj is sys.stdin:  # whoever started us has gone
                 return {}
             if not (data := os.read(key.fd, 1 << 16)):
@@ -117,35 +160,46 @@ def supervise(seconds: float, megabytes: float, answer: Answer, command: list[st
         if child.poll() is not None:
             end_all()  # those left behind may hold the pipes open
         elif (now := time.monotonic()) >= next_look:
-            next_look = now + _LOOK_SECONDS
-            used = sum(int(stat[21]) for stat in descendants().values()) * resource.getpagesize() / 2**20
+            living = list(descendants().values())
+            cpu_left = cpu_seconds - _cpu_seconds(living)
+            next_look = now + min(_LOOK_SECONDS, max(cpu_left, _LOOK_SECONDS / 10))
+            used = sum(int(stat[21]) for stat in living) * resource.getpagesize() / 2**20
             if used > megabytes or now >= kill_at:
                 exceeded = exceeded or "memory"
                 signal_all(signal.SIGKILL)
-            elif now - began >= seconds and not exceeded:
-                exceeded, kill_at = "timeout", now + _GRACE_SECONDS
+            elif (now - began >= seconds or cpu_left <= 0) and not exceeded:
+                exceeded, kill_at = "budget" if cpu_left <= 0 else "timeout", now + _GRACE_SECONDS
                 signal_all(signal.SIGTERM)
-    return {"exceeded": exceeded, "exit": child.returncode, "stderr": tail.decode(errors="replace").strip()}
+    return {"exceeded": exceeded, "exit": child.returncode, "stderr": _shown(tail)}
 
 
-def main(seconds: str, megabytes: str, most_bytes: str, answer_file: str, *command: str) -> None:
+def main(
+    seconds: str,
+    cpu_seconds: str,
+    megabytes: str,
+    most_bytes: str,
+    answer_file: str,
+    result_file: str,
+    *command: str,
+) -> None:
     ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for number in _OUTSIDE_SIGNALS:
         signal.signal(number, lambda number, _: _received.append(number))
     answer = Answer(int(most_bytes))
     try:
-        report = supervise(float(seconds), float(megabytes), answer, list(command))
+        report = supervise(float(seconds), float(cpu_seconds), float(megabytes), answer, list(command))
     except OSError as error:
         report = {"exceeded": None, "exit": 127, "stderr": str(error)}
     finally:
         end_all()
     if report:
-        used = resource.getrusage(resource.RUSAGE_CHILDREN)
+        answer.read_result(Path(result_file))
+        report |= {"stdout": _shown(answer.tail), "other": _shown(answer.other)}
         Path(answer_file).write_bytes(answer.text())
         if report["exit"] not in (10, 20):
             time.sleep(_SIGNAL_SECONDS)
-        print(json.dumps(report | {"cpu_seconds": used.ru_utime + used.ru_stime, "signals": _received}))
+        print(json.dumps(report | {"cpu_seconds": _cpu_seconds([]), "signals": _received}))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Judging what another program printed, in the form of the SAT Competition or the MaxSAT Evaluation."""
+"""Judging what another program printed, in the form of the SAT Competition, the MaxSAT Evaluation or MiniSat."""
 
 import contextlib
 import signal
@@ -7,48 +7,64 @@ from typing import Any
 from ksatlab.base.errors import InputError
 from ksatlab.formula.assignment import values_from_words
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Outcome
+from ksatlab.solvers.interface import OUT_OF_TIME, TIMED_OUT, Outcome
 
 _USUAL_EXITS = (0, 10, 20, 30, 40)
-_CLAIMS = {b"SATISFIABLE": "satisfiable", b"OPTIMUM FOUND": "optimum", b"UNSATISFIABLE": "unsat"}
+_UNDECIDED_EXIT = 15  # CryptoMiniSat's
+_CLAIMS = {
+    **dict.fromkeys((b"SATISFIABLE", b"SAT"), "satisfiable"),
+    **dict.fromkeys((b"UNSATISFIABLE", b"UNSAT"), "unsat"),
+    **dict.fromkeys((b"OPTIMUM FOUND", b"OPTIMUM"), "optimum"),
+}
+_UNDECIDED = (b"UNKNOWN", b"INDET", b"INDETERMINATE", b"TIMEOUT")
+_STOPS = {
+    "timeout": ("timeout", TIMED_OUT),
+    "budget": ("timeout", OUT_OF_TIME),
+    "memory": ("memory", "the memory limit was reached"),
+}
 
 
 def read_verdict(formula: Formula, answer: bytes, report: dict[str, Any]) -> Outcome:
     """The claims are only read here. Like every solver's, they are recounted afterwards."""
     lines = {line[:1]: line[1:].split() for line in answer.split(b"\n")}
-    claim, exceeded = _CLAIMS.get(b" ".join(lines.get(b"s", [])).upper()), report["exceeded"]
+    said, exceeded, code = b" ".join(lines.get(b"s", [])).upper(), report["exceeded"], report["exit"]
+    claim = _CLAIMS.get(said)
+    stop, stopped = _STOPS.get(exceeded, (None, None))
 
     def outcome(status: str, word: str, reason: str | None = None, **claims: Any) -> Outcome:
-        spent = report["cpu_seconds"]
+        has_ended, spent = status != "failed" and exceeded != "budget", report["cpu_seconds"]
         return Outcome(
-            status,
-            status != "failed",
-            None,
-            reason=reason,
-            cpu_seconds=spent,
-            details={"outcome": word},
-            **claims,
+            status, has_ended, None, reason=reason, cpu_seconds=spent, details={"outcome": word}, **claims
         )
 
-    if not exceeded and report["exit"] not in _USUAL_EXITS:
-        return outcome("failed", "crash", f"crash: {_exit(report['exit'])}. {report['stderr']}".strip())
-    if claim == "unsat" and not exceeded:
+    if not exceeded and code not in _USUAL_EXITS and (code != _UNDECIDED_EXIT or said not in _UNDECIDED):
+        return outcome(
+            "failed", "crash", f"crash: {_exit(code)}. {report['stderr'] or report['stdout']}".strip()
+        )
+    if claim == "unsat" and not exceeded and code != 10:
         return outcome("unsat", "answered")
-    stopped = {
-        "timeout": "timeout: the time limit was reached",
-        "memory": "the memory limit was reached",
-    }.get(exceeded)
     try:
         has_values = lines[b"v"] or (claim and not formula.n)
-        values = values_from_words(lines[b"v"], formula) if has_values else None
+        # A model may leave out the variables that do not matter, but one that was cut off while printing is none.
+        values = values_from_words(lines[b"v"], formula, may_be_partial=not exceeded) if has_values else None
     except InputError as error:
-        if claim and not exceeded:
+        if not exceeded:
             return outcome("failed", "wrong", f"wrong claim: {error}")
-        values = None  # it was cut off while printing
+        values = None
     if values is None:
-        if claim and not exceeded:
-            return outcome("failed", "wrong", "wrong claim: it says satisfiable, but prints no assignment")
-        return outcome("cutoff", exceeded or "unknown", stopped or "it ended with no answer")
+        if stop:
+            return outcome("cutoff", stop, stopped)
+        if claim in ("satisfiable", "optimum"):
+            reason = (
+                "wrong claim: it says satisfiable, but gives no assignment in competition form; "
+                f"if it writes one to a file, name that as {{result}}. {_printed(report)}"
+            )
+            return outcome("failed", "wrong", reason)
+        is_silent = not (said or report["other"] or report["stderr"])
+        if code not in (10, 20, 30) and (said in _UNDECIDED or is_silent):
+            return outcome("cutoff", "unknown", "it gave up with no answer")
+        reason = f"its output is not in competition form, and it ended with {_exit(code)}. {_printed(report)}"
+        return outcome("failed", "unreadable", reason)
     cost = None
     if formula.weights is not None and claim:
         with contextlib.suppress(ValueError, IndexError):
@@ -56,9 +72,23 @@ def read_verdict(formula: Formula, answer: bytes, report: dict[str, Any]) -> Out
     status = "optimum" if claim == "optimum" else "cutoff"
     # On a plain CNF, an optimum is the answer of a MaxSAT solver, and may violate clauses.
     is_feasible = claim == "satisfiable" or (claim == "optimum" and formula.weights is not None)
-    claims = {"assignment": values, "energy": cost, "claims_feasible": is_feasible}
-    return outcome(status, exceeded or "answered", stopped, is_foreign=True, **claims)
+    claims = {
+        "assignment": values,
+        "energy": cost,
+        "claims_feasible": is_feasible or (code == 10 and not claim),
+    }
+    return outcome(status, stop or "answered", stopped, is_foreign=True, **claims)
 
 
 def _exit(code: int) -> str:
     return f"exit status {code}" if code >= 0 else f"killed by signal {-code} ({signal.strsignal(-code)})"
+
+
+def _printed(report: dict[str, Any]) -> str:
+    output = report["stdout"] if report["other"][-40:] in report["stdout"] else report["other"]
+    parts = [
+        f"{name} ends: {text!r}"
+        for name, text in (("Its output", output), ("Its stderr", report["stderr"]))
+        if text
+    ]
+    return ". ".join(parts) or "It printed nothing"

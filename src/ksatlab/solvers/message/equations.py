@@ -10,7 +10,6 @@ from ksatlab.base.hashing import derive_seed
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
-from ksatlab.solvers.interface import SLICE_SECONDS
 from ksatlab.solvers.message.graph import FactorGraph
 
 T = TypeVar("T")
@@ -23,9 +22,9 @@ _SMALLEST_PRODUCT, _LARGEST_PRODUCT = 1e-150, 1e60
 REFRESH_SWEEPS = 16  # running products are recomputed this often, which undoes rounding and clamping
 
 
-def work_one_slice(work: Work[None]) -> bool:
+def work_one_slice(work: Work[None], seconds: float) -> bool:
     """Returns whether it is done."""
-    limit = time.perf_counter() + SLICE_SECONDS
+    limit = time.perf_counter() + seconds
     return not any(time.perf_counter() > limit for _ in work)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ksatlab.base.hashing import derive_seed
 from ksatlab.base.types import Array
-from ksatlab.solvers.interface import Outcome, Saved, Search, Setup, nested, unnested
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Search, Setup, nested, unnested
 from ksatlab.solvers.local.engine.weights import search_weights
 from ksatlab.solvers.message.decimation import ROUND_COLUMNS, Decimation, Scheme
 from ksatlab.solvers.message.equations import work_one_slice
@@ -26,7 +26,7 @@ class DecimatingSearch:
         self._rest_limit = 2**63 - 1 if after is None else min(round(after * setup.formula.n), 2**63 - 1)
         for name in ("stage0", "stage1"):
             if saved := unnested(name, setup.saved or {}):
-                self._begin_stage(saved)
+                self._stages.append(self._next_stage(saved))
 
     @property
     def steps(self) -> int:
@@ -36,23 +36,27 @@ class DecimatingSearch:
     def best_energy(self) -> float | None:
         return self._stages[-1].best_energy if self._stages else None
 
-    def advance(self, max_steps: int) -> bool:
+    @property
+    def stage(self) -> int:
+        return len(self._decimation.rounds) + len(self._stages)
+
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
         if not self._stages:
-            if work_one_slice(self._work):
-                self._begin_stage()
+            if work_one_slice(self._work, seconds):
+                self._stages.append(self._next_stage())
             return False
         rest = self._stages[0]
         if len(self._stages) == 2:
-            return self._stages[1].advance(max_steps - rest.steps)
-        if not rest.advance(min(max_steps, self._rest_limit)):
+            return self._stages[1].advance(max_steps - rest.steps, seconds)
+        if not rest.advance(min(max_steps, self._rest_limit), seconds):
             return False
         is_over = rest.steps >= self._rest_limit or rest.outcome().ended
         if is_over and rest.best_energy and self._setup.params["whole_after"] is not None:
-            self._begin_stage()
+            self._stages.append(self._next_stage())
             return False
         return True
 
-    def _begin_stage(self, saved: Saved | None = None) -> None:
+    def _next_stage(self, saved: Saved | None = None) -> Search:
         formula, fixed = self._setup.formula, self._decimation.fixed
         finisher = self._setup.params["finisher"]
         seed = derive_seed("finisher", self._setup.seed, len(self._stages))
@@ -61,9 +65,7 @@ class DecimatingSearch:
         else:
             free = np.flatnonzero(fixed == FREE)
             formula, initial = FactorGraph(formula, fixed).as_formula(free), self._decimation.leaning[free]
-        self._stages.append(
-            find_solver(finisher["name"]).start(Setup(formula, finisher["params"], seed, initial, saved))
-        )
+        return find_solver(finisher["name"]).start(Setup(formula, finisher["params"], seed, initial, saved))
 
     def _completed(self, rest: Outcome) -> Array:
         values = self._decimation.guess()
@@ -78,9 +80,8 @@ class DecimatingSearch:
 
     def outcome(self) -> Outcome:
         decimation = self._decimation
-        if not self._stages:  # interrupted, so the finisher gets what there is
-            self._begin_stage()
-        rest = self._stages[0].outcome()
+        # If it is interrupted, the finisher gets what there is.
+        rest = (self._stages[0] if self._stages else self._next_stage()).outcome()
         # What the rest shows, fixed variables and all, proves nothing about the formula.
         outcome = replace(rest, assignment=self._completed(rest), status=self._status_of_rest(rest))
         if len(self._stages) == 2:

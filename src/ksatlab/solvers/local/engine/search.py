@@ -11,7 +11,7 @@ import numpy as np
 from ksatlab.base.jit import specialise
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, restore_into
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, nested, restore_into
 from ksatlab.solvers.local.engine import driver
 from ksatlab.solvers.local.engine.state import (
     BEST,
@@ -28,6 +28,7 @@ from ksatlab.solvers.local.engine.state import (
 from ksatlab.solvers.parameters import Parameter, integer
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
+_SHORTEST_SLICE = 1e-3  # seconds
 Observer = Callable[[State, bool], None]
 
 
@@ -94,7 +95,7 @@ class LocalSearch:
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
         self._kernel = _kernel(name, rule)
         # Small enough for rules whose step is slow, and large enough for a tiny run to need one slice.
-        self._slice = max(1, 10**7 // (1000 + len(s.literals)))
+        self._steps_per_second = 1e8 / (1000 + len(s.literals))
         if setup.saved is not None:
             self._restore(setup.saved)
             return
@@ -127,12 +128,13 @@ class LocalSearch:
     def ended(self) -> bool:
         return self.is_solved or self.steps >= self._lifetime
 
-    def advance(self, max_steps: int) -> bool:
-        began, stop = time.perf_counter(), self.steps + self._slice
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        count = max(1, int(self._steps_per_second * max(seconds, _SHORTEST_SLICE)))
+        began, stop = time.perf_counter(), self.steps + count
         self._kernel(self.state, self.p, min(stop, max_steps, self._lifetime), False)
         if self.steps == stop:
-            growth = SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
-            self._slice = max(1, int(self._slice * min(growth, 8)))
+            measured = count / max(time.perf_counter() - began, 1e-6)
+            self._steps_per_second = min(measured, 8 * self._steps_per_second)
         return self.ended or self.steps >= max_steps
 
     def retune(self, params: Params) -> None:
@@ -145,6 +147,12 @@ class LocalSearch:
         if is_new:
             self._kernel(self.state, self.p, 0, True)  # begins the first try again, now observed
 
+    def remembered(self) -> dict[str, Any]:
+        return self._kept()
+
+    def _kept(self) -> Saved:
+        return {name: getattr(self.state.memory, name).copy() for name in self._rule.kept}
+
     def save(self) -> Saved:
         s = self.state
         return (
@@ -156,7 +164,7 @@ class LocalSearch:
                 "violated": s.violated[self._slots()],  # their order decides the draws to come
                 "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
             }
-            | {f"memory/{name}": getattr(s.memory, name).copy() for name in self._rule.kept}
+            | nested("memory", self._kept())
         )
 
     def _restore(self, saved: Saved) -> None:

@@ -2,34 +2,60 @@
 
 import hashlib
 import inspect
+import linecache
 import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 
 from ksatlab.base.errors import InputError, describe
+from ksatlab.base.paths import refuse_broken_link
 from ksatlab.solvers.interface import Solver
 
 ENTRY_POINTS = "ksatlab.solvers"
 _loaded: dict[tuple[Path, bytes], dict[str, Solver]] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Plugin:
     """What the decorators in `ksatlab.plugins` make of a function."""
 
     function: Callable[..., object]
-    build: Callable[[str, int], Solver]  # from its name and revision
+    build: Callable[[str, int, bytes], Solver]  # from its name, revision and source
 
     def solver(self, name: str, source: bytes) -> Solver:
-        """Its revision is a hash of the file that defines it, so an edit recomputes its runs."""
-        return self.build(name, int(hashlib.sha256(source).hexdigest()[:12], 16))
+        return self.build(name, revision_of(source), source)
+
+    @cached_property
+    def on_its_own(self) -> Solver:
+        source = "".join(linecache.getlines(str(self.file))).encode()
+        return replace(self.solver(self.function.__name__, source), file=str(self.file))
+
+    @property
+    def file(self) -> Path:
+        """That defines it. One from a notebook's cell names no file that exists."""
+        return Path(inspect.getfile(inspect.unwrap(getattr(self.function, "py_func", self.function))))
+
+    def __repr__(self) -> str:
+        return f"<solver {self.function.__name__}: {summary_of(self.function)}>"
+
+
+def revision_of(source: bytes) -> int:
+    """A hash of the file that defines a solver, so an edit recomputes its runs."""
+    return int(hashlib.sha256(source).hexdigest()[:12], 16)
+
+
+def summary_of(function: Callable[..., object]) -> str:
+    return (inspect.getdoc(function) or "A solver of your own").splitlines()[0].rstrip(".")
 
 
 def solvers_in_file(path: Path) -> dict[str, Solver]:
+    refuse_broken_link(path)
+    linecache.checkcache(str(path))
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -79,4 +105,4 @@ def installed_solver(name: str) -> Solver:
         raise InputError(
             f"the entry point {name} = {entry.value} is not marked with @move_rule or @python_solver"
         )
-    return plugin.solver(name, Path(inspect.getfile(plugin.function)).read_bytes())
+    return plugin.solver(name, plugin.file.read_bytes())

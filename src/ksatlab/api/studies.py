@@ -1,0 +1,90 @@
+"""Running a study from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ksatlab.api.arguments import PathLike, checked
+from ksatlab.api.results import Results, load
+from ksatlab.base.errors import InputError
+from ksatlab.base.files import check_folder
+from ksatlab.runner.control.display import open_display
+from ksatlab.runner.control.session import run_study
+from ksatlab.runner.site.profile import Site
+from ksatlab.solvers.own.loading import Plugin
+from ksatlab.solvers.parameters import integer
+from ksatlab.store.layout import Layout
+from ksatlab.study.fields import as_list
+from ksatlab.study.planner import make_plan, plan_study
+from ksatlab.study.studyfile import study_from
+from ksatlab.study.userfiles import FileCatalogue
+
+
+def run(
+    study: PathLike | Mapping[str, Any],
+    out: PathLike = "results",
+    *,
+    cores: int | None = None,
+    profile: PathLike | None = None,
+    scale: str = "laptop",
+) -> Results:
+    """Run a study as `ksatlab run` does, computing only what the folder `out` lacks, and return its results.
+
+    `study` is a file, a bundled study's name, or a dict with a study file's keys, whose paths are relative to the
+    working folder. If runs fail, this raises; `load` opens what was stored.
+    """
+    check_folder(Path(out))
+    site = Site.choose(
+        checked("cores", integer(1, 4096), cores), None if profile is None else os.fspath(profile)
+    )
+    layout = Layout(Path(out))
+    catalogue = FileCatalogue(layout.catalogue)
+    if isinstance(study, Mapping):
+        plan = make_plan(study_from(_as_content(study), scale), catalogue)
+    elif isinstance(study, str | os.PathLike):
+        plan = plan_study(os.fspath(study), scale, catalogue)
+    else:
+        raise InputError(f"a study is a path, a bundled study's name or a dict, not a {type(study).__name__}")
+    catalogue.save()
+    with open_display() as display:
+        run_study(layout, plan, site, (), display)
+    return load(out)
+
+
+def _as_content(study: Mapping[str, Any]) -> dict[str, Any]:
+    files: list[str] = []
+    content = _plain(study, files)
+    if files:
+        listed = as_list(content.get("plugins") or [])
+        known = {Path(name).resolve() for name in listed if isinstance(name, str)}
+        content["plugins"] = listed + [
+            file for file in dict.fromkeys(files) if Path(file).resolve() not in known
+        ]
+    return content
+
+
+def _plain(value: Any, files: list[str]) -> Any:
+    """As YAML would give it. A marked function becomes its name, and its file is added to `files`."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item, files) for key, item in value.items()}
+    if isinstance(value, Plugin):
+        if not value.file.is_file() or value.function.__module__ == "__main__":
+            raise InputError(
+                f"the ranks need {value.function.__name__} in a file of its own: write one (in a notebook, with "
+                "%%writefile), list it under plugins, and give the solver by name"
+            )
+        files.append(os.path.relpath(value.file))
+        return value.function.__name__
+    if isinstance(value, np.generic | np.ndarray):
+        # linspace gives 4.1000000000000005 for what one would have typed as 4.1.
+        return [_plain(item, files) for item in np.asarray(value)] if value.ndim else _as_typed(value)
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, files) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _as_typed(number: Any) -> Any:
+    return float(f"{float(str(number)):.13g}") if number.dtype.kind == "f" else number.item()

@@ -1,0 +1,147 @@
+"""The command of an external solver: checking its words, finding its files, and laying them out for a run."""
+
+import difflib
+import json
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.paths import expand, refuse_broken_link
+
+FILE, SEED, RESULT = _PLACEHOLDERS = "{file}", "{seed}", "{result}"
+_SHELL_SYNTAX = re.compile(r"\|\|?|&&?|[\d&]?(<|>>?)(&\d|[\w./{}-]*)")
+_INTERPRETER = re.compile(r"(python|pypy|perl|ruby|node|julia|lua|Rscript|java|(ba|da|z|k)?sh|awk)[\d.]*")
+_CODE_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".jar", ".R", ".m", ".lua")
+_NOT_FILES = (
+    "/dev/stdin",
+    "/dev/stdout",
+    "/dev/stderr",
+    "/dev/fd/",
+    "/proc/",
+)  # whatever they lead to just now
+
+
+def parse_command(value: Any) -> list[str]:
+    if isinstance(value, str):
+        is_list = value.lstrip().startswith("[")
+        value = json.loads(value, parse_int=str, parse_float=str) if is_list else shlex.split(value)
+    is_words = isinstance(value, list | tuple) and all(
+        isinstance(w, str | int | float | os.PathLike) for w in value
+    )
+    if not is_words or not value:
+        raise ValueError('must be a list of words, such as [cadical, "{file}"]; {file} needs its quotes')
+    words = [str(word) for word in value]
+    for before, word in zip(["", *words], words, strict=False):
+        if _SHELL_SYNTAX.fullmatch(word) and before != "-c":
+            raise ValueError(
+                f"is run with no shell, so '{word}' would be passed on as a word; "
+                """for a shell, write it as in [sh, -c, 'picosat < "$1"', sh, "{file}"]"""
+            )
+        if re.fullmatch(r"\{\w+\}", word) and word not in _PLACEHOLDERS:
+            for meant in difflib.get_close_matches(word.lower(), _PLACEHOLDERS, 1, 0.85):
+                raise ValueError(f"cannot fill in {word}; did you mean {meant}?")
+    if not any(FILE in word for word in words):
+        raise ValueError('must hold "{file}", which stands for the formula')
+    return words
+
+
+def is_file(path: Path) -> bool:
+    return os.path.isfile(path) and not str(path).startswith(_NOT_FILES)  # noqa: PTH113 (long words raise)
+
+
+def located(command: list[str], folder: Path) -> list[str]:
+    """The program, and any argument that names a file, are looked for beside the study file."""
+    folder = folder.absolute()
+    program, arguments = _program(command[0], folder), command[1:]
+    if program.name == "minisat" and _first_bytes(program).startswith(b"\x7fELF") and FILE in arguments:
+        arguments = _with_result(arguments)
+    return [str(program), *(str(folder / word) if is_file(folder / word) else word for word in arguments)]
+
+
+def _with_result(arguments: list[str]) -> list[str]:
+    """MiniSat gives its assignment only in the file that follows the formula, which is thus no input."""
+    after = arguments.index(FILE) + 1
+    target = next(
+        (i for i in range(after, len(arguments)) if not arguments[i].startswith("-")), len(arguments)
+    )
+    return [*arguments[:target], RESULT, *arguments[target + 1 :]]
+
+
+def _program(word: str, folder: Path) -> Path:
+    name = word if is_file(folder / word) else expand(word)
+    if found := shutil.which(folder / name if "/" in name else name) or shutil.which(folder / name):
+        _check_interpreter(Path(found))
+        return Path(found).absolute()
+    refuse_broken_link(folder / name)
+    if is_file(folder / name):
+        raise InputError(
+            f"external: {folder / name} is not executable; run chmod +x on it, or name its interpreter"
+        )
+    advice = "; to set a variable, begin the command with env" * bool(re.match(r"\w+=", word))
+    advice = advice or "; each word of a command is an item of its list" * (" " in word)
+    raise InputError(f"external: '{word}' is not an executable file, on PATH or in {folder}{advice}")
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(256)
+    except OSError:  # a program need not be readable
+        return b""
+
+
+def _check_interpreter(script: Path) -> None:
+    """The system would say that the script itself is missing, or is no program."""
+    start = _first_bytes(script)
+    line, fault = start.partition(b"\n")[0], None
+    if start.startswith(b"\xef\xbb\xbf#!"):
+        fault = "follows a byte-order mark; save the script without one"
+    elif not start.startswith(b"#!"):
+        if start and b"\0" not in start:
+            fault = "is missing; begin the script with one such as #!/bin/sh"
+    elif line.endswith(b"\r") and b"#" not in line[2:]:
+        fault = "ends in a carriage return, as on Windows; save the script with Unix line ends (dos2unix)"
+    elif (words := os.fsdecode(line[2:]).split()) and not shutil.which(words[0]):
+        fault = f"names {words[0]}, which is not here"
+    if fault:
+        raise InputError(f"external: the interpreter line of {script} {fault}")
+
+
+def files_in(command: list[str]) -> list[Path]:
+    """Of a located command."""
+    return [Path(word) for word in command if word.startswith("/") and is_file(Path(word))]
+
+
+def with_copies(command: list[str], inputs: list[Path], scratch: Path) -> list[str]:
+    """A file that is named may be meant as an output, so the program gets a copy.
+
+    Code stays where it is, as it may look for others beside it, and so does what is declared an input.
+    """
+    program, *files = files_in(command)
+    is_interpreted = (
+        _INTERPRETER.fullmatch(program.name) and files and str(files[0]) in _before_formula(command)
+    )
+    copies = {}
+    for number, file in enumerate(files[bool(is_interpreted) :]):
+        is_code = file.suffix in _CODE_SUFFIXES or _first_bytes(file).startswith((b"#!", b"\x7fELF"))
+        if not is_code and file not in inputs:
+            (folder := scratch / f".copy-{number}").mkdir()
+            copies[str(file)] = str(shutil.copyfile(file, folder / file.name))
+    return [copies.get(word, word) for word in command]
+
+
+def _before_formula(command: list[str]) -> list[str]:
+    return command[: next(place for place, word in enumerate(command) if FILE in word)]
+
+
+def link_inputs(inputs: dict[str, Path], scratch: Path) -> None:
+    """So that the program finds each under the relative name that the study gives it."""
+    for name, path in sorted(inputs.items(), key=lambda item: len(item[0])):
+        link = scratch / name
+        if link.parent.resolve().is_relative_to(scratch.resolve()) and not os.path.lexists(link):
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(path)

@@ -1,0 +1,65 @@
+"""Files that a solver reads. Their content is part of the key of its runs."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import InputError, KsatlabError, describe
+from ksatlab.base.hashing import digest, file_sha256
+from ksatlab.base.paths import locate, refuse_broken_link
+from ksatlab.solvers.parameters import Kind, Parameter
+
+
+def _parse_path(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError(f"must be the name of a file, not {value!r}")
+    return str(os.fspath(value))
+
+
+def _parse_paths(value: Any) -> list[str] | None:
+    return [_parse_path(item) for item in (value if isinstance(value, list | tuple) else [value])] or None
+
+
+PATH = Kind("a file or folder", _parse_path, is_text=True)
+INPUTS = Parameter(
+    "inputs",
+    Kind("a list of files or folders", _parse_paths, sweepable=False, is_text=True),
+    None,
+    "what else it reads, so that a change there recomputes its runs",
+)
+
+
+def find_input(text: str, folder: Path) -> Path:
+    path = locate(text, folder.absolute())
+    refuse_broken_link(path)
+    if not path.exists():
+        raise InputError(f"the solver's input '{text}' does not exist (looked for {path})")
+    if folder.resolve().is_relative_to(path.resolve()):
+        raise InputError(f"the solver's input '{text}' holds the study itself; name the files that it reads")
+    return path
+
+
+def content_hash(path: Path) -> str:
+    """Of a folder: that of its files' names and contents, less the hidden ones and Python's caches."""
+    try:
+        if not path.is_dir():
+            status = path.stat()
+            return _hash(path, status.st_ctime_ns, status.st_size)
+        entries = sorted(e for e in path.iterdir() if not e.name.startswith(".") and e.name != "__pycache__")
+        return digest([(entry.name, content_hash(entry)) for entry in entries])
+    except OSError as error:
+        raise InputError(describe(error)) from None
+
+
+@functools.lru_cache(maxsize=4096)
+def _hash(path: Path, _changed: int, _size: int) -> str:
+    return file_sha256(path)
+
+
+def check_unchanged(paths: list[Path], hashes: list[str]) -> None:
+    if [content_hash(path) for path in paths] != hashes:
+        changed = [str(path) for path in paths if content_hash(path) not in hashes]
+        raise KsatlabError(
+            f"{', '.join(changed) or 'a file that the solver reads'} has changed since this run was planned"
+        )

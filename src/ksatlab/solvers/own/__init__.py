@@ -1,0 +1,1 @@
+"""Solvers that users write in Python. `ksatlab.plugins` is their public face."""

@@ -1,0 +1,91 @@
+"""The parameters of a user's solver, declared by their defaults, and the files among them."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+from typing import Any
+
+from ksatlab.base.errors import InputError, warn
+from ksatlab.base.numbers import as_integer, as_real
+from ksatlab.base.types import Params
+from ksatlab.solvers.inputs import INPUTS, PATH, check_unchanged, content_hash, find_input
+from ksatlab.solvers.interface import Setup
+from ksatlab.solvers.parameters import HASHES, SWITCH, Kind, Parameter
+
+_TEXT = Kind("text", str, is_text=True)
+_KINDS = {
+    bool: SWITCH,
+    int: Kind("a whole number", as_integer, is_whole=True),
+    float: Kind("a number", as_real),
+    str: _TEXT,
+}
+
+
+def _declare(name: str, default: Any) -> Parameter:
+    if name in ("name", "label"):
+        raise InputError(f"the parameter {name} needs another name, since a study uses that one")
+    if isinstance(default, PurePath):
+        return Parameter(name, PATH, str(default), "a file that it reads", required=not default.name)
+    if type(default) not in _KINDS:
+        raise InputError(f"the parameter {name} needs a default that is a number, boolean, text or Path")
+    return Parameter(name, _KINDS[type(default)], default, "the solver's own")
+
+
+@dataclass(frozen=True)
+class OwnParameters:
+    own: tuple[Parameter, ...]
+    finds_its_files: bool = False  # its source uses __file__, so text that names a file is its own affair
+
+    @staticmethod
+    def of(defaults: dict[str, Any]) -> "OwnParameters":
+        return OwnParameters(tuple(_declare(name, default) for name, default in defaults.items()))
+
+    @property
+    def declared(self) -> tuple[Parameter, ...]:
+        return self.own if self._has(INPUTS.name) else (*self.own, INPUTS)
+
+    def _has(self, name: str) -> bool:
+        return any(parameter.name == name for parameter in self.own)
+
+    def inputs(self, params: Params) -> list[str]:
+        return [] if self._has(INPUTS.name) else params.get(INPUTS.name) or []
+
+    def with_hashes(self, params: Params, k: int | None, folder: Path) -> Params:
+        """A solver that reads no file gets nothing added to its key."""
+        inputs = self.inputs(params)
+        if not inputs and not self._has(INPUTS.name):
+            params = {name: value for name, value in params.items() if name != INPUTS.name}
+        names = [p.name for p in self.own if p.kind is PATH or self._names_a_file(p, params, folder)]
+        hashes: Params = {name: content_hash(find_input(params[name], folder)) for name in names}
+        if inputs:
+            hashes[INPUTS.name] = [content_hash(find_input(text, folder)) for text in inputs]
+        if hashes and self._has(HASHES):
+            raise InputError(f"a solver that reads files cannot have a parameter named {HASHES}")
+        return params | ({HASHES: hashes} if hashes else {})
+
+    def _names_a_file(self, parameter: Parameter, params: Params, folder: Path) -> bool:
+        """Only text that a rank could not open as it stands is taken for a file, so no stored run changes its key."""
+        text = params[parameter.name]
+        if parameter.kind is not _TEXT or not set(text) & set("./") or not os.path.isfile(folder / text):  # noqa: PTH113
+            return False
+        if not (Path(text).is_absolute() or self.finds_its_files):
+            return True
+        if not self.inputs(params):
+            warn(
+                f"{parameter.name} is text, so a change to the file {text} recomputes nothing; "
+                "give the parameter a Path as its default, or list the file under inputs"
+            )
+        return False
+
+    def for_solver(self, setup: Setup) -> Setup:
+        """With the parameters that its function takes, and each file checked and given by its whole path."""
+        params, inputs = dict(setup.params), self.inputs(setup.params)
+        hashes = {} if self._has(HASHES) else params.pop(HASHES, {})
+        if inputs:
+            check_unchanged([find_input(text, setup.folder) for text in inputs], hashes[INPUTS.name])
+            del params[INPUTS.name]
+        for parameter in (parameter for parameter in self.own if parameter.name in hashes):
+            path = find_input(params[parameter.name], setup.folder)
+            check_unchanged([path], [hashes[parameter.name]])
+            params[parameter.name] = path if parameter.kind is PATH else str(path)
+        return replace(setup, params=params)

@@ -1,0 +1,116 @@
+"""A user's move rule as a solver."""
+
+import functools
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ksatlab.base.errors import InputError, KsatlabError, warn
+from ksatlab.base.hashing import digest
+from ksatlab.base.types import Params
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.interface import SLICE_SECONDS, Setup, Solver
+from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
+from ksatlab.solvers.local.engine.search import LocalSearch, MoveRule, local_solver
+from ksatlab.solvers.own import moves
+from ksatlab.solvers.own.compiling import CompiledRule
+from ksatlab.solvers.own.loading import summary_of
+from ksatlab.solvers.own.memory import Memory, Remembered
+from ksatlab.solvers.own.parameters import OwnParameters
+from ksatlab.solvers.own.slips import explain
+
+
+class RangeError(KsatlabError, IndexError):
+    """A rule has reached beyond the variables, the clauses or an array."""
+
+
+class OwnRule:
+    def __init__(self, step: Callable[..., Any], keywords: dict[str, Any], offered: Sequence[str]) -> None:
+        """`offered` are the names that a rule may import."""
+        self._step, self._offered = getattr(step, "py_func", step), list(offered)
+        self._state = {name: value for name, value in keywords.items() if isinstance(value, Remembered)}
+        self._parameters = OwnParameters.of({n: v for n, v in keywords.items() if n not in self._state})
+        if any(parameter.kind.is_text for parameter in self._parameters.own):
+            raise InputError("the parameters of a move rule must be numbers or booleans")
+        try:
+            inspect.signature(self._step).bind("s", "p")
+        except TypeError:
+            raise InputError(f"{step.__name__} must take (s, p); its parameters are fields of p") from None
+        if inspect.isgeneratorfunction(self._step):
+            raise InputError(f"{step.__name__} yields, which only a @python_solver does")
+
+    def solver(self, name: str, revision: int, _source: bytes, *, weights: bool) -> Solver:
+        compiled = CompiledRule(self._step)
+        keeps_ages = "age" in compiled.names or any(value is moves.age for value in compiled.reached)
+        memory = Memory(self._state, keeps_ages=keeps_ages)
+        rule = MoveRule(
+            compiled.step,
+            look_ahead_whole_clause,
+            memory.begin_try(),
+            memory.fields,
+            memory.arrays,
+            memory.kept,
+            step_kind=name,
+        )
+        kernel_name = f"own_{digest([compiled.digest, repr(self._state)])}"
+        start = functools.partial(self._start, kernel_name, rule, compiled)
+
+        def check(params: Params, folder: Path) -> None:
+            if {"random", "randint", "randrange", "default_rng"} & compiled.names:
+                warn(
+                    f"{name} draws random numbers of its own, so its runs cannot be repeated; use uniform and below"
+                )
+            start(Setup(Formula.from_clauses([[1, 2], [-1, 2]]), params, 0, folder=folder))
+
+        declared = self._parameters.declared
+        solver = local_solver(
+            name, summary_of(self._step), rule, *declared, revision=revision, weights=weights
+        )
+        return replace(solver, start=start, check=check, refine=self._parameters.with_hashes)
+
+    def _start(self, name: str, rule: MoveRule, compiled: CompiledRule, setup: Setup) -> LocalSearch:
+        setup = self._parameters.for_solver(setup)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return _Search(name, rule, setup, self._step, list(self._state))
+        except (KsatlabError, MemoryError):
+            raise
+        except Exception as error:  # not all of numba's errors are of its own classes
+            if not _is_from_compiler(error):
+                raise
+            arrays = [name for name, declared in self._state.items() if declared.size]
+            known = {
+                "plugins": self._offered,
+                "p": [*setup.params, *(name for name in self._state if name not in arrays)],
+                "s.memory": arrays,
+                "s": ["n", "m", "value", "memory"],
+            }
+            raise InputError(explain(error, compiled.codes, known)) from None
+
+
+def _is_from_compiler(error: Exception) -> bool:
+    trace = error.__traceback__
+    while trace and not trace.tb_frame.f_globals.get("__name__", "").startswith("numba."):
+        trace = trace.tb_next
+    return trace is not None
+
+
+class _Search(LocalSearch):
+    def __init__(self, name: str, rule: MoveRule, setup: Setup, step: Any, state: list[str]) -> None:
+        super().__init__(name, rule, setup)
+        self._names = state
+        self._where = f"{step.__code__.co_filename}, in {step.__name__} (line {step.__code__.co_firstlineno})"
+
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        try:
+            return super().advance(max_steps, seconds)
+        except IndexError as error:
+            cause = str(error).replace("index is out of bounds", "an index is out of range of its array")
+            raise RangeError(f"{self._where}, at step {self.steps:,}: {cause}") from None
+
+    def remembered(self) -> dict[str, Any]:
+        arrays = super().remembered()
+        return {name: arrays[name] if name in arrays else self.p[name].item() for name in self._names}

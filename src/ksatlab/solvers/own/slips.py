@@ -1,0 +1,141 @@
+"""Saying in a few lines why numba cannot compile a user's move rule."""
+
+import dis
+import inspect
+import linecache
+import re
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+from types import CodeType
+from typing import NamedTuple
+
+from ksatlab.base.errors import suggest
+from ksatlab.solvers.own import moves
+
+Known = dict[str, list[str]]  # the names that `p`, `s.memory`, `s` and the module `plugins` offer
+Place = tuple[str, int]
+_PLACE = re.compile(r'File "(.+?)", line (\d+):|(?:During: .* at|Raised from) (.+?) \((\d+)\)')
+_NO_CAUSE = re.compile(r"Failed in nopython mode|During: |Pass \w+|\s*$")
+_SHORT_TYPES = {
+    r"State\(.*\(\)\)": "s",
+    r"Record\(.*?;(True|False)\)": "p",
+    r"Literal\[(\w+)\]\(.*?\)": r"\1",
+    r"type\(CPUDispatcher\(<function (\w+) .*?>\)\)": r"the function \1",
+    r"\.* Raised from .*": "",
+}
+_ARGUMENTS = r"missing a required argument|too many positional arguments|unexpected keyword argument"
+_NO_ROOM = "a rule cannot make lists, arrays or text; keep what it needs in per_variable or per_clause state"
+_PLAIN_CAUSES = {
+    r"NRT|nrt|>>> (zeros|ones|empty|full|array|arange|sorted)\(.{0,40}\)": _NO_ROOM,
+    r"IMPORT_NAME": "a rule cannot import; do so at the top of the file",
+    r"STORE_GLOBAL": "a rule cannot change a global; declare a scalar",
+    r"yield in a closure": "compiled code has no generator expressions; write a loop",
+    r"Cannot resolve setattr: \(State": "s cannot be assigned to; declare a scalar, and keep the value in p",
+    r">>> ([gs]etitem\((array|Record).*|range\(.*)float": "an index is a float; use // or int()",
+}
+
+
+class _Slip(NamedTuple):
+    cause: str
+    # Where numba gives no line: the instruction at fault, known by itself and the one before it.
+    is_at: Callable[[dis.Instruction, dis.Instruction], bool] = lambda before, instruction: False
+
+
+def explain(error: Exception, codes: list[CodeType], known: Known) -> str:
+    """`codes` are those of the rule, and then of the user's functions that it calls."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    slip = _misnamed(text, known) or _Slip(_mistyped(text) or type(error).__name__)
+    file, line = (
+        _found(slip, codes) or _stated(text, codes) or (codes[0].co_filename, codes[0].co_firstlineno)
+    )
+    source = linecache.getline(file, line).strip()
+    return f"{file}, line {line}: {slip.cause}" + f"\n    {source}" * bool(source)
+
+
+def _found(slip: _Slip, codes: list[CodeType]) -> Place | None:
+    for code in codes:
+        for before, instruction in pairwise(dis.get_instructions(code)):
+            if slip.is_at(before, instruction) and instruction.positions and instruction.positions.lineno:
+                return code.co_filename, instruction.positions.lineno
+    return None
+
+
+def _stated(text: str, codes: list[CodeType]) -> Place | None:
+    """The first in the user's own code, which is the innermost."""
+    files = {Path(code.co_filename).resolve(): code.co_filename for code in codes}
+    for match in _PLACE.finditer(text):
+        if file := files.get(Path(match[1] or match[3]).resolve()):
+            return file, int(match[2] or match[4])
+    return None
+
+
+def _misnamed(text: str, known: Known) -> _Slip | None:
+    if match := re.search(r"name '(\w+)' is not defined", text):
+        name = match[1]
+        return _Slip(_undefined(name, known), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name))
+    if match := re.search(r"No definition for lowering Memory.*\)\.(\w+) = ", text):
+        name = match[1]
+        cause = f"s.memory.{name} cannot be assigned to; change its elements, as in s.memory.{name}[:] = 0"
+        return _Slip(cause, lambda _, at: (at.opname, at.argval) == ("STORE_ATTR", name))
+    if match := re.search(r"module '([\w.]+)' has no attribute '(\w+)'", text):
+        name = match[2]
+        hint = _nearest(name, known["plugins"]) if match[1] == "ksatlab.plugins" else ""
+        return _Slip(f"{match[1]} has no {name}{hint}", lambda _, at: at.argval == name)
+    if match := re.search(r"KeyError: '(\w+)'|^'(\w+)'$", text):  # numba's whole word on a field that p lacks
+        name = match[1] or match[2]
+        return _Slip(
+            _unknown_field(name, "p", known),
+            lambda before, at: at.argval == name and "ATTR" in at.opname and before.argval != "memory",
+        )
+    if match := re.search(r"(?:Field|attribute) '(\w+)'.*?\b(record|Record|State|Memory)", text):
+        return _Slip(_unknown_field(match[1], {"State": "s", "Memory": "s.memory"}.get(match[2], "p"), known))
+    if "(context manager)" in text:
+        return _Slip("compiled code has no `with`", lambda _, at: at.opname == "BEFORE_WITH")
+    return None
+
+
+def _undefined(name: str, known: Known) -> str:
+    if name in known["plugins"]:
+        return f"{name} is not defined; import it from ksatlab.plugins"
+    home = next((owner for owner in ("p", "s.memory", "s") if name in known[owner]), None)
+    return f"{name} is not defined" + (f"; write {home}.{name}" if home else _nearest(name, known["plugins"]))
+
+
+def _unknown_field(name: str, owner: str, known: Known) -> str:
+    if home := next((other for other in ("p", "s.memory") if other != owner and name in known[other]), None):
+        return f"{owner} has no {name}; write {home}.{name}"
+    return f"{owner} has no {name}; {suggest(name, known[owner])}"
+
+
+def _nearest(name: str, known: list[str]) -> str:
+    return f"; {hint}" if (hint := suggest(name, known)).startswith("did you") else ""
+
+
+def _mistyped(text: str) -> str:
+    if match := re.search(r"Untyped global name '(\w+)'", text):
+        return f"{match[1]} cannot be used in compiled code, which takes numbers, tuples, arrays and functions of those"
+    callees = re.findall(r"resolving callee type: type\(CPUDispatcher\(<function (\w+)", text)
+    if offered := [name for name in callees if hasattr(moves, name) and not name.startswith("_")]:
+        function = getattr(moves, offered[-1]).py_func
+        whole = ", with whole numbers as indices (use // or int())" * bool(
+            re.search(r">>> getitem.*float", text)
+        )
+        return f"{offered[-1]} takes ({', '.join(inspect.signature(function).parameters)}){whole}"
+    if match := re.search(rf"({_ARGUMENTS})[: ]*('\w+')?", text):
+        return f"the arguments of a call do not fit: {match[0]}"
+    if cause := next((cause for sign, cause in _PLAIN_CAUSES.items() if re.search(sign, text)), None):
+        return cause
+    if match := re.search(r"Cannot unify (.+) and (.+?) for '(\w+)", text):
+        return f"{match[3]} is given values of two types, {_short(match[1])} and {_short(match[2])}"
+    if match := re.search(r">>> (\w+)\((.*)\)", text):
+        return f"{match[1].replace('getitem', 'indexing')} does not work on ({_short(match[2])})"
+    if match := re.search(r"getiter with parameters \((.*)\)", text):
+        return f"a loop cannot run over a single {_short(match[1])}; use range(...)"
+    return _short(next((line for line in text.splitlines() if not _NO_CAUSE.match(line)), ""))
+
+
+def _short(types: str) -> str:
+    for pattern, short in _SHORT_TYPES.items():
+        types = re.sub(pattern, short, types)
+    return types[:200]
