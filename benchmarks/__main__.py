@@ -12,6 +12,7 @@ SUITES: dict[str, Callable[..., None]] = {
     "search": search.against_peers,
     "classic": search.against_ubcsat,
     "growth": kernels.growth,
+    "own-rule": kernels.own_rule,
     "sweeps": kernels.sweeps,
     "compiling": kernels.compiling,
     "sid": decimation.against_braunstein,

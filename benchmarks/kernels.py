@@ -1,4 +1,4 @@
-"""Our kernels against themselves: as N grows, one sweep against another, and compiling."""
+"""Our kernels against themselves: as N grows, one sweep against another, a plugin against a built-in rule, and compiling."""
 
 import time
 from pathlib import Path
@@ -10,7 +10,7 @@ from benchmarks.measure import KSATLAB, heading, row, run, spread
 from benchmarks.search import ALPHAS, KS, low_assignment, start, timed
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.local.engine.search import LocalSearch
-from ksatlab.solvers.registry import find_solver
+from ksatlab.solvers.registry import find_solver, load_plugin
 
 _IN_CACHE = 2000  # variables
 _STEPS = 300_000
@@ -72,3 +72,18 @@ def compiling(folder: Path, repeats: int) -> None:
             "--max-steps=9",
         )
         row(f"`{name}`", f"{run(*command, '--solver', name).wall:.0f}")
+
+
+def own_rule(folder: Path, repeats: int) -> None:
+    """The two take the same course, so they do the same work."""
+    load_plugin(Path(__file__).parents[1] / "docs" / "examples" / "novelty.py")
+    heading("Novelty+", "Built in, M steps/s", "As a plugin, % of that")
+    for k, n in ((3, 10**3), (3, 10**4), (3, 10**5), (4, 10**4), (4, 10**5)):
+        formula = ksatlab.generate(k, n, {3: 4.6, 4: 10.5}[k])
+        searches = [start(name, formula, 1, None) for name in ("novelty_plus", "my_novelty_plus")]
+        built_in, own = np.array([[timed(s, 10 * _STEPS) for s in searches] for _ in range(repeats)]).T
+        row(
+            f"K = {k}, N = {n:,}",
+            f"{np.median(built_in) / 1e6:.1f}",
+            spread((100 * own / built_in).tolist(), 0),
+        )

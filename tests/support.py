@@ -4,7 +4,9 @@ import contextlib
 import csv
 import io
 import json
+import re
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -48,9 +50,9 @@ def reference_lines(name):
     return [json.loads(line) for line in (REFERENCE / name).read_text().splitlines()]
 
 
-def command(*arguments, status=0, cwd=None, env=None, timeout=300):
+def command(*arguments, status=0, timeout=300, **options):
     done = subprocess.run(
-        [*KSATLAB, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env, timeout=timeout
+        [*KSATLAB, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
@@ -103,11 +105,20 @@ def run_here(study, out):
 
 
 @contextlib.contextmanager
-def pausing_at(monkeypatch, steps):
-    """Within it, a job checkpoints its first run at that step, and stops."""
+def pausing_at(monkeypatch, steps, cutoff=None):
+    """Within it, a job checkpoints its first run, or its first with that cutoff, at that step, and stops."""
     advance, slices = Run.advance, []
+
+    def pause(run, max_steps):
+        if cutoff not in (None, max_steps):
+            return advance(run, max_steps)
+        while not advance(run, steps):
+            pass
+        slices.append(run)
+        return False
+
     with monkeypatch.context() as patch:
-        patch.setattr(Run, "advance", lambda run, _: slices.append(advance(run, steps)))
+        patch.setattr(Run, "advance", pause)
         patch.setattr(Stopping, "is_due", lambda _: bool(slices))
         yield
 
@@ -203,3 +214,15 @@ def running(study, out, cores=2):
     finally:
         process.terminate()
         process.wait(100)
+
+
+def installed(program, package=None):
+    if not shutil.which(program):
+        install = f"apt-get update -qq && apt-get -o DPkg::Lock::Timeout=200 install -qq {package or program}"
+        subprocess.run(install, shell=True, capture_output=True)
+    return shutil.which(program) or pytest.skip(f"{program} is missing, and could not be installed")
+
+
+def code_blocks(page):
+    """The language and the text of each."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)

@@ -1,11 +1,12 @@
 import pytest
 
+import ksatlab
 from ksatlab.analysis import threshold
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
 from ksatlab.store.results import ResultFiles
-from tests.solvers.agreement import UBCSAT_RUNS, assert_agrees_with_ubcsat
-from tests.support import experiment, run_here, write_study
+from tests.solvers.agreement import UBCSAT_RUNS, assert_agrees_with_ubcsat, assert_same_distribution
+from tests.support import ROOT, experiment, run_here, write_study
 
 
 @pytest.mark.parametrize("line", UBCSAT_RUNS, ids=lambda line: f"{line['solver']}-{line['file']}")
@@ -26,3 +27,12 @@ def test_the_random_walks_threshold(tmp_path):
     (found,) = threshold.analyse(runs, summarise(runs))["threshold"].itertuples()
     print(found.threshold, found.threshold_low, found.threshold_high)
     assert 2.6 < found.threshold < 2.8
+
+
+def test_novelty_as_a_plugin_agrees_with_the_built_in_one():
+    formula, plugin = ksatlab.generate(3, 200, 4.0), ROOT / "docs" / "examples" / "novelty.py"
+    built_in, own = (
+        [ksatlab.solve(formula, name, plugin=plugin, seed=first + seed).steps for seed in range(2000)]
+        for name, first in (("novelty_plus", 0), ("my_novelty_plus", 2000))
+    )
+    assert_same_distribution(own, built_in)

@@ -15,6 +15,7 @@ _USUAL = {
     "protocol": "solve",
     "cpu_seconds": 1.0,
     "repeat": 0,
+    "family": "uniform",
 }
 
 

@@ -57,7 +57,7 @@ def test_any_sequence_of_edits_equals_a_fresh_run_and_repeats_no_work(tmp_path, 
             assert ended.get(key, 1e99) > cutoff and (key, cutoff) not in reached
             if earlier := [steps for other, steps in reached if other == key and steps < cutoff]:
                 resumed_at = (
-                    task.resume.steps if hasattr(task.resume, "steps") else task.resume.columns["steps"]
+                    task.resume.reach.steps if hasattr(task.resume, "reach") else task.resume.columns["steps"]
                 )
                 assert resumed_at >= max(earlier)
         for columns, _ in contents(tmp_path / "out"):

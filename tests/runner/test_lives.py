@@ -100,7 +100,7 @@ def test_a_lower_cutoff_keeps_the_checkpoint_beyond_it(tmp_path, monkeypatch):
     with pausing_at(monkeypatch, 900):
         run_here(study(5000), tmp_path / "out")
     run_here(study(100), tmp_path / "out")
-    assert [task.resume.steps for task in run_here(study(5000), tmp_path / "out")] == [900]
+    assert [task.resume.reach.steps for task in run_here(study(5000), tmp_path / "out")] == [900]
 
 
 def test_a_run_that_turns_out_long_leaves_its_batch_and_changes_nothing(tmp_path, monkeypatch):

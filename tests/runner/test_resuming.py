@@ -7,11 +7,9 @@ import pytest
 from ksatlab.base.errors import InputError
 from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import PROTOCOLS, find_protocol
-from ksatlab.protocols.run import Run
-from ksatlab.runner.job.stopping import Stopping
 from ksatlab.solvers.registry import find_solver, solver_names
 from ksatlab.store.layout import Layout
-from tests.support import contents, experiment, run_here, write_study
+from tests.support import contents, experiment, pausing_at, run_here, write_study
 
 UNSATISFIABLE = {"k": 3, "n": 100, "alpha": 6}
 SOLVERS = solver_names()
@@ -43,25 +41,13 @@ def assert_resumes(folder, monkeypatch, keeps_state, **changes):
             folder, {"main": experiment(**{"instances": UNSATISFIABLE, "max_steps": cutoff} | changes)}
         )
 
-    advance, slices = Run.advance, []
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            Run, "advance", lambda run, cutoff: advance(run, cutoff) if cutoff != 130 else pause(run)
-        )
-        patch.setattr(Stopping, "is_due", lambda _: bool(slices))
-
-        def pause(run):
-            while not advance(run, 37):
-                pass
-            slices.append(run)
-            return False
-
+    with pausing_at(monkeypatch, 37, cutoff=130):
         run_here(study(130), folder / "out")
     assert bool(list(Layout(folder / "out").checkpoints.glob("*.h5"))) == keeps_state
     from_checkpoint, from_row = run_here(study(130), folder / "out"), run_here(study(450), folder / "out")
     if keeps_state:
-        assert "paused" in [task.resume.status for task in from_checkpoint if task.resume]
-        assert {task.resume.steps for task in from_row} == {130}
+        assert "paused" in [task.resume.reach.status for task in from_checkpoint if task.resume]
+        assert {task.resume.reach.steps for task in from_row} == {130}
     run_here(study(450), folder / "fresh")
     assert contents(folder / "out") == contents(folder / "fresh")
     assert "failed" not in [columns["status"] for columns, _ in contents(folder / "out")]

@@ -5,7 +5,6 @@ from pysat.formula import WCNF
 
 import ksatlab
 from ksatlab import Formula
-from ksatlab.solvers.message import equations
 from ksatlab.solvers.registry import find_solver, solver_names
 from tests.formulas import mixed
 from tests.support import comparable, finish, shared, start_search
@@ -60,15 +59,14 @@ def test_decimation_solves_what_the_finisher_alone_cannot(name):
 
 
 @pytest.mark.parametrize("name", DECIMATING)
-def test_resuming_between_rounds_and_stages_changes_nothing(name, monkeypatch):
-    monkeypatch.setattr(equations, "SLICE_SECONDS", 0)
+def test_resuming_between_rounds_and_stages_changes_nothing(name):
     formula = ksatlab.generate(3, 400, 4.5, max_weight=5 if find_solver(name).honours_weights else None)
     params = {"fraction": 0.1, "whole_after": 5, "max_sweeps": 60}
     search, rounds = start_search(name, formula, params), 0
     for stop in (0, 700, 2000, 2001, 3500):
-        while not search.advance(stop):
+        while not search.advance(stop, 0):
             # Resumed in mid-round, a search begins that round again.
-            if (saved := search.save())["rounds"].size > rounds and not search.advance(stop):
+            if (saved := search.save())["rounds"].size > rounds and not search.advance(stop, 0):
                 search, rounds = start_search(name, formula, params, saved=saved), saved["rounds"].size
         search = start_search(name, formula, params, saved=search.save())
     assert comparable(finish(search, 5000)) == comparable(finish(start_search(name, formula, params), 5000))

@@ -1,5 +1,4 @@
-import shutil
-import subprocess
+import re
 import sys
 
 import psutil
@@ -7,7 +6,7 @@ import pytest
 
 import ksatlab
 from ksatlab import Formula
-from tests.support import command, experiment, exported, run_here, write_study
+from tests.support import command, experiment, exported, installed, run_here, write_study
 
 FORMULA = Formula.from_clauses([[1, 2], [-1], [3]])
 WEIGHTED = Formula.from_clauses([[1], [-1], [2]], weights=[3, 5, None])
@@ -20,7 +19,7 @@ if not os.fork():
         print(os.getpid(), file=open(sys.argv[2], "w"), flush=True)
         time.sleep(99)
     os._exit(0)
-while not os.path.getsize(sys.argv[2]):
+while not (os.path.exists(sys.argv[2]) and os.path.getsize(sys.argv[2])):
     time.sleep(0.01)
 """
 SCRIPTS = {
@@ -28,6 +27,14 @@ SCRIPTS = {
     "lies": ("print('s SATISFIABLE\\nv 1 2 3 0')", "failed", "wrong"),
     "gives no assignment": ("print('s SATISFIABLE')", "failed", "wrong"),
     "gives half of one": ("print('s SATISFIABLE\\nv -1 0')", "failed", "wrong"),
+    "says SAT as MiniSat does": ("print('SAT\\n-1 2 3 0'); sys.exit(10)", "solved", "answered"),
+    "says UNSAT as MiniSat does": ("print('UNSATISFIABLE'); sys.exit(20)", "unsat", "answered"),
+    "exits with 10 alone": ("sys.exit(10)", "failed", "unreadable"),
+    "exits with 20 alone": ("sys.exit(20)", "failed", "unreadable"),
+    "prints its usage": ("print('usage: solver FILE')", "failed", "unreadable"),
+    "complains": ("print('no such option', file=sys.stderr)", "failed", "unreadable"),
+    "has words of its own": ("print('s FOUND')", "failed", "unreadable"),
+    "prints only comments": ("print('c tired')", "cutoff", "unknown"),
     "gives nonsense": ("print('s SATISFIABLE\\nv one two')", "failed", "wrong"),
     "says unsat": ("print('s UNSATISFIABLE'); sys.exit(20)", "unsat", "answered"),
     "gives up": ("print('s UNKNOWN')", "cutoff", "unknown"),
@@ -47,7 +54,7 @@ SCRIPTS = {
 
 def run(tmp_path, code, formula=FORMULA, limit=60):
     (tmp_path / "solver.py").write_text("import sys\n" + code)
-    (tmp_path / "pid").touch()
+    (tmp_path / "pid").unlink(missing_ok=True)
     words = [sys.executable, str(tmp_path / "solver.py"), "{file}", str(tmp_path / "pid"), "--seed={seed}"]
     return ksatlab.solve(
         formula, "external", {"command": words, "time_limit": limit, "memory_limit": "300M"}, seed=7
@@ -60,6 +67,8 @@ def test_each_behaviour_is_recorded_rightly(tmp_path, name):
     result = run(tmp_path, code, limit=0.5 if outcome == "timeout" else 60)
     assert (result.status, result.outcome, result.steps) == (status, outcome, None)
     assert (result.assignment == [-1, 2, 3]) == (status == "solved")
+    if outcome == "unreadable" and (printed := re.match(r"print\('(.*?)'", code)):
+        assert printed[1] in result.reason
     if name == "leaves a daemon":
         assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
 
@@ -80,14 +89,8 @@ def test_maxsat_answers(tmp_path, output, status, energy):
     assert (result.status, result.best_energy) == (status, energy) and result.outcome != "crash"
 
 
-@pytest.fixture
-def cadical():
-    if not shutil.which("cadical"):
-        subprocess.run("apt-get update -qq && apt-get install -qq cadical", shell=True, capture_output=True)
-    return shutil.which("cadical") or pytest.skip("cadical is missing, and could not be installed")
-
-
-def test_cadical_and_misbehaving_scripts_beside_walksat(tmp_path, cadical):
+def test_cadical_and_misbehaving_scripts_beside_walksat(tmp_path):
+    installed("cadical")
     for name, alpha in (("a b.cnf", 3), ('it\'s "q".cnf', 3.5), ("$(touch x) $HOME.cnf", 8)):
         ksatlab.write(ksatlab.generate(3, 40, alpha), tmp_path / "in" / name)
     solvers = [
