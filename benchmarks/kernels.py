@@ -1,4 +1,4 @@
-"""Our kernels against themselves: as N grows, one sweep against another, a plugin against a built-in rule, and compiling."""
+"""Our kernels against themselves: as N grows, one sweep against another, a plugin against its twin; and compiling."""
 
 import time
 from pathlib import Path

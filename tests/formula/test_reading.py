@@ -115,6 +115,7 @@ def test_what_is_written_reads_back(tmp_path, seed, weights):
     assert ksatlab.read(path) == formula
 
 
+@pytest.mark.filterwarnings("ignore::ksatlab.InputWarning")
 @given(
     st.lists(
         st.sampled_from(["p cnf 3 2", "p wcnf 3 2 9", "1", "-2", "0", "h", "c", "%", "\n", "9.5", "-", "é"])

@@ -1,5 +1,7 @@
 """Families are never pooled, and the sizes of one density are."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -28,7 +30,7 @@ def test_two_folders_of_files_at_a_density_that_rounding_hides(tmp_path):
     assert apart.table("main", "summary")[["family", "n", "alpha", "runs"]].to_numpy().tolist() == [
         [f"set{family}/*.cnf", n, 3.25, 3] for family in (1, 2) for n in (75, 150, 250)
     ]
-    assert apart.table("main", "exponent")["sizes"].tolist() == [3, 3]
+    assert apart.table("main", "exponent")["sizes_used"].tolist() == [3, 3]
     pooled, computed = results(*({"files": f"set{f}/*.cnf", "family": "mine", "alpha": 3.3} for f in (1, 2)))
     assert (
         pooled.table("main", "summary")[["family", "alpha", "runs"]].to_numpy().tolist()
@@ -56,7 +58,8 @@ def test_a_family_has_the_same_tables_beside_another_as_alone(tmp_path, kind):
         experiment(instances=GRID, analyses=[a for a in ANALYSES if a != "master_equation"]) | KINDS[kind]
     )
     first, second = (
-        planned["instances"] | {"family": name, "count": count} for name, count in (("one", 2), ("two", 3))
+        planned["instances"] | {"family": name, "count": count}
+        for name, count in (("FIRST", 2), ("SECOND", 3))
     )
     both = {"alone": planned | {"instances": first}, "beside": planned | {"instances": [first, second]}}
     run_here(write_study(tmp_path, both), tmp_path / "out")
@@ -64,10 +67,11 @@ def test_a_family_has_the_same_tables_beside_another_as_alone(tmp_path, kind):
     for ours, theirs in zip(alone.analysed, beside.analysed, strict=True):
         for name, table in alone.tables(ours).items():
             other = beside.tables(theirs)[name]
-            kept = other.loc[other["family"] == "one", table.columns]
+            kept = other.loc[other["family"] == "FIRST", table.columns]
             pd.testing.assert_frame_equal(
                 kept.reset_index(drop=True), table.reset_index(drop=True), check_dtype=False, obj=name
             )
-        assert all(
-            " one" in text or "one," in text or " two" in text or "two," in text for text in theirs.findings
-        ), theirs.findings
+        for text in filter(None, [*theirs.findings, theirs.answer and theirs.answer.text]):
+            assert re.search("FIRST|SECOND|^No run|^Too few|^The complexity does not", text), (
+                theirs.analysis.name
+            )

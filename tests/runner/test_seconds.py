@@ -104,7 +104,7 @@ def test_runs_that_two_clocks_cut_can_be_merged_pruned_archived_and_extended(tmp
 def test_through_the_command_unlike_solvers_are_compared_in_seconds(tmp_path):
     solvers = ["walksat", "probsat", BURNER]
     path = study(tmp_path, 0.05, solvers=solvers, instances=HARD | {"count": 2}, analyses=["comparison"])
-    assert "6 to compute" in command("run", path, "--out", tmp_path / "out", "--dry-run").stdout
+    assert "6 remain" in command("run", path, "--out", tmp_path / "out", "--dry-run").stdout
     command("run", path, "--out", tmp_path / "out")
     scores = ksatlab.load(tmp_path / "out").table("main", "par2")
     assert (

@@ -7,6 +7,7 @@ import pytest
 
 import ksatlab
 from ksatlab import plugins as k
+from ksatlab.solvers.local.engine.weights import guide_weights
 from ksatlab.store.layout import Layout
 from tests.formulas import mixed
 from tests.support import ROOT, command, contents, experiment, pausing_at, run_here, write_study
@@ -57,7 +58,9 @@ def test_all_that_a_rule_sees_equals_a_plain_count(weights):
     signs = np.zeros((formula.m, formula.n), int)
     for row, clause in zip(signs, formula.clauses(), strict=True):
         row[np.abs(clause) - 1] = np.sign(clause)
-    weight = formula.weights / formula.weights.mean() if weights else np.ones(formula.m)
+    weight = guide_weights(formula) if weights else np.ones(formula.m)
+    if weights:  # the unit is the mean weight, rounded to 12 bits
+        assert np.allclose(weight, formula.weights / formula.weights.mean(), rtol=2**-12)
     search, flipped_at = ksatlab.search(formula, observer), np.full(formula.n, -1)
     for step in range(40):
         before, violated = search.values, search.violated

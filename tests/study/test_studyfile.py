@@ -89,6 +89,7 @@ def test_sweeps_and_published_defaults(tmp_path):
     assert planned[2].entry.setting.params == {"p1": 1e-4, "p2": 1e-4, "restart": None}
 
 
+@pytest.mark.filterwarnings("ignore:.*is repeated")
 def test_keys_depend_on_the_run_and_not_on_how_it_is_written(tmp_path):
     original = keys(tmp_path, STUDY)
     for old, new in [

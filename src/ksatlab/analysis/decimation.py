@@ -7,7 +7,7 @@ import pandas as pd
 from ksatlab.analysis.figures.decimation import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
-from ksatlab.analysis.wording import briefly, counted, listed
+from ksatlab.analysis.wording import briefly, counted, listed, name_of
 from ksatlab.protocols.stages import STAGES
 
 _STAGE_WORDS = dict(zip(STAGES, ("decimation", "the finisher", "local search alone"), strict=True))
@@ -46,7 +46,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 
 def findings(tables: Tables) -> Iterator[str]:
-    for keys, stops in groups(tables["decimation-stops"], ["setting"]):
+    for keys, stops in groups(tables["decimation-stops"], ["setting", "family"]):
         total = stops.sum(numeric_only=True)
         fixed = (stops["mean_fixed_share"] * stops["runs"]).sum() / total["runs"]
         stages = [
@@ -55,7 +55,8 @@ def findings(tables: Tables) -> Iterator[str]:
             if total[f"solved_by_{stage}"]
         ]
         yield (
-            f"{keys['setting']} fixes {fixed:.0%} of the variables on average, and solves {total['solved']:.0f} of "
+            f"{name_of(keys)}{',' * pd.notna(keys['family'])} fixes {fixed:.0%} of the variables on average, "
+            f"and solves {total['solved']:.0f} of "
             f"{counted(int(total['runs']), 'run')}{': ' * bool(stages)}{listed(stages)}."
         )
 

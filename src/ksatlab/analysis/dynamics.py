@@ -10,7 +10,7 @@ from ksatlab.analysis.figures.dynamics import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups
 from ksatlab.analysis.statistics import mean
-from ksatlab.analysis.wording import name_of, with_interval
+from ksatlab.analysis.wording import briefly, name_of, with_interval
 from ksatlab.solvers.local.engine.state import SAMPLE_STEPS
 
 _MOST_RUNS = 200
@@ -157,6 +157,9 @@ def findings(tables: Tables) -> Iterator[str]:
 
 
 def answer(tables: Tables) -> Answer | None:
+    if any(table["family"].notna().any() for table in tables.values()):  # a span would pool the families
+        return Answer(text, weight=Weight.PURPOSE) if (text := briefly(findings(tables))) else None
+
     def span(values: Any, form: str) -> str:
         return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))
 

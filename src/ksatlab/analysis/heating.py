@@ -95,7 +95,7 @@ def answer(tables: Tables) -> Answer:
             "No run stayed trapped through four heatings; raise α or the cutoff.", weight=Weight.PURPOSE
         )
     times = table["heat_steps_per_n"].unique()
-    places = names_by(table, differing(table, ("k", "n", "alpha"))[:1])
+    places = names_by(table, ["family", *differing(table, ("k", "n", "alpha"))[:1]])
     if len(times) > 1:
         places = [
             f"{place}{', ' * bool(place)}{number(time)} steps/N a heating"

@@ -154,7 +154,7 @@ def findings(tables: Tables) -> Iterator[str]:
 
 def answer(tables: Tables) -> Answer:
     sentences = []
-    for keys, rows in groups(tables["transition"], ["k"]):
+    for keys, rows in groups(tables["transition"], ["family", "k"]):
         largest = rows[rows["n"] == rows["n"].max()].to_dict("records")
         half = next((row for row in largest if pd.notna(row["alpha_half"])), None)
         peaks = [

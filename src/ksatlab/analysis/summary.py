@@ -7,7 +7,7 @@ import pandas as pd
 from ksatlab.analysis.interface import Answer
 from ksatlab.analysis.runs import CELL, PENDING, Runs, groups
 from ksatlab.analysis.statistics import Estimate, censored_median, mean, share
-from ksatlab.analysis.wording import counted, listed, name_of, with_interval
+from ksatlab.analysis.wording import counted, listed, name_of, of_family, with_interval
 from ksatlab.protocols.stages import STAGES
 
 
@@ -51,11 +51,11 @@ def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
 def plain_answer(summary: pd.DataFrame) -> Answer:
     """Where no analysis has more to say."""
     if len(summary) > 1 or "solved_share" not in summary:
-        totals = summary.groupby("solver", sort=False)[["solved", "unsat", "runs"]].sum()
         shares = (
-            f"{row.Index} solves {row.solved:,} of {counted(row.runs, 'run')}"
-            + f" and refutes {row.unsat:,}" * bool(row.unsat)
-            for row in totals.itertuples()
+            f"{keys['solver']} solves {cells['solved'].sum():,} of {counted(cells['runs'].sum(), 'run')}"
+            + of_family(keys)
+            + f" and refutes {cells['unsat'].sum():,}" * bool(cells["unsat"].any())
+            for keys, cells in groups(summary, ["solver", "family"])
         )
         return Answer(f"{listed(shares)}.")
     (row,) = summary.to_dict("records")

@@ -10,7 +10,7 @@ from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
 from ksatlab.analysis.statistics import by_instance, mean
 from ksatlab.analysis.trends import trend
-from ksatlab.analysis.wording import counted, differing, listed, name_of, names_by, number
+from ksatlab.analysis.wording import briefly, counted, differing, listed, name_of, names_by, number, of_family
 
 METHOD = """\
 The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its mean
@@ -73,8 +73,13 @@ def findings(tables: Tables) -> Iterator[str]:
 
 
 def _cores(table: pd.DataFrame) -> str:
-    cored, solutions = table["with_core"].sum(), counted(table["solved"].sum(), "solution")
-    return f"Of {solutions}, {cored or 'none'} {'have' if cored > 1 else 'has'} a core."
+    sentences = []
+    for keys, rows in groups(table, ["family"]):
+        cored, solutions = rows["with_core"].sum(), counted(rows["solved"].sum(), "solution")
+        sentences.append(
+            f"Of {solutions}{of_family(keys)}, {cored or 'none'} {'have' if cored > 1 else 'has'} a core."
+        )
+    return briefly(sentences)
 
 
 def answer(tables: Tables) -> Answer:

@@ -46,8 +46,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def instances_of(count: int, pool: dict[str, Any]) -> str:
-    family, k = pool.get("family"), name_of({"k": pool["k"]})
-    return counted(count, "instance") + f" of {family}" * pd.notna(family) + f" at {k}" * bool(k)
+    k = name_of({"k": pool["k"]})
+    return counted(count, "instance") + of_family(pool) + f" at {k}" * bool(k)
+
+
+def of_family(cell: dict[str, Any]) -> str:
+    return f" of {cell.get('family')}" * pd.notna(cell.get("family"))
 
 
 def differing(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:

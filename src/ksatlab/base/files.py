@@ -55,6 +55,11 @@ def replacing(path: Path, *, sync: bool = True, overwrite: bool = True) -> Itera
     temporary = path.with_name(f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}")
     try:
         make_folder(path.parent)
+    except InputError as error:
+        raise WriteError(f"cannot write {path}: {error}") from None
+    except OSError as error:
+        raise write_error(path, error) from error
+    try:
         yield temporary
         if sync:
             with temporary.open("rb") as stream:

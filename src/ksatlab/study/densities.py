@@ -19,7 +19,10 @@ class _Group(NamedTuple):
 def nominal_densities(shapes: Iterable[Shape]) -> dict[Shape, float]:
     """Sizes share a density if one value gives the M of each. Two M at one N never do."""
     ordered = sorted({shape for shape in shapes if shape[0]}, reverse=True)
-    groups = min((_grouped(ordered, *rounding) for rounding in _ROUNDINGS), key=len)
+    groups = min(
+        (_grouped(ordered, *rounding) for rounding in _ROUNDINGS),
+        key=lambda groups: (len(groups), sum(len(repr(_density(group))) for group in groups)),
+    )
     return {shape: _density(group) for group in groups for shape in group.shapes}
 
 

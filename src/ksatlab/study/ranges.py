@@ -32,7 +32,11 @@ def _listed(given: dict[str, Any], whole: bool) -> list[Any]:
     values = list(itertools.islice(_values(exact), _MOST_VALUES + 1))
     if len(values) > _MOST_VALUES:
         raise ValueError(f"the range has more than the limit of {_MOST_VALUES:,} values")
-    numbers = [int(v.to_integral_value(ROUND_HALF_UP)) if whole else float(f"{v:.12g}") for v in values]
+    ends = exact["from"], exact["to"]
+    numbers = [
+        int(v.to_integral_value(ROUND_HALF_UP)) if whole else float(v if v in ends else f"{v:.12g}")
+        for v in values
+    ]
     if numbers[-1] != float(exact["to"]):
         warn(
             f"the range from {given['from']} to {given['to']} ends at {numbers[-1]}, as its next value would lie beyond"

@@ -122,6 +122,8 @@ def _mistyped(text: str) -> str:
             re.search(r">>> getitem.*float", text)
         )
         return f"{offered[-1]} takes ({', '.join(inspect.signature(function).parameters)}){whole}"
+    if "callee type: Function(<class 'str'>)" in text:  # numba lists why each of its overloads fails
+        return _NO_ROOM
     if match := re.search(rf"({_ARGUMENTS})[: ]*('\w+')?", text):
         return f"the arguments of a call do not fit: {match[0]}"
     if cause := next((cause for sign, cause in _PLAIN_CAUSES.items() if re.search(sign, text)), None):
