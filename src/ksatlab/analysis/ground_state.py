@@ -47,9 +47,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def _estimate(formula: Formula) -> float:
     """In clauses per variable. NaN if the messages cease to converge before the complexity is known to vanish."""
+    from ksatlab.base.parameters import resolve
     from ksatlab.protocols.registry import find_protocol
     from ksatlab.solvers.interface import Setup
-    from ksatlab.solvers.parameters import resolve
     from ksatlab.solvers.registry import find_solver
 
     solver, protocol = find_solver("spy"), find_protocol("survey")

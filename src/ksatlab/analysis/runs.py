@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.base.parameters import NOT_CHOSEN
 from ksatlab.base.types import Array
-from ksatlab.formula.ensemble import ALPHA_SAT
+from ksatlab.formula.ensembles.uniform import ALPHA_SAT
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.parameters import NOT_CHOSEN
 from ksatlab.store.ensembles import build_formula
 from ksatlab.store.frames import run_frame
 from ksatlab.store.pending import pending_runs

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from ksatlab.base.errors import InputError
-from ksatlab.solvers.parameters import Kind
+from ksatlab.base.parameters import Kind
 
 PathLike = str | os.PathLike[str]
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from ksatlab.api.arguments import PathLike, checked
 from ksatlab.base.errors import InputError
+from ksatlab.base.parameters import integer, real
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values, read_assignment
 from ksatlab.formula.dimacs import read_formula
-from ksatlab.formula.ensemble import check_ensemble, clause_count, random_formula
+from ksatlab.formula.ensembles.uniform import check_ensemble, clause_count, random_formula
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.writer import write_formula
 from ksatlab.measures import whitening
 from ksatlab.measures.recount import recount
-from ksatlab.solvers.parameters import integer, real
 
 
 def generate(k: int, n: int, alpha: float, seed: int = 1, *, max_weight: int | None = None) -> Formula:

@@ -16,6 +16,7 @@ from ksatlab.api.formulas import as_assignment, as_formula
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import digest
 from ksatlab.base.numbers import NO_LIMIT
+from ksatlab.base.parameters import integer, real
 from ksatlab.base.paths import locate
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula
@@ -23,7 +24,6 @@ from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import Checked, Run
 from ksatlab.solvers.own.loading import Plugin
-from ksatlab.solvers.parameters import integer, real
 from ksatlab.solvers.registry import find_solver, load_plugin, plug_in
 
 

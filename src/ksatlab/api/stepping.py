@@ -9,12 +9,12 @@ from ksatlab.api.arguments import PathLike, checked
 from ksatlab.api.solving import Request, Result, Start
 from ksatlab.base.errors import InputError
 from ksatlab.base.numbers import NO_LIMIT
+from ksatlab.base.parameters import integer
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.own.loading import Plugin
-from ksatlab.solvers.parameters import integer
 
 
 class Search:

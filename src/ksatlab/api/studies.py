@@ -11,11 +11,11 @@ from ksatlab.api.arguments import PathLike, checked
 from ksatlab.api.results import Results, load
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import check_folder
+from ksatlab.base.parameters import integer
 from ksatlab.runner.control.display import open_display
 from ksatlab.runner.control.session import run_study
 from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.own.loading import Plugin
-from ksatlab.solvers.parameters import integer
 from ksatlab.store.layout import Layout
 from ksatlab.study.fields import as_list
 from ksatlab.study.planner import make_plan, plan_study

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 if TYPE_CHECKING:
-    from ksatlab.solvers.parameters import Parameter
+    from ksatlab.base.parameters import Parameter
 
 
 def solvers(name: Annotated[str | None, Argument(help="Show only this solver.")] = None) -> None:

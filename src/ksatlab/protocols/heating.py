@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
 from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 NOISE = {"asat": "p", "fms": "eta", "fms_plus": "eta", "walksat": "noise"}
 _COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")

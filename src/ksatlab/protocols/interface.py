@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.parameters import KEYED_AS, Parameter
 from ksatlab.base.types import Params
 from ksatlab.solvers.interface import Search, Setup, Solver
-from ksatlab.solvers.parameters import KEYED_AS, Parameter
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ksatlab.base.parameters import Parameter, real
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver
 from ksatlab.solvers.message.equations import Convergence, Equations, Work, work_one_slice
 from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
 from ksatlab.solvers.message.temperature import first_y, settle
-from ksatlab.solvers.parameters import Parameter, real
 
 _TRIVIAL = 0.01
 _MOST_FAILURES = 2

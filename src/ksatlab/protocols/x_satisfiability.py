@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ksatlab.base.hashing import derive_seed
+from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
 from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 
 def start_at_distance(reference: Array, distance: float, seed: int) -> Array:

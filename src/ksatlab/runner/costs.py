@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ksatlab.formula.ensemble import ALPHA_SAT
-from ksatlab.study.plan import Cutoff, Instance, PlannedRun
+from ksatlab.formula.ensembles.uniform import ALPHA_SAT
+from ksatlab.study.ensembles import Instance
+from ksatlab.study.plan import Cutoff, PlannedRun
 
 _PROCESS_BYTES = 500 << 20  # Python, numba while it compiles, HDF5 and MPI
 _IDLE_BYTES = 200 << 20  # the same with its kernels loaded from the cache

@@ -7,8 +7,8 @@ from typing import Any
 
 from ksatlab.base.errors import InputError, KsatlabError, describe
 from ksatlab.base.hashing import digest, file_sha256
+from ksatlab.base.parameters import Kind, Parameter
 from ksatlab.base.paths import locate, refuse_broken_link
-from ksatlab.solvers.parameters import Kind, Parameter
 
 
 def _parse_path(value: Any) -> str:

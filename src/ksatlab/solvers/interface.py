@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.jit import cpu_time
+from ksatlab.base.parameters import Parameter, resolve
 from ksatlab.base.types import Array, Params, Series
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.parameters import Parameter, resolve
 
 Saved = dict[str, Array]
 SLICE_SECONDS = 0.1  # what `Search.advance` aims at

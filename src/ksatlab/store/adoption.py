@@ -13,7 +13,8 @@ from ksatlab.store.layout import Layout
 from ksatlab.store.results import read_plan
 from ksatlab.store.runfiles import KINDS
 from ksatlab.store.sources import archived_sources, sources_of, store_sources
-from ksatlab.study.plan import ExperimentPlan, Plan, distinct
+from ksatlab.study.ensembles import distinct
+from ksatlab.study.plan import ExperimentPlan, Plan
 from ksatlab.study.schema import STEP_CUTOFFS
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ksatlab.base.errors import KsatlabError
 from ksatlab.formula.dimacs import read_formula
-from ksatlab.formula.ensemble import random_formula
+from ksatlab.formula.ensembles.uniform import random_formula
 from ksatlab.formula.formula import Formula
 from ksatlab.store.hdf5 import DamagedError, create, open_file
 from ksatlab.store.table import Row, Table, write_table
-from ksatlab.study.plan import Ensemble, Instance
+from ksatlab.study.ensembles import Ensemble, Instance
 
 INSTANCE_SCHEMA: dict[str, type] = {
     "id": str,

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ksatlab.base.parameters import NOT_CHOSEN
 from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.stages import details_of
-from ksatlab.solvers.parameters import NOT_CHOSEN
 from ksatlab.store.results import ResultFiles
 
 _DTYPES = {int: "Int64", float: "float64", str: "object"}

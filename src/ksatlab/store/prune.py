@@ -11,7 +11,8 @@ from ksatlab.store.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.index import Stored, StoreIndex, stored_files
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import KINDS, copy_to_part, run_table
-from ksatlab.study.plan import Ensemble, Plan
+from ksatlab.study.ensembles import Ensemble
+from ksatlab.study.plan import Plan
 
 _ROW_BYTES = 500  # what a row's columns weigh beside its series, in sharing out a file's size
 

@@ -10,16 +10,17 @@ import yaml
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
+from ksatlab.base.parameters import HASHES
 from ksatlab.formula.writer import write_formula
 from ksatlab.solvers.inputs import INPUTS
-from ksatlab.solvers.parameters import HASHES
 from ksatlab.store.layout import Layout
 from ksatlab.store.merge import merge_runs
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.sources import Source, place_under, read_sources, store_sources, write_source
 from ksatlab.store.verify import verify_archive
+from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.fields import as_list
-from ksatlab.study.plan import Ensemble, Plan
+from ksatlab.study.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from ksatlab.store.hdf5 import FormatError, open_file, reading
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.table import Row, Table
-from ksatlab.study.plan import UNIFORM, Plan
+from ksatlab.study.ensembles import UNIFORM
+from ksatlab.study.plan import Plan
 
 
 def read_plan(path: Path) -> Plan:

@@ -6,8 +6,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from ksatlab.base.errors import suggest
 from ksatlab.base.numbers import ROUND_THOUSANDS, as_integer, as_real
+from ksatlab.base.parameters import SECONDS
 from ksatlab.base.units import to_megabytes, to_seconds
-from ksatlab.solvers.parameters import SECONDS
 from ksatlab.study.ranges import with_ranges
 
 T = TypeVar("T")

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from ksatlab.base.errors import InputError, warn
 from ksatlab.base.hashing import digest
-from ksatlab.formula.ensemble import clause_count
+from ksatlab.formula.ensembles.uniform import clause_count
 from ksatlab.study.densities import nominal_densities
-from ksatlab.study.plan import UNIFORM, Ensemble, Instance, distinct, family_of_files
+from ksatlab.study.ensembles import UNIFORM, Ensemble, Instance, distinct
+from ksatlab.study.plan import family_of_files
 from ksatlab.study.schema import Instances
 from ksatlab.study.studyfile import StudyFile
 from ksatlab.study.userfiles import FileCatalogue

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import canonical
+from ksatlab.base.parameters import resolve, unpublished_defaults
 from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.interface import Solver
-from ksatlab.solvers.parameters import resolve, unpublished_defaults
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.bundled import locate_study
 from ksatlab.study.instances import plan_ensembles

@@ -11,11 +11,11 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictB
 
 from ksatlab.analysis.registry import ANALYSES
 from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.parameters import Parameter, find_parameter, resolve
 from ksatlab.base.types import Params
-from ksatlab.formula.ensemble import check_ensemble
+from ksatlab.formula.ensembles.uniform import check_ensemble
 from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import find_protocol
-from ksatlab.solvers.parameters import Parameter, find_parameter, resolve
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.fields import (
     Block,

@@ -10,8 +10,8 @@ from ksatlab.base.errors import InputError, warn
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import file_sha256
 from ksatlab.formula.dimacs import named_kind, read_formula
+from ksatlab.study.ensembles import Instance
 from ksatlab.study.patterns import find_files
-from ksatlab.study.plan import Instance
 
 
 class FileCatalogue:

@@ -17,7 +17,8 @@ from ksatlab.solvers.registry import find_solver
 from ksatlab.store.ensembles import build_formula
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
-from ksatlab.study.plan import Instance, Plan, PlannedRun
+from ksatlab.study.ensembles import Instance
+from ksatlab.study.plan import Plan, PlannedRun
 
 _MOST_TRIAL_LITERALS = 40_000_000
 _ROW_BYTES = 6000  # columns and a full trace, uncompressed

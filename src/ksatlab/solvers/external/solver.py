@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import Interrupted, KsatlabError
+from ksatlab.base.parameters import HASHES, KEYED_AS, SECONDS, Kind, Parameter, choice
 from ksatlab.base.types import Params
 from ksatlab.base.units import to_megabytes
 from ksatlab.formula.writer import dimacs_blocks
@@ -28,7 +29,6 @@ from ksatlab.solvers.external.command import (
 from ksatlab.solvers.external.verdict import read_verdict
 from ksatlab.solvers.inputs import INPUTS, check_unchanged, content_hash, find_input
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver, Speed
-from ksatlab.solvers.parameters import HASHES, KEYED_AS, SECONDS, Kind, Parameter, choice
 
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")
 _USUAL_TIME_LIMIT = 60.0

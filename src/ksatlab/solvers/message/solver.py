@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.parameters import PROBABILITY, Kind, Parameter, integer, real
 from ksatlab.base.types import Params
 from ksatlab.solvers.interface import Setup, Solver, Speed
 from ksatlab.solvers.message.decimation import Scheme
 from ksatlab.solvers.message.equations import Equations
 from ksatlab.solvers.message.finishing import DecimatingSearch
 from ksatlab.solvers.message.graph import FREE, FactorGraph
-from ksatlab.solvers.parameters import PROBABILITY, Kind, Parameter, integer, real
 from ksatlab.solvers.registry import find_solver
 
 _SWEEPS_PER_ROUND = 100  # for forecasts; a round that converges takes a few dozen

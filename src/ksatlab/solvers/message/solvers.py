@@ -1,12 +1,12 @@
 """The decimating solvers: each is a set of equations and a few defaults."""
 
+from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
 from ksatlab.solvers.message.decimation import Scheme
 from ksatlab.solvers.message.rsp import RelaxedSurveyPropagation
 from ksatlab.solvers.message.solver import decimating_solver
 from ksatlab.solvers.message.sp import SurveyPropagation, WarningPropagation
 from ksatlab.solvers.message.spy import FiniteYSurveyPropagation
 from ksatlab.solvers.message.temperature import LARGEST, TRACK
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer, real
 
 _Y = real(0, 1000, above=True)
 # It starts too cool to melt what decimation has built, then tries hotter, and ends by itself.

@@ -7,10 +7,10 @@ from typing import Any
 
 from ksatlab.base.errors import InputError, warn
 from ksatlab.base.numbers import as_integer, as_real
+from ksatlab.base.parameters import HASHES, SWITCH, Kind, Parameter
 from ksatlab.base.types import Params
 from ksatlab.solvers.inputs import INPUTS, PATH, check_unchanged, content_hash, find_input
 from ksatlab.solvers.interface import Setup
-from ksatlab.solvers.parameters import HASHES, SWITCH, Kind, Parameter
 
 _TEXT = Kind("text", str, is_text=True)
 _KINDS = {

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ksatlab.base.jit import specialise
+from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, nested, restore_into
@@ -25,7 +26,6 @@ from ksatlab.solvers.local.engine.state import (
     new_state,
     search_graph,
 )
-from ksatlab.solvers.parameters import Parameter, integer
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
 _SHORTEST_SLICE = 1e-3  # seconds

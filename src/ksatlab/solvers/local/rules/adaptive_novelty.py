@@ -1,13 +1,13 @@
 """Adaptive Novelty+ (Hoos 2002): the noise rises while the search stagnates, and falls as it improves."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
 from ksatlab.solvers.local.engine.moves import violated_count
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.rules import novelty_plus
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
 
 
 @inline

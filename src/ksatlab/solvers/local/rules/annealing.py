@@ -7,13 +7,13 @@ long as the last, and any cutoff finds a finished one that took over a quarter o
 import math
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.moves import below, uniform
 from ksatlab.solvers.local.engine.scores import add_to_score, formula_weight, new_scores, scoring
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import Parameter, integer, real
 
 _score_afresh, _flip = scoring(formula_weight, add_to_score)
 

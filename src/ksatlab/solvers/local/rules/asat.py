@@ -1,12 +1,12 @@
 """ASAT (Ardelius and Aurell 2006)."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 
 @inline

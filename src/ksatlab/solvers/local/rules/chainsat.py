@@ -1,6 +1,7 @@
 """ChainSAT (Alava, Ardelius, Aurell, Kaski, Krishnamurthy, Orponen and Seitz 2008). Energy never rises."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.chains import (
@@ -14,7 +15,6 @@ from ksatlab.solvers.local.engine.critical import breaks, count_type, find_criti
 from ksatlab.solvers.local.engine.moves import uniform
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 _PUBLISHED = {4: 1e-4, 5: 2e-4, 6: 5e-4}
 

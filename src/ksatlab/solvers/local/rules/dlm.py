@@ -3,6 +3,7 @@
 import math
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.moves import (
@@ -20,7 +21,6 @@ from ksatlab.solvers.local.engine.weighting import (
     flip,
     new_weighting,
 )
-from ksatlab.solvers.parameters import Parameter, integer, real
 
 
 @inline

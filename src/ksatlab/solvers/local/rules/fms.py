@@ -4,13 +4,13 @@ import numpy as np
 
 from ksatlab.base.intrinsics import unsigned
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 ETA = Parameter("eta", PROBABILITY, 0.3, "an uphill flip has probability eta^ΔE", {3: 0.36, 4: 0.293})
 _TABULATED = 32

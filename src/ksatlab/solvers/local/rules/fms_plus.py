@@ -1,13 +1,13 @@
 """FMS+ (Ardelius 2006, section 4.1): FMS that also shuns singly satisfied clauses."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, true_entries, uniform, weight_up_to
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.rules.fms import ETA
-from ksatlab.solvers.parameters import Parameter, real
 
 
 @inline

@@ -1,6 +1,7 @@
 """GSAT with random-walk steps (Selman and Kautz 1993)."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_ranking
@@ -16,7 +17,6 @@ from ksatlab.solvers.local.engine.moves import (
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
 from ksatlab.solvers.local.engine.tournament import draw_least
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 
 @inline

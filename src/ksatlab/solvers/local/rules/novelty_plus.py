@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import (
@@ -22,7 +23,6 @@ from ksatlab.solvers.local.engine.moves import (
 )
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 WALK = Parameter("walk", PROBABILITY, 0.01, "chance of flipping a uniform variable of the clause")
 

@@ -1,13 +1,13 @@
 """PAWS: the pure additive weighting scheme (Thornton, Pham, Bain and Ferreira 2004)."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter, integer
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.moves import uniform, violated_at, violated_count
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import draw_least, least_key
 from ksatlab.solvers.local.engine.weighting import KEPT, add_weight, begin_try, flip, new_weighting
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, integer
 
 
 @inline

@@ -6,13 +6,13 @@ import numpy as np
 
 from ksatlab.base.intrinsics import keep_rolled
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, choice, real
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.engine.moves import breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
-from ksatlab.solvers.parameters import Parameter, choice, real
 
 _TABULATED = 64
 

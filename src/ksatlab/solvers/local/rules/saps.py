@@ -1,13 +1,13 @@
 """SAPS: scaling and probabilistic smoothing (Hutter, Tompkins and Hoos 2002)."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.moves import below, uniform, violated_at, violated_count
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import draw_least, least_key
 from ksatlab.solvers.local.engine.weighting import KEPT, add_weight, begin_try, flip, plain_weighting, rescore
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
 
 _RESCALE_AT = 1000.0
 

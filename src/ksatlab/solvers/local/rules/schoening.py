@@ -1,11 +1,11 @@
 """Schöning's algorithm (1999)."""
 
+from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Params
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import look_ahead_one_variable
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.rules.random_walk import step
-from ksatlab.solvers.parameters import Parameter, integer
 
 
 def _fields(params: Params, formula: Formula) -> Params:

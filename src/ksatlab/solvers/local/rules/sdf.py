@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Array, Record
 from ksatlab.solvers.local.engine.moves import (
     clause_length,
@@ -18,7 +19,6 @@ from ksatlab.solvers.local.engine.moves import (
 )
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.parameters import PROBABILITY, Parameter, real
 
 _RESOLUTION = 1e9  # finer differences are rounding; weights have mean 1
 _LIGHTEST = 1e-6

@@ -1,13 +1,13 @@
 """GSAT with a tabu list (Mazure, Saïs and Grégoire 1997)."""
 
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine import greedy
 from ksatlab.solvers.local.engine.greedy import flip, new_ranking, set_handicap
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import OUT, draw_least
-from ksatlab.solvers.parameters import Parameter, integer
 
 
 @inline

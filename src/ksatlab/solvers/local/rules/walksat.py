@@ -4,13 +4,13 @@ import math
 
 from ksatlab.base.intrinsics import keep_rolled, select
 from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.engine.moves import below, breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.weights import WEIGHT_GRID
-from ksatlab.solvers.parameters import PROBABILITY, Parameter
 
 
 @inline

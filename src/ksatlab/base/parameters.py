@@ -1,4 +1,4 @@
-"""Parameters of solvers and protocols, each declared once with its default, range and help."""
+"""Parameters of ensembles, solvers and protocols, each declared once with its default, range and help."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,0 +1,1 @@
+"""Random ensembles: a file for each."""
