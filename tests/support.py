@@ -92,11 +92,13 @@ def run_here(study, out):
     """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
     layout, computed = Layout(out), []
     plan = plan_study(str(study))
-    with FolderLock(layout) as lock:
-        agenda = prepare(layout, plan, Round(lock.session, Site(1)), print)
-        steps.generate(layout)
-        for name in {name for names in agenda.jobs.values() for name in names}:
-            computed += live_once(layout, Job.read(layout, name))
+    agenda = None
+    while not agenda or agenda.is_screening:
+        with FolderLock(layout) as lock:
+            agenda = prepare(layout, plan, Round(lock.session, Site(1)), print)
+            steps.generate(layout)
+            for name in {name for names in agenda.jobs.values() for name in names}:
+                computed += live_once(layout, Job.read(layout, name))
     for planned in plan.experiments:
         steps.gather(layout, planned.name)
         layout.done("gather").parent.mkdir(exist_ok=True)

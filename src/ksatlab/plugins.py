@@ -1,4 +1,4 @@
-"""Writing a solver of your own. The names in `__all__` are public; docs/own-solvers.md shows their use."""
+"""Writing a solver or an ensemble of your own. The names in `__all__` are public; see docs/own-solvers.md."""
 
 import functools
 from collections.abc import Callable
@@ -7,8 +7,9 @@ from typing import Any
 from ksatlab.measures.recount import recount
 from ksatlab.solvers.local.engine.focus import violated_clause
 from ksatlab.solvers.local.engine.moves import below, uniform, violated_count
+from ksatlab.solvers.own.ensembles import OwnEnsemble
 from ksatlab.solvers.own.generators import OwnGenerator, once_per_rank
-from ksatlab.solvers.own.loading import Plugin
+from ksatlab.solvers.own.loading import EnsemblePlugin, Plugin
 from ksatlab.solvers.own.memory import per_clause, per_variable, scalar
 from ksatlab.solvers.own.moves import (
     age,
@@ -38,6 +39,7 @@ __all__ = [
     "clause_of",
     "clause_weight",
     "degree",
+    "ensemble",
     "flip",
     "is_true",
     "make2",
@@ -87,3 +89,15 @@ def python_solver(solve: Function | None = None, /, *, weights: bool = False, **
         )
 
     return decorate(solve) if solve else decorate
+
+
+def ensemble(draw: Function | None = None, /, **defaults: Any) -> Any:
+    """Make an ensemble of `draw(k, n, m, seed, **params)`, where m is α·N rounded.
+
+    It returns clauses, as lists of signed literals or the rows of an array; or a pair of those and a planted solution.
+    """
+
+    def decorate(draw: Function) -> EnsemblePlugin:
+        return EnsemblePlugin(draw, OwnEnsemble(draw, defaults, recount).distribution)
+
+    return decorate(draw) if draw else decorate

@@ -27,7 +27,7 @@ def run(instance, steps, cutoff=1e18, **columns):
         dict.fromkeys(COLUMNS) | _USUAL | outcome | {"max_steps": cutoff, "instance": str(instance)} | columns
     )
     return (
-        {"is_random": True, "algorithm": "s", "step_kind": "flip"}
+        {"is_random": True, "is_uniform": True, "algorithm": "s", "step_kind": "flip"}
         | row
         | {"instance_id": f"{row['n']}-{row['alpha']}-{instance}"}
     )

@@ -109,3 +109,22 @@ def adaptive_novelty(s, walk, theta, phi):
         elif len(s.candidates) < energy:
             noise, since, energy = noise - noise * phi / 2, 0, len(s.candidates)
         yield
+
+
+def walksat_lm(s, noise, w1, w2):
+    def linear_make(variable):
+        others = [
+            c for c in s.holding[variable] if len(s.true_variables(c)) == 1 and c not in s.critical(variable)
+        ]
+        return w1 * s.makes(variable) + w2 * sum(s.weights[clause] for clause in others)
+
+    while True:
+        variables = s.variables(s.violated_clause())
+        least = min(map(s.breaks, variables))
+        tied = [variable for variable in variables if s.breaks(variable) == least]
+        if least > 0 and s.uniform() < noise:
+            tied = [variables[s.below(len(variables))]]
+        elif len(tied) > 1:
+            tied = [variable for variable in tied if linear_make(variable) == max(map(linear_make, tied))]
+            tied = [tied[s.below(len(tied))]]
+        yield s.flip(tied[0])

@@ -59,7 +59,10 @@ class PlainSearch:
         return self.breaks(variable) - self.makes(variable)
 
     def restart(self):
-        self.value = [self.bits() >> 63 == 1 for _ in range(self.n)]
+        self.adopt([self.bits() >> 63 == 1 for _ in range(self.n)])
+
+    def adopt(self, values):
+        self.value = values
         self.violated = {True: [], False: []}  # hard, and not
         for clause in range(len(self.clauses)):
             if not self.true_variables(clause):

@@ -109,3 +109,24 @@ def unitwalk(s):
             yield
         if s.flips == flips_before:
             s.flip(s.below(s.n))
+
+
+def parallel_tempering(s, replicas, hot, cold, sweeps):
+    def energy(values):
+        s.adopt(values)
+        return sum(s.weights[clause] for clause in s.violated[True] + s.violated[False])
+
+    betas = [(hot / cold) ** (rung / (replicas - 1)) / hot for rung in range(replicas)]
+    ladder = [list(s.value) for _ in betas]
+    while True:
+        for beta, values in zip(betas, ladder, strict=True):
+            s.adopt(values)
+            for _ in range(sweeps * s.n):
+                variable = s.below(s.n)
+                if (rise := s.delta(variable)) <= 0 or s.uniform() < math.exp(-beta * rise):
+                    s.flip(variable)
+                yield
+        for rung in range(1, replicas):
+            gain = (betas[rung] - betas[rung - 1]) * (energy(ladder[rung]) - energy(ladder[rung - 1]))
+            if s.uniform() < math.exp(min(gain, 0)):
+                ladder[rung - 1], ladder[rung] = ladder[rung], ladder[rung - 1]

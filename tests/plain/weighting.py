@@ -121,3 +121,29 @@ def dlm(s, theta1, theta2, tenure, trap_ratio, history, history_every, radius):
             if sum(traps) and traps[worst] >= trap_ratio * sum(traps) / len(traps):
                 s.weights[worst], traps[worst] = s.weights[worst] + 1, 0
         yield
+
+
+def sparrow(s, c1, c3, ps):
+    _reset(s)
+    began, flipped_at, barred = s.step, {}, set()
+    while True:
+        barred = {variable for variable in barred if s.delta(variable) < 0}
+        if promising := [v for v in range(s.n) if s.delta(v) < 0 and v not in barred]:
+            chosen = min(promising, key=lambda v: (s.delta(v), flipped_at.get(v, v - s.n)))
+        else:
+            variables, before = s.variables(s.violated_clause()), list(map(s.delta, range(s.n)))
+            chances = [
+                c1 ** -min(max(s.delta(v), 0), 10) * (1 + ((s.step + 1 - flipped_at.get(v, began)) / c3) ** 4)
+                for v in variables
+            ]
+            drawn = s.uniform() * sum(chances)
+            chosen = variables[sum(total <= drawn for total in itertools.accumulate(chances[:-1]))]
+            if s.uniform() < ps:
+                s.weights = [max(w - bool(s.true_variables(c)), 1) for c, w in enumerate(s.weights)]
+            else:
+                _raise_violated(s)
+            barred = {v for v in barred if s.delta(v) == before[v] or flipped_at[v] == s.step}
+        s.flip(chosen)
+        flipped_at[chosen] = s.step + 1
+        barred.add(chosen)
+        yield

@@ -23,6 +23,8 @@ PARAMS = {
     "chainsat": {"p1": 0.2, "p2": 0.1},
     "fms_plus": {"b": 0.25},
     "annealing": {"sweeps": 2, "hot": 1.0, "reheat": 1.5},
+    "parallel_tempering": {"replicas": 3, "hot": 1.0, "cold": 0.3, "sweeps": 1},
+    "sparrow": {"c1": 2.15, "c3": 20, "ps": 0.347},
     "dlm": {"theta1": 4, "theta2": 5, "trap_ratio": 9, "history": 3, "history_every": 7},
 }
 WEIGHTED = [name for name in RULES if find_solver(name).honours_weights]

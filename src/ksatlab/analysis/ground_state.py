@@ -14,7 +14,7 @@ from ksatlab.formula.formula import Formula
 
 _MOST_INSTANCES = 5
 METHOD = f"""\
-For unweighted random formulas. The estimate is the maximum of SP-Y's Φ(y), or 0 where the complexity stays
+For unweighted uniform formulas. The estimate is the maximum of SP-Y's Φ(y), or 0 where the complexity stays
 positive, in the mean over the first {_MOST_INSTANCES} instances at most. It assumes one step of replica symmetry
 breaking, which at K = 3 is stable only up to α = 4.39, and it is no bound for a formula of finite size. The Gardner
 energy, below which the paper places the threshold states, is not computed."""
@@ -22,7 +22,7 @@ energy, below which the paper places the threshold states, is not computed."""
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = runs.complete
-    frame = frame[(frame["protocol"] == "solve") & frame["is_random"] & frame["max_weight"].isna()].dropna(
+    frame = frame[(frame["protocol"] == "solve") & frame["is_uniform"] & frame["max_weight"].isna()].dropna(
         subset="energy"
     )
     if frame.empty:

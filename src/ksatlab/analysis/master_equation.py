@@ -25,7 +25,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     from ksatlab.measures.master_equation import MAX_ALPHA, SOLVED, Course, MasterEquation
 
     frame = runs.complete
-    fits = frame["is_random"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
+    fits = (
+        frame["is_uniform"] & (frame["k"] == 3) & frame["max_weight"].isna() & (frame["alpha"] <= MAX_ALPHA)
+    )
     simulated = energy.curves(runs, frame[fits & frame["algorithm"].isin(["random_walk", "fms"])])
     curves, gaps = [], []
     courses: dict[tuple[float, float], Course] = {}

@@ -27,7 +27,12 @@ the corrections to scaling that small sizes have."""
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = runs.censored[runs.censored["is_random"] & (runs.censored["protocol"] == "solve")]
-    frame = frame[frame["solver"].isin(frame["solver"][frame["status"] == "unsat"])]
+    frame = frame[
+        (frame["status"] == "unsat")
+        .groupby([frame["solver"], frame["family"].fillna("")])
+        .transform("any")
+        .astype(bool)
+    ]
     generator = np.random.default_rng(0)
     points, sizes, collapses = [], [], []
     for keys, family in groups(frame, without(CELL, "n", "alpha", "alpha_over_sat")):

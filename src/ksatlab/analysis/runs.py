@@ -63,14 +63,16 @@ class Runs:
         stored["instance_id"] = pd.Series(results.column("instance_id"), dtype=object)
         stored["ended"] = pd.Series(results.column("ended"), dtype=bool)
         frame = stored[stored["experiment"] == experiment]
-        if len(frame) < plan.run_count():
-            left = pd.DataFrame(pending_runs(results.files, plan)).assign(status=PENDING, ended=False)
+        if len(frame) < plan.run_count() and (pending := list(pending_runs(results.files, plan))):
+            left = pd.DataFrame(pending).assign(status=PENDING, ended=False)
             left = left.set_axis(left.index + len(stored))[[name for name in left if name in frame]]
             frame = pd.concat([frame, left.astype(frame.dtypes[left.columns])])
         files = {file.id for ensemble in plan.ensembles for file in ensemble.files}
+        uniform = {i.id for e in plan.ensembles if e.kinds[0].is_uniform for i in e.instances()}
         entries = {entry.label: entry for entry in plan.entries}
         described = {
             "is_random": ~frame["instance_id"].isin(files),
+            "is_uniform": frame["instance_id"].isin(uniform),
             "algorithm": frame["solver"].map(
                 {label: entry.setting.solver for label, entry in entries.items()}
             ),
@@ -166,8 +168,11 @@ def _with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame["solved_by"] = frame.get("solved_by")
     frame["energy"] = frame["best_energy"].astype(float)
     # Files of mixed clause lengths belong to no ensemble, so they are pooled.
-    frame.loc[frame["k"].isna(), ["n", "alpha"]] = np.nan
-    frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT)
+    frame.loc[frame["k"].isna() & ~frame["is_random"], ["n", "alpha"]] = np.nan
+    frame["is_uniform"] = (
+        frame["is_uniform"].astype(bool).groupby(frame["family"].fillna("")).transform("all")
+    )
+    frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT).where(frame["is_uniform"])
     frame["setting"], frame["time_limit"] = "", frame["max_seconds"]
     for solver, same in groups(frame, ["solver", "k", "protocol"]):
         shown = swept_parameters(same)

@@ -15,7 +15,7 @@ from ksatlab.base.parameters import integer
 from ksatlab.runner.control.display import open_display
 from ksatlab.runner.control.session import run_study
 from ksatlab.runner.site.profile import Site
-from ksatlab.solvers.own.loading import Plugin
+from ksatlab.solvers.own.loading import EnsemblePlugin, Plugin, file_of
 from ksatlab.store.layout import Layout
 from ksatlab.study.fields import as_list
 from ksatlab.study.planner import make_plan, plan_study
@@ -70,13 +70,14 @@ def _plain(value: Any, files: list[str]) -> Any:
     """As YAML would give it. A marked function becomes its name, and its file is added to `files`."""
     if isinstance(value, Mapping):
         return {key: _plain(item, files) for key, item in value.items()}
-    if isinstance(value, Plugin):
-        if not value.file.is_file() or value.function.__module__ == "__main__":
+    if isinstance(value, Plugin | EnsemblePlugin):
+        file = file_of(value.function)
+        if not file.is_file() or value.function.__module__ == "__main__":
             raise InputError(
                 f"the ranks need {value.function.__name__} in a file of its own: write one (in a notebook, with "
-                "%%writefile), list it under plugins, and give the solver by name"
+                "%%writefile), list it under plugins, and give its name"
             )
-        files.append(os.path.relpath(value.file))
+        files.append(os.path.relpath(file))
         return value.function.__name__
     if isinstance(value, np.generic | np.ndarray):
         # linspace gives 4.1000000000000005 for what one would have typed as 4.1.

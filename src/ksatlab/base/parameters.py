@@ -97,6 +97,7 @@ class Parameter:
     published: Mapping[int, Any] = field(default_factory=dict)  # by K
     tuned: Mapping[int, Any] = field(default_factory=dict)  # by K, where nothing is published
     required: bool = False
+    is_addition: bool = False  # added since runs were stored, so at its default it stays out of their keys
 
     def default_at(self, k: int | None) -> Any:
         return {**self.tuned, **self.published}.get(k or 0, self.default)
@@ -126,6 +127,8 @@ def resolve(owner: str, declared: Sequence[Parameter], given: Mapping[str, Any],
     for parameter in declared:
         if parameter.required and parameter.name not in given:
             raise InputError(f"{owner} needs the parameter '{parameter.name}': {parameter.help}")
+        if parameter.is_addition and resolved[parameter.name] == parameter.default:
+            del resolved[parameter.name]
     return resolved
 
 

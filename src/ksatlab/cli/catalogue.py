@@ -15,13 +15,27 @@ def solvers(name: Annotated[str | None, Argument(help="Show only this solver.")]
     from ksatlab.solvers.registry import find_solver, solver_names
 
     for solver in map(find_solver, [name] if name else solver_names()):
-        _print(f"{solver.name}: {solver.summary}." + " Honours weights." * solver.honours_weights, 0)
-        for parameter in solver.parameters:
-            _print(
-                f"{parameter.name}: {parameter.help} ({parameter.kind.description}). {_defaults(parameter)}",
-                4,
-            )
-        print()
+        _show(
+            f"{solver.name}: {solver.summary}." + " Honours weights." * solver.honours_weights,
+            solver.parameters,
+        )
+
+
+def ensembles(name: Annotated[str | None, Argument(help="Show only this ensemble.")] = None) -> None:
+    """List the random ensembles, with their parameters and defaults."""
+    from ksatlab.formula.ensembles.registry import ensemble_names, find_ensemble
+
+    for ensemble in map(find_ensemble, [name] if name else ensemble_names()):
+        _show(f"{ensemble.name}: {ensemble.summary}.", ensemble.parameters)
+
+
+def _show(heading: str, parameters: "tuple[Parameter, ...]") -> None:
+    _print(heading, 0)
+    for parameter in parameters:
+        _print(
+            f"{parameter.name}: {parameter.help} ({parameter.kind.description}). {_defaults(parameter)}", 4
+        )
+    print()
 
 
 def _print(text: str, indent: int) -> None:

@@ -1,6 +1,7 @@
 """Commands on one formula."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -15,14 +16,24 @@ FormulaFile = Annotated[
     Path, Argument(metavar="FILE", help="DIMACS CNF or WCNF; plain, gz, bz2 or xz; - is stdin.")
 ]
 Seed = Annotated[str, Option(metavar="S", help="Seed of the random numbers.")]
+Parameters = Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="A parameter; may be repeated.")]
+PluginFile = Annotated[
+    Path | None, Option(metavar="FILE.py", help="A file with solvers or ensembles of your own.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
 def generate(
-    k: Annotated[str, Option("--k", metavar="K", help="Literals per clause.")],
     n: Annotated[str, Option("--n", metavar="N", help="Variables.")],
     alpha: Annotated[str, Option(metavar="A", help="Clauses per variable.")],
+    k: Annotated[str | None, Option("--k", metavar="K", help="Literals per clause.")] = None,
     seed: Seed = "1",
+    ensemble: Annotated[str, Option(metavar="NAME", help="See `ksatlab ensembles`.")] = "uniform",
+    param: Parameters = None,
+    plugin: PluginFile = None,
+    planted: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the planted assignment there.")
+    ] = None,
     max_weight: Annotated[
         str | None, Option(metavar="W", help="Draw weights from 1..W, and write WCNF.")
     ] = None,
@@ -30,13 +41,27 @@ def generate(
         Path, Option("--output", "-o", help="Compressed if .gz, .bz2 or .xz; - is stdout.")
     ] = Path("-"),
 ) -> None:
-    """Write one random K-SAT instance."""
+    """Write one random instance."""
     import ksatlab
+    from ksatlab.base.files import write_text
+    from ksatlab.formula.assignment import to_literals
     from ksatlab.formula.writer import dimacs_blocks, write_formula
 
-    formula = ksatlab.generate(k, n, alpha, seed, max_weight=max_weight)  # type: ignore[arg-type]
-    comment = " ".join(f"ksatlab generate --k {k} --n {n} --alpha {alpha} --seed {seed}".split())
-    comment += f" --max-weight {max_weight.strip()}" if max_weight else ""
+    params = _parse_params(param or [])
+    block = params | {"name": ensemble}
+    formula = ksatlab.generate(k, n, alpha, seed, max_weight=max_weight, ensemble=block, plugin=plugin)  # type: ignore[arg-type]
+    flags = {"k": k, "n": n, "alpha": alpha, "seed": seed, "max-weight": max_weight}
+    flags |= {
+        "ensemble": None if ensemble == "uniform" else ensemble,
+        "plugin": plugin.name if plugin else None,
+    }
+    words = [word for flag, value in flags.items() if value for word in (f"--{flag}", value.strip())]
+    words += [word for key, value in params.items() for word in ("--param", f"{key}={value}")]
+    comment = " ".join(shlex.join(["ksatlab", "generate", *words]).split())
+    if planted and formula.planted is None:
+        raise InputError(f"--planted: {ensemble} has no planted assignment with these parameters")
+    if planted and formula.planted is not None:
+        write_text(planted, f"v {' '.join(map(str, to_literals(formula.planted)))} 0\n")
     if output == STANDARD_STREAM:
         sys.stdout.buffer.writelines(dimacs_blocks(formula, comment))
     else:
@@ -46,17 +71,13 @@ def generate(
 def solve(
     file: FormulaFile,
     solver: Annotated[str, Option(metavar="NAME", help="See `ksatlab solvers`.")],
-    param: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="A parameter; may be repeated.")
-    ] = None,
+    param: Parameters = None,
     seed: Seed = "1",
     max_steps: Annotated[
         str | None, Option(metavar="N", help="With no limit given: 100,000 per variable, and at least 1e7.")
     ] = None,
     time_limit: Annotated[str | None, Option(metavar="SECONDS", help="Wall time.")] = None,
-    plugin: Annotated[
-        Path | None, Option(metavar="FILE.py", help="A file that defines solvers of your own.")
-    ] = None,
+    plugin: PluginFile = None,
     start: Annotated[
         Path | None, Option(metavar="FILE", help="An assignment for a local search to begin at.")
     ] = None,

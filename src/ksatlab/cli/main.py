@@ -40,7 +40,7 @@ _COMMANDS: dict[str, list[Any]] = {
     "One formula": [formulas.generate, formulas.solve, formulas.whiten],
     "Archives": [archives.archive, archives.verify, archives.replay, archives.restore],
     "Upkeep": [upkeep.merge, upkeep.prune],
-    "What there is": [catalogue.solvers, catalogue.studies],
+    "What there is": [catalogue.solvers, catalogue.ensembles, catalogue.studies],
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -41,6 +41,9 @@ class Formula:
         self.m = len(literals) // lengths if isinstance(lengths, int) else len(lengths)
         self.literals = literals  # int32, signed as in DIMACS
         self.weights = weights  # None for plain CNF; else int64 or float64, with HARD for hard clauses
+        self.planted: Array | None = (
+            None  # a boolean for each variable, where an ensemble has hidden a solution
+        )
         self._lengths = lengths
         if whole is not None:
             self.hard_weight, self.has_unequal_weights = whole.hard_weight, whole.has_unequal_weights

@@ -46,3 +46,7 @@ def recount(formula: Formula, values: Array) -> Recount:
     hard = len(weights) - len(soft)
     energy = (math.fsum(soft) if weights.dtype.kind == "f" else sum(soft)) + hard * formula.hard_weight
     return Recount(energy, hard, not hard and not weights[formula.lengths[violated] > 0].any(), not hard)
+
+
+def planted_distance(formula: Formula, values: Array) -> float | None:
+    return None if formula.planted is None else int((formula.planted != values).sum()) / formula.n

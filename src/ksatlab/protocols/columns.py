@@ -31,4 +31,5 @@ COLUMNS: dict[str, type] = {
     "reason": str,
     "family": str,
     "max_seconds": float,
+    "planted_distance": float,
 }

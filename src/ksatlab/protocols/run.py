@@ -12,7 +12,7 @@ from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Series
 from ksatlab.formula.formula import Formula
 from ksatlab.measures.probes import ProbedSearch
-from ksatlab.measures.recount import Recount, recount
+from ksatlab.measures.recount import Recount, planted_distance, recount
 from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
@@ -112,6 +112,7 @@ class Run:
 
     def _measures(self, values: Array, counted: Recount) -> dict[str, Any]:
         columns: dict[str, Any] = {"best_energy": counted.energy}
+        columns["planted_distance"] = planted_distance(self.formula, values)
         if self.formula.weights is not None:
             columns["hard_violated"] = counted.hard_violated
         if counted.is_solution:

@@ -13,9 +13,11 @@ from ksatlab.analysis.clashes import find_clashes
 from ksatlab.analysis.interface import Answer
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.analysis.summary import summarise
+from ksatlab.analysis.wording import briefly
 from ksatlab.report.drawing import STYLE, figures
 from ksatlab.report.tables import tidy
 from ksatlab.store.results import ResultFiles
+from ksatlab.store.screening import screening_notes
 
 
 @contextlib.contextmanager
@@ -37,7 +39,13 @@ class Contents:
 
     @property
     def finding(self) -> Answer:
-        return finding(self.runs, self._summary, self.analysed, in_order=self.experiment.analyses is not None)
+        if self.experiment.is_screening:
+            return Answer("Cannot be told yet: the satisfiable instances are still being looked for.")
+        answer = finding(
+            self.runs, self._summary, self.analysed, in_order=self.experiment.analyses is not None
+        )
+        grave = [text for text, is_grave in screening_notes(self.experiment) if is_grave]
+        return answer._replace(text=f"{answer.text} {briefly(grave)}".strip())
 
     def basic_tables(self) -> Tables:
         """The summary; and the failures and clashes, if there are any."""

@@ -10,11 +10,23 @@ import yaml
 from ksatlab.analysis.statistics import FEWEST_FOR_MEDIAN
 from ksatlab.analysis.wording import counted
 from ksatlab.base.files import write_text
+from ksatlab.formula.ensembles.interface import UNIFORM, Recipe
+from ksatlab.formula.ensembles.registry import find_ensemble
 from ksatlab.runner.progress import spell_seconds
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import read_products
 from ksatlab.store.provenance import provenance
 from ksatlab.study.plan import Plan
+
+
+def _ensembles(plan: Plan) -> dict[str, str]:
+    """What each is. Drawing a report runs no plugin."""
+    models = [ensemble.model for ensemble in plan.ensembles() if ensemble.model]
+    files = {Recipe.from_json(model.recipe).name if model.recipe else UNIFORM: model.path for model in models}
+    return {
+        name: f"defined in {Path(file).name}" if file else find_ensemble(name).summary
+        for name, file in files.items()
+    }
 
 
 def write_page(plan: Plan, layout: Layout) -> None:
@@ -39,7 +51,7 @@ def write_page(plan: Plan, layout: Layout) -> None:
         jobs={job: record for section in sections for job, record in section["jobs"].items()},
         drawn=provenance(),
         study=yaml.safe_dump(plan.study, sort_keys=False, allow_unicode=True, default_flow_style=None),
-        has_random=any(ensemble.model for ensemble in plan.ensembles()),
+        ensembles=_ensembles(plan),
         has_files=any(ensemble.files for ensemble in plan.ensembles()),
         fewest_for_median=FEWEST_FOR_MEDIAN,
         counted=counted,

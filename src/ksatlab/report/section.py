@@ -13,6 +13,7 @@ from ksatlab.report.tables import page_table
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import record_products
 from ksatlab.store.results import ResultFiles
+from ksatlab.store.screening import screening_notes
 from ksatlab.study.schema import check_experiment_name
 
 
@@ -35,7 +36,7 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
         "done": contents.done,
         "counts": runs.everything["status"].value_counts().to_dict(),
         "cpu_seconds": float(runs.frame["cpu_seconds"].sum()),
-        "notes": contents.experiment.notes,
+        "notes": [*contents.experiment.notes, *(text for text, _ in screening_notes(contents.experiment))],
         **{title: basic.get(title) for title in ("summary", "failures", "clashes")},
         "analyses": analyses,
         "jobs": {

@@ -18,7 +18,7 @@ def expected_work(run: PlannedRun) -> float:
     """In arbitrary units. Steps per variable grow steeply towards the threshold, and a step costs the degree."""
     instance = run.instance
     steps = min(run.max_steps, run.cutoff.seconds * _STEPS_PER_SECOND)
-    if instance.seed is not None and (threshold := ALPHA_SAT.get(instance.k or 0)):
+    if instance.is_uniform and (threshold := ALPHA_SAT.get(instance.k or 0)):
         distance = max(1 - (instance.alpha or 0) / threshold, 1e-3)
         steps = min(steps, instance.n * 0.3 / distance**3)
     return (steps + 10_000) * (10 + instance.literal_count / max(instance.n, 1)) + 30 * instance.literal_count
@@ -39,6 +39,8 @@ def run_bytes(run: PlannedRun) -> int:
     params, instance = run.entry.setting.params, run.instance
     if run.entry.setting.solver == "external":
         return rank_bytes(instance) + (params["memory_limit"] << 20)
+    if replicas := params.get("replicas") if run.entry.step_kind == "proposal" else 0:
+        return rank_bytes(instance) + (replicas + 1) * (5 * instance.m + 9 * instance.n)
     is_heavy = "finisher" in params or run.entry.step_kind == "conflict"
     return rank_bytes(instance) + (
         80 * instance.literal_count if is_heavy else 20 * instance.m + 80 * instance.n

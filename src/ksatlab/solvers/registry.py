@@ -5,8 +5,9 @@ import re
 from pathlib import Path
 
 from ksatlab.base.errors import InputError, suggest
+from ksatlab.formula.ensembles.registry import add_ensembles
 from ksatlab.solvers.interface import Solver
-from ksatlab.solvers.own.loading import Plugin, installed_names, installed_solver, solvers_in_file
+from ksatlab.solvers.own.loading import Plugin, defined_in, installed_names, installed_solver
 
 _MODULES = {
     "random_walk": "local.rules.random_walk",
@@ -15,6 +16,7 @@ _MODULES = {
     "asat": "local.rules.asat",
     "fms_plus": "local.rules.fms_plus",
     "chainsat": "local.rules.chainsat",
+    "walksat_lm": "local.rules.walksat_lm",
     "probsat": "local.rules.probsat",
     "novelty_plus": "local.rules.novelty_plus",
     "adaptive_novelty": "local.rules.adaptive_novelty",
@@ -29,7 +31,9 @@ _MODULES = {
     "paws": "local.rules.paws",
     "sdf": "local.rules.sdf",
     "dlm": "local.rules.dlm",
+    "sparrow": "local.rules.sparrow",
     "annealing": "local.rules.annealing",
+    "parallel_tempering": "local.rules.parallel_tempering",
     "wp": "message.solvers:WP",
     "bp": "message.solvers:BP",
     "sid": "message.solvers:SID",
@@ -51,6 +55,7 @@ _OTHER_NAMES = {
     ("beliefpropagation",): "belief propagation is bp",
     ("warningpropagation",): "warning propagation is wp",
     ("sa", "simulatedannealing"): "simulated annealing is annealing",
+    ("pt", "replicaexchange"): "that is parallel_tempering",
     ("rw", "walk"): "the pure random walk is random_walk",
     ("cdcl", "cadical"): "the built-in CaDiCaL is complete, and a program of your own is external",
     (
@@ -69,7 +74,9 @@ _plugged: dict[str, Solver] = {}
 
 
 def load_plugin(path: Path) -> None:
-    _add(solvers_in_file(path.absolute()), f"{path}: ")
+    solvers, ensembles = defined_in(path.absolute())
+    _add(solvers, f"{path}: ")
+    add_ensembles(ensembles, f"{path}: ")
 
 
 def plug_in(plugin: Plugin) -> Solver:

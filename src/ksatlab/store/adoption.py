@@ -35,17 +35,19 @@ def adopt_studies(sources: Sequence[Path], layout: Layout) -> None:
 
 
 def copy_instances(sources: Sequence[Path], layout: Layout, plan: Plan) -> None:
-    """Random instances are drawn again; a user's files can only come from the sources."""
+    """Random instances are drawn again; a user's files and ensembles can only come from the sources."""
     for ensemble in plan.ensembles():
         path = layout.ensemble(ensemble.name)
         if path.exists() and covers(path, ensemble):
             continue
         places = [Layout(source).ensemble(ensemble.name) if source.is_dir() else source for source in sources]
         files = [
-            open_file(place, "ensemble", *KINDS) for place in places if place.exists() and ensemble.files
+            open_file(place, "ensemble", *KINDS)
+            for place in places
+            if place.exists() and not ensemble.can_be_redrawn
         ]
         formulas = FormulaSource(instance_table(file) for file in files if "instances" in file)
-        if all(instance.id in formulas for instance in ensemble.files):
+        if ensemble.can_be_redrawn or all(instance.id in formulas for instance in ensemble.instances()):
             write_ensemble(path, ensemble, plan.study, formulas)
 
 
@@ -67,7 +69,10 @@ def joined(plans: Sequence[Plan]) -> Plan:
                 else:
                     continue
                 break
-    return Plan(plans[0].name, study, tuple(experiments.values()))
+    screening = tuple(
+        each for plan in plans if plan.study["seed"] == study["seed"] for each in plan.screening
+    )
+    return Plan(plans[0].name, study, tuple(experiments.values()), screening)
 
 
 def _union(

@@ -13,7 +13,8 @@ from ksatlab.store.hdf5 import DamagedError, create, is_intact
 from ksatlab.store.index import StoreIndex, stored_files
 from ksatlab.store.layout import Layout
 from ksatlab.store.pending import write_pending
-from ksatlab.store.runfiles import Jobs, write_runs
+from ksatlab.store.records import RUN_SCHEMA
+from ksatlab.store.runfiles import VERDICTS, Jobs, write_runs
 from ksatlab.store.sources import sources_of, write_sources
 from ksatlab.store.table import BUFFER_BYTES, Row, write_table
 from ksatlab.study.plan import Plan
@@ -27,7 +28,8 @@ row i has the elements offsets[i] to offsets[i+1] - 1.
 /runs/assignment/bits: the best assignment, variable 1 in the highest bit of the first byte.
 /runs/instance_id names a row of /instances by its id. /instances/literals/values: signed as in DIMACS,
 k to a clause, or else as /instances/lengths says. A weight of -1 marks a hard clause.
-An instance without literals is drawn from its seed by `ksatlab generate`.
+An instance without literals is drawn from its seed by `ksatlab generate`, with the ensemble in its recipe.
+/verdicts, if the study keeps satisfiable instances only: the complete solver's runs, laid out as /runs is.
 /plugins, if the study has any: the text of its own solvers' Python files, in /plugins/source/bytes.
 /jobs: where and with what the runs were computed. /checksums: SHA-256 of each dataset's bytes.
 The attributes study, plan and provenance are JSON."""
@@ -42,6 +44,10 @@ def write_archive(layout: Layout, path: Path, *, clauses: bool | None, states: b
             index, jobs = StoreIndex(layout), Jobs()
             with create(path, "archive", plan.study) as file:
                 file.attrs.update(plan=plan.to_json(), readme=_README)
+                if plan.screening:
+                    write_table(
+                        file.create_group(VERDICTS), RUN_SCHEMA, gathered_rows(index, plan.screening, jobs)
+                    )
                 count = write_runs(
                     file, gathered_rows(index, plan.experiments, jobs, with_state=states), jobs
                 )
@@ -68,7 +74,7 @@ def _refuse_damaged(layout: Layout, plan: Plan) -> None:
 
 def _instances(layout: Layout, plan: Plan, clauses: bool | None) -> Iterator[Row]:
     for ensemble in plan.ensembles():
-        with_clauses = bool(ensemble.files) or (ensemble.store_clauses if clauses is None else clauses)
+        with_clauses = not ensemble.can_be_redrawn or (ensemble.store_clauses if clauses is None else clauses)
         yield from instance_rows(layout.ensemble(ensemble.name), ensemble, with_clauses)
 
 

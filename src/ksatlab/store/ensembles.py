@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from ksatlab.base.errors import KsatlabError
 from ksatlab.formula.dimacs import read_formula
-from ksatlab.formula.ensembles.uniform import random_formula
+from ksatlab.formula.ensembles.interface import UNIFORM, Recipe
+from ksatlab.formula.ensembles.registry import find_ensemble
 from ksatlab.formula.formula import Formula
+from ksatlab.solvers.registry import load_plugin
 from ksatlab.store.hdf5 import DamagedError, create, open_file
 from ksatlab.store.table import Row, Table, write_table
 from ksatlab.study.ensembles import Ensemble, Instance
@@ -26,6 +29,7 @@ INSTANCE_SCHEMA: dict[str, type] = {
     "seed": int,
     "sha256": str,
     "weights": str,  # "integer", "real", or empty for a plain CNF
+    "recipe": str,
 }
 
 
@@ -68,28 +72,45 @@ def covers(path: Path, ensemble: Ensemble) -> bool:
 
 
 def instance_table(file: Any) -> Table:
-    return Table(file, "instances", INSTANCE_SCHEMA)
+    return Table(file, "instances", INSTANCE_SCHEMA, () if file.attrs["format_version"] >= 2 else ["recipe"])
 
 
 def build_formula(instance: Instance) -> Formula:
     if instance.seed is not None:
-        return random_formula(instance.k or 0, instance.n, instance.m, instance.seed, instance.max_weight)
+        if instance.path:
+            load_plugin(Path(instance.path))
+        return _drawn(asdict(instance))
     formula = read_formula(Path(instance.path or ""), lambda doubt: None)  # planning has raised any
     if not formula.sha256.startswith(instance.id):
         raise KsatlabError(f"{instance.path} changed while the study was starting; run the command again")
     return formula
 
 
+def _drawn(known: dict[str, Any]) -> Formula:
+    """From the fields of an instance, or its stored columns."""
+    if known["recipe"]:
+        recipe = Recipe.from_json(known["recipe"])
+    else:
+        recipe = Recipe(UNIFORM, known["k"], known["n"], known["m"], known["max_weight"])
+    if (distribution := find_ensemble(recipe.name)).revision != recipe.revision:
+        raise KsatlabError(
+            f"{distribution.file} has changed since the study was planned; run the study again"
+        )
+    return distribution.formula(recipe, known["seed"])
+
+
 def formula_row(instance: Instance, formula: Formula, with_clauses: bool) -> Row:
     kind = None if formula.weights is None else "real" if formula.weights.dtype.kind == "f" else "integer"
-    columns = {name: getattr(instance, name) for name in ("id", "name", "k", "n", "m", "max_weight", "seed")}
-    row = Row(columns | {"sha256": formula.sha256, "weights": kind}, {})
+    columns = {name: getattr(instance, name) for name in ("id", "name", "n", "max_weight", "seed", "recipe")}
+    row = Row(columns | {"k": formula.k, "m": formula.m, "sha256": formula.sha256, "weights": kind}, {})
     if with_clauses:
         row.series["literals"] = {"values": formula.literals}
         if not formula.k:
             row.series["lengths"] = {"values": formula.lengths}
         if formula.weights is not None:
             row.series[f"{kind}_weights"] = {"values": formula.weights}
+        if formula.planted is not None:
+            row.series["planted"] = {"bits": np.packbits(formula.planted)}
     return row
 
 
@@ -100,13 +121,15 @@ def formula_of(row: Row, path: Path) -> Formula:
     def values(name: str, dtype: type) -> Any:
         return row.series[name]["values"] if name in row.series else np.empty(0, dtype)
 
-    if stored["seed"] is not None and not row.series:
-        formula = random_formula(stored["k"], stored["n"], stored["m"], stored["seed"], stored["max_weight"])
+    if stored["seed"] is not None and stored["m"] and not row.series:
+        formula = _drawn(stored)
     else:
         kind = stored["weights"]
         weights = values(f"{kind}_weights", float if kind == "real" else np.int64) if kind else None
         lengths = stored["k"] or values("lengths", np.int32)
         formula = Formula(stored["n"], values("literals", np.int32), lengths, weights)
+        if "planted" in row.series:
+            formula.planted = np.unpackbits(row.series["planted"]["bits"], count=formula.n).astype(bool)
     if formula.sha256 != stored["sha256"]:
         raise DamagedError(f"{path}: the clauses of instance {stored['name']} do not match their SHA-256")
     return formula

@@ -18,7 +18,7 @@ from ksatlab.store.index import stored_files
 from ksatlab.store.layout import Layout
 from ksatlab.store.reach import Reach
 from ksatlab.store.records import PAUSED, STATE
-from ksatlab.store.runfiles import KINDS, copy_to_part, run_table
+from ksatlab.store.runfiles import KINDS, VERDICTS, copy_to_part, run_table
 from ksatlab.store.table import Row
 
 # The columns that tell what a run found. The others follow from its key, or name it, or time it.
@@ -86,12 +86,10 @@ def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
         for _, key, found, _ in _read(path):
             held[key].append(found)
     merged, clashes = Merged(), []
-    wanted: dict[tuple[Path, int], list[int]] = defaultdict(
-        list
-    )  # rows, by file and by the part that they go to
+    wanted: dict[tuple[Path, str, int], list[int]] = defaultdict(list)  # rows, by file, table and new part
     for path in itertools.chain(*(stored_files(Layout(s)) if s.is_dir() else [s] for s in sources)):
         size = 0
-        for position, key, found, row_size in _read(path):
+        for (table, position), key, found, row_size in _read(path):
             clashes += [
                 f"run {key}: {other}, but {found}" for other in held[key] if other.contradicts(found)
             ][:1]
@@ -100,7 +98,7 @@ def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
                 continue
             held[key].append(found)
             size += row_size
-            wanted[path, size // _PART_BYTES].append(position)
+            wanted[path, table, size // _PART_BYTES].append(position)
             merged.added += found.is_result
             merged.paused += found.reach.status == PAUSED
             merged.failed += found.reach.status == "failed"
@@ -109,26 +107,22 @@ def merge_runs(sources: Sequence[Path], layout: Layout) -> Merged:
         raise KsatlabError("\n  ".join([heading, *clashes[:_MOST_CLASHES]]))
     if wanted:
         layout.forget_gathering()
-    for (path, _), positions in wanted.items():
-        copy_to_part(path, positions, layout.new_part("merged"))
+    for (path, table, _), positions in wanted.items():
+        copy_to_part(path, positions, layout.new_part("merged"), table)
     return merged
 
 
-def _read(path: Path) -> Iterator[tuple[int, str, _Found, int]]:
-    """Each row's position, key, findings and size."""
+def _read(path: Path) -> Iterator[tuple[tuple[str, int], str, _Found, int]]:
+    """Each row's table and position, key, findings and size."""
     with open_file(path, *KINDS) as file:
         if not is_intact(path):
             raise DamagedError(
                 f"{path} is damaged, so nothing was merged; `ksatlab run` sets a damaged part aside"
             )
-        for position, row in enumerate(run_table(file).rows()):
-            columns = row.columns
-            yield (
-                position,
-                columns["run"],
-                _Found(path, Reach.of(columns), _content(row), STATE in row.series),
-                row.size,
-            )
+        for table in (name for name in ("runs", VERDICTS) if name in file):
+            for position, row in enumerate(run_table(file, table).rows()):
+                found = _Found(path, Reach.of(row.columns), _content(row), STATE in row.series)
+                yield (table, position), row.columns["run"], found, row.size
 
 
 def _content(row: Row) -> bytes:

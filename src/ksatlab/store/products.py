@@ -8,7 +8,7 @@ from typing import Any
 from ksatlab.base.files import write_text
 from ksatlab.store.layout import Layout
 
-_EDITION = 3  # raise it when the analyses change what they conclude: folders are then drawn again
+_EDITION = 4  # raise it when the analyses change what they conclude: folders are then drawn again
 
 
 def _path(layout: Layout, experiment: str) -> Path:

@@ -69,7 +69,7 @@ def remove_surplus(layout: Layout, surplus: Surplus) -> None:
 
 def _used(plan: Plan, index: StoreIndex) -> Iterator[Stored | None]:
     """Each run's result, and the state from which it would go on."""
-    for run in (run for experiment in plan.experiments for run in experiment.runs()):
+    for run in (run for experiment in (*plan.experiments, *plan.screening) for run in experiment.runs()):
         if answer := index.answer(run):  # of equal rows, one with a state is worth more
             same = [
                 s

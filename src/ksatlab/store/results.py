@@ -11,13 +11,13 @@ from typing import Any
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.paths import refuse_broken_link
+from ksatlab.formula.ensembles.interface import UNIFORM
 from ksatlab.store.ensembles import FormulaSource, instance_table
 from ksatlab.store.gather import gather
 from ksatlab.store.hdf5 import FormatError, open_file, reading
 from ksatlab.store.layout import Layout
 from ksatlab.store.runfiles import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.table import Row, Table
-from ksatlab.study.ensembles import UNIFORM
 from ksatlab.study.plan import Plan
 
 

@@ -13,7 +13,8 @@ from ksatlab.store.table import Row, Table, write_table
 
 Jobs = dict[str, dict[str, Any]]  # the provenance of each job that computed some of the runs
 _JOB_SCHEMA: dict[str, type] = {"job": str, "provenance": str}
-_SINCE_VERSION_2 = ("family", "max_seconds")
+_SINCE_VERSION_2 = ("family", "max_seconds", "planted_distance")
+VERDICTS = "verdicts"  # a further table of runs in archives
 KINDS = ("runs", "archive")
 
 
@@ -36,13 +37,15 @@ def write_part(path: Path, study: Any, rows: Iterable[Row], jobs: Jobs) -> None:
         write_runs(file, rows, jobs)
 
 
-def copy_to_part(source: Path, positions: Iterable[int], part: Path) -> None:
+def copy_to_part(source: Path, positions: Iterable[int], part: Path, table: str = "runs") -> None:
     with open_file(source, *KINDS) as file:
-        write_part(part, json.loads(file.attrs["study"]), run_table(file).rows(positions), jobs_of(file))
+        write_part(
+            part, json.loads(file.attrs["study"]), run_table(file, table).rows(positions), jobs_of(file)
+        )
 
 
-def run_table(file: h5py.File) -> Table:
-    return Table(file, "runs", RUN_SCHEMA, () if file.attrs["format_version"] >= 2 else _SINCE_VERSION_2)
+def run_table(file: h5py.File, name: str = "runs") -> Table:
+    return Table(file, name, RUN_SCHEMA, () if file.attrs["format_version"] >= 2 else _SINCE_VERSION_2)
 
 
 def jobs_of(file: h5py.File) -> Jobs:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import modulefinder
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ import numpy as np
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import replacing
 from ksatlab.base.paths import locate
+from ksatlab.formula.ensembles.interface import Recipe
 from ksatlab.protocols.interface import Setting
 from ksatlab.solvers.own.loading import revision_of
 from ksatlab.store.hdf5 import create, is_intact, open_file
@@ -157,12 +159,15 @@ def _modules_beside(plugin: Path) -> list[Path]:
 
 
 def _faithful(plan: Plan, candidates: list[Source]) -> list[Source]:
-    """For each plugin, the first version that its solvers' revisions bear out, with its modules."""
+    """For each plugin, the first version that its solvers' and ensembles' revisions bear out, with its modules."""
     revisions: dict[str, int] = {}
-    for setting in (entry.setting for experiment in plan.experiments for entry in experiment.entries):
-        for name in plan.study.get("plugins") or ():
-            if setting.plugin and _place(name, setting.folder) == Path(setting.plugin):
-                revisions[name] = setting.revision
+    settings = [entry.setting for experiment in plan.experiments for entry in experiment.entries]
+    used = {setting.plugin: setting.revision for setting in settings}
+    for model in (ensemble.model for ensemble in plan.ensembles()):
+        used |= {model.path: Recipe.from_json(model.recipe).revision} if model and model.recipe else {}
+    for name, folder in itertools.product(plan.study.get("plugins") or (), _folders(plan)):
+        if (path := str(_place(name, folder))) in used:
+            revisions[name] = used[path]
     chosen: list[Source] = []
     is_taken = False
     for source in candidates:

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ksatlab.measures.recount import recount
+from ksatlab.measures.recount import planted_distance, recount
 from ksatlab.measures.whitening import whiten
 from ksatlab.store.archive import CHECKSUM_SCHEMA, checked_paths, checksum
 from ksatlab.store.ensembles import instance_table
@@ -92,5 +92,7 @@ def _false_claims(results: ResultFiles, row: Row) -> Iterator[str]:
     counted = recount(formula, values)
     if counted.energy != claimed["best_energy"] or counted.is_solution != (claimed["status"] == "solved"):
         yield f"stored as {claimed['status']} at energy {claimed['best_energy']}, but recounted as {counted.energy}"
+    elif (distance := planted_distance(formula, values)) != claimed["planted_distance"]:
+        yield f"stored at {claimed['planted_distance']} from the planted assignment, but it is {distance}"
     elif counted.is_solution and (awd := whiten(formula, values).awd) != claimed["awd"]:
         yield f"stored with AWD {claimed['awd']}, but whitening gives {awd}"

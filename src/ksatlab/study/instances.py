@@ -4,13 +4,14 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ksatlab.base.errors import InputError, warn
-from ksatlab.base.hashing import digest
-from ksatlab.formula.ensembles.uniform import clause_count
+from ksatlab.base.hashing import canonical, digest
+from ksatlab.base.types import Params
+from ksatlab.formula.ensembles.interface import UNIFORM, Recipe
 from ksatlab.study.densities import nominal_densities
-from ksatlab.study.ensembles import UNIFORM, Ensemble, Instance, distinct
+from ksatlab.study.ensembles import Ensemble, Instance, Screen, distinct
 from ksatlab.study.plan import family_of_files
 from ksatlab.study.schema import Instances
-from ksatlab.study.studyfile import StudyFile
+from ksatlab.study.studyfile import StudyFile, check_is_listed
 from ksatlab.study.userfiles import FileCatalogue
 
 _MOST_STORED_BYTES = 10**9
@@ -23,9 +24,10 @@ def plan_ensembles(source: StudyFile, name: str, catalogue: FileCatalogue) -> tu
     for index, block in enumerate(source.study.experiments[name].instances):
         place = ("experiments", name, "instances", index)
         try:
+            check_is_listed(block.distribution(), source)
             found = _file_ensembles(block, source, catalogue) or _random_ensembles(block, source.study.seed)
         except InputError as error:
-            raise source.fault((*place, "files"), error) from None
+            raise source.fault((*place, "files" if block.files else "ensemble"), error) from None
         for ensemble, model in ((ensemble, ensemble.model) for ensemble in found if ensemble.model):
             if (first := densities.setdefault((ensemble.name, ensemble.family), model.alpha)) != model.alpha:
                 cause = f"at N = {model.n:,}, {model.alpha:g} gives the same clauses as {first:g}, so it is left out"
@@ -68,12 +70,34 @@ def _root(file: Instance) -> str:
 
 
 def _random_ensembles(block: Instances, seed: int) -> list[Ensemble]:
-    ensembles, count = [], block.count or 1
-    for k, n, alpha, max_weight in block.ensembles():
-        m = clause_count(n, alpha)
-        name = f"k{k}-n{n}-m{m}{f'-w{max_weight}' if max_weight else ''}-seed{seed}"
-        model = Instance("", "", k, n, m, alpha, k * m, (max_weight or 1) > 1, max_weight, seed)
-        is_small = count * m * (4 * k + (8 if max_weight else 0)) <= _MOST_STORED_BYTES
-        store = is_small if block.store_clauses is None else block.store_clauses
-        ensembles.append(Ensemble(name, store, model=model, count=count, family=block.family or UNIFORM))
+    distribution, recipes, count = block.distribution(), block.recipes(), block.count or 1
+    ensembles, points = [], list({canonical(recipe.params): recipe.params for recipe, _ in recipes}.values())
+    for recipe, alpha in recipes:
+        (k, m, literals), weight = distribution.shape(recipe), recipe.max_weight
+        text = None if recipe.name == UNIFORM else recipe.to_json()
+        name = f"k{k or ''}-n{recipe.n}-m{m}{f'-w{weight}' if weight else ''}"
+        name = f"{recipe.name}-{name}-{digest(text)[:12]}" if text else name
+        name += "" if distribution.size else f"-seed{seed}"
+        model = Instance(
+            "", "", k, recipe.n, m, alpha, literals, (weight or 1) > 1, weight, seed, distribution.file, text
+        )
+        is_small = count * (4 * literals + (8 * m if weight else 0)) <= _MOST_STORED_BYTES
+        store = is_small or bool(distribution.file) if block.store_clauses is None else block.store_clauses
+        asked = None if distribution.is_planted(recipe.params) else block.satisfiable
+        screen = Screen(count, asked.max_conflicts, asked.least_share) if asked else None
+        family = _family(block, recipe, points, is_screened=bool(screen))
+        ensembles.append(Ensemble(name, store, (), model, count, family, bool(distribution.size), screen))
     return ensembles
+
+
+def _family(block: Instances, recipe: Recipe, points: list[Params], *, is_screened: bool) -> str:
+    """Even under a name of the user's, the values of a swept parameter stay apart."""
+    params = recipe.params
+    if block.family:
+        params = {n: v for n, v in params.items() if any(point.get(n) != v for point in points)}
+    words = [
+        f"{name}={canonical(value)}".replace('"', "").removesuffix(".0") for name, value in params.items()
+    ]
+    return " ".join(
+        [block.family or recipe.name, *words, *["satisfiable"] * (is_screened and not block.family)]
+    )

@@ -81,6 +81,11 @@ class ExperimentPlan:
     notes: tuple[str, ...] = ()
     max_steps_per_n2: float | None = None
     max_seconds: float | None = None
+    published_results: tuple[str, str] | None = None  # a folder, and a hash of its files
+
+    @property
+    def is_screening(self) -> bool:
+        return any(ensemble.screen and not ensemble.screen.is_settled for ensemble in self.ensembles)
 
     def cutoff(self, n: int) -> Cutoff:
         steps = self.max_steps
@@ -104,7 +109,7 @@ class ExperimentPlan:
         }
         references = {k: self._references_at(k) for k in digests}
         for ensemble in self.ensembles:
-            for position, instance in enumerate(ensemble.instances()):
+            for position, instance in ensemble.searched():
                 place = ensemble.name, ensemble.family, position, instance
                 needed = {}
                 for name, (entry, setting, per_n) in references[instance.k].items():
@@ -151,7 +156,9 @@ class ExperimentPlan:
             k: self.repeats * len(self.entries_at(k)) + len(self._references_at(k))
             for k in {e.k for e in self.entries}
         }
-        kinds = ((kind, ensemble.count or 1) for ensemble in self.ensembles for kind in ensemble.kinds)
+        kinds = (
+            (kind, ensemble.searched_of_a_kind) for ensemble in self.ensembles for kind in ensemble.kinds
+        )
         return sum(per_k[kind.k] * count for kind, count in kinds)
 
 
@@ -160,6 +167,17 @@ class Plan:
     name: str
     study: Params  # as checked, with defaults filled in
     experiments: tuple[ExperimentPlan, ...]
+    # The complete solver on the candidates of `satisfiable`. Its runs are stored like any other, but not gathered.
+    screening: tuple[ExperimentPlan, ...] = ()
+
+    @property
+    def is_screening(self) -> bool:
+        return any(experiment.is_screening for experiment in self.experiments)
+
+    @property
+    def due(self) -> tuple[ExperimentPlan, ...]:
+        """What is to be computed next."""
+        return self.screening if self.screening and self.is_screening else self.experiments
 
     def experiment(self, name: str) -> ExperimentPlan:
         return next(experiment for experiment in self.experiments if experiment.name == name)
@@ -173,7 +191,7 @@ class Plan:
         for ensemble in (ensemble for experiment in self.experiments for ensemble in experiment.ensembles):
             other = merged.get(ensemble.name, ensemble)
             store, count = ensemble.store_clauses or other.store_clauses, max(ensemble.count, other.count)
-            merged[ensemble.name] = replace(ensemble, store_clauses=store, count=count)
+            merged[ensemble.name] = replace(ensemble, store_clauses=store, count=count, screen=None)
         return list(merged.values())
 
     def to_json(self) -> str:

@@ -7,10 +7,8 @@ from pathlib import Path
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import canonical
 from ksatlab.base.parameters import resolve, unpublished_defaults
-from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
-from ksatlab.solvers.interface import Solver
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.bundled import locate_study
 from ksatlab.study.instances import plan_ensembles
@@ -22,7 +20,7 @@ from ksatlab.study.schema import (
     STEP_CUTOFFS,
     Experiment,
 )
-from ksatlab.study.studyfile import StudyFile, load_study
+from ksatlab.study.studyfile import StudyFile, check_is_listed, load_study
 from ksatlab.study.userfiles import FileCatalogue
 
 
@@ -54,7 +52,7 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
                 solver.check_weights(
                     any(kind.weighted for kind in kinds), solver.resolve(point, None, folder)
                 )
-            _check_is_listed(solver, source)
+            check_is_listed(solver, source)
             solver.check(solver.resolve(sweep.points()[0], None, folder), folder)
             for k in dict.fromkeys(kind.k for kind in kinds):
                 entries |= {repr(entry): entry for entry in _entries(experiment, index, k, folder)}
@@ -76,13 +74,6 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         analyses=None if experiment.analyses is None else tuple(experiment.analyses),
         notes=tuple(notes),
     )
-
-
-def _check_is_listed(solver: Solver, source: StudyFile) -> None:
-    """One that this process loaded earlier would be missing from the archive, and from the next run."""
-    listed = [locate(name, source.path.parent).absolute() for name in source.study.plugins or ()]
-    if solver.file and Path(solver.file) not in listed:
-        raise InputError(f"{solver.name} is defined in {solver.file}; list that file under plugins")
 
 
 def _check_keys_differ(source: StudyFile, name: str, entries: Iterable[Entry]) -> None:

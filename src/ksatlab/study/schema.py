@@ -13,7 +13,8 @@ from ksatlab.analysis.registry import ANALYSES
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.parameters import Parameter, find_parameter, resolve
 from ksatlab.base.types import Params
-from ksatlab.formula.ensembles.uniform import check_ensemble
+from ksatlab.formula.ensembles.interface import UNIFORM, Distribution, Recipe
+from ksatlab.formula.ensembles.registry import find_ensemble
 from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.registry import find_solver
@@ -26,6 +27,7 @@ from ksatlab.study.fields import (
     Label,
     Natural,
     OneOrMore,
+    Positive,
     Positives,
     Seconds,
     Size,
@@ -38,42 +40,6 @@ MAX_RUNS = 5_000_000
 MAX_SETTINGS = 100_000
 DEFAULT_STEPS_PER_N = 10_000
 STEP_CUTOFFS = ("max_steps", "max_steps_per_n", "max_steps_per_n2")
-
-
-class Instances(Block):
-    """A random ensemble for each combination of k, n, alpha and max_weight; or the user's files."""
-
-    k: Counts | None = None
-    n: Counts | None = None
-    alpha: Positives | None = None
-    count: Count | None = None
-    max_weight: Counts | None = None
-    store_clauses: StrictBool | None = None
-    files: OneOrMore[str] | None = None
-    family: Annotated[str, Field(min_length=1)] | None = None
-
-    def ensembles(self) -> list[tuple[int, int, float, int | None]]:
-        weights: Sequence[int | None] = self.max_weight or [None]
-        return list(itertools.product(self.k or [], self.n or [], self.alpha or [], weights))
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        given = self.model_dump(exclude_none=True)
-        if self.files:
-            if others := [key for key in given if key not in ("files", "family", "alpha")]:
-                raise Faults(((others[0],), "does not go with 'files'; give them a block each"))
-            if len(self.alpha or ()) > 1:
-                raise Faults(
-                    (("alpha",), "beside 'files' it is their one nominal density; give each a block")
-                )
-            return self
-        if missing := [key for key in ("k", "n", "alpha") if key not in given]:
-            raise ValueError(f"needs k, n and alpha, or else files; '{missing[0]}' is missing")
-        if math.prod(len(value) for value in given.values() if isinstance(value, list)) > MAX_SETTINGS:
-            raise ValueError(f"asks for more than the limit of {MAX_SETTINGS:,} ensembles")
-        for ensemble in self.ensembles():
-            check_ensemble(*ensemble)
-        return self
 
 
 class Sweep(Block):
@@ -134,6 +100,11 @@ class ProtocolSweep(Sweep):
         return find_protocol(self.name).parameters
 
 
+class EnsembleSweep(Sweep):
+    def declared(self) -> Sequence[Parameter]:
+        return find_ensemble(self.name).parameters
+
+
 def _among(what: str, known: Sequence[str]) -> AfterValidator:
     def check(name: str) -> str:
         if name not in known:
@@ -159,6 +130,80 @@ def _named(value: Any) -> Any:
 _NAME_OR_BLOCK = BeforeValidator(_named)
 
 
+class Screening(Block):
+    max_conflicts: Count = 1_000_000
+    least_share: Annotated[Positive, Field(le=1)] = 0.01
+
+
+def _switch_or_block(value: Any) -> Any:
+    if not isinstance(value, bool | dict | None):
+        raise ValueError(f"must be true, false, or a block with max_conflicts and least_share, not {value!r}")
+    return {} if value is True else None if value is False else value
+
+
+class Instances(Block):
+    """A random ensemble for each combination of its parameters, k, n, alpha and max_weight; or the user's files."""
+
+    ensemble: Annotated[EnsembleSweep | None, _NAME_OR_BLOCK] = None
+    k: Counts | None = None
+    n: Counts | None = None
+    alpha: Positives | None = None
+    count: Count | None = None
+    max_weight: Counts | None = None
+    store_clauses: StrictBool | None = None
+    satisfiable: Annotated[Screening | None, BeforeValidator(_switch_or_block)] = None
+    files: OneOrMore[str] | None = None
+    family: Annotated[str, Field(min_length=1)] | None = None
+
+    def distribution(self) -> Distribution:
+        return find_ensemble(self.ensemble.name if self.ensemble else UNIFORM)
+
+    def recipes(self) -> list[tuple[Recipe, float]]:
+        """Each with its density."""
+        distribution = self.distribution()
+        return [
+            (distribution.recipe(k, n, a, w, params), a)
+            for params, k, n, a, w in itertools.product(*self._axes())
+        ]
+
+    def _axes(self) -> list[Sequence[Any]]:
+        points = self.ensemble.points() if self.ensemble else [{}]
+        return [points, self.k or [None], self.n or [], self.alpha or [], self.max_weight or [None]]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = self.model_dump(exclude_none=True)
+        if self.files:
+            if others := [key for key in given if key not in ("files", "family", "alpha")]:
+                raise Faults(((others[0],), "does not go with 'files'; give them a block each"))
+            if len(self.alpha or ()) > 1:
+                raise Faults(
+                    (("alpha",), "beside 'files' it is their one nominal density; give each a block")
+                )
+            return self
+        needed = ("n", "alpha") if self.ensemble else ("k", "n", "alpha")
+        if missing := [key for key in needed if key not in given]:
+            raise ValueError(
+                f"needs {', '.join(needed[:-1])} and alpha, or else files; '{missing[0]}' is missing"
+            )
+        if math.prod(map(len, self._axes())) > MAX_SETTINGS:
+            raise ValueError(f"asks for more than the limit of {MAX_SETTINGS:,} ensembles")
+        if self.satisfiable and self.max_weight:
+            raise Faults(
+                (("satisfiable",), "does not go with max_weight, as the complete solver knows no weights")
+            )
+        if self.store_clauses is False and self.distribution().file:
+            raise Faults(
+                (
+                    ("store_clauses",),
+                    "cannot be false for a plugin's ensemble, as reading results runs no plugin",
+                )
+            )
+        for recipe, _ in self.recipes():
+            self.distribution().check_number(recipe, "count", self.count or 1)
+        return self
+
+
 class Experiment(Block):
     instances: OneOrMore[Instances]
     solvers: OneOrMore[Annotated[SolverSweep, _NAME_OR_BLOCK]]
@@ -171,6 +216,7 @@ class Experiment(Block):
     probes: Probes | None = None
     analyses: Analyses | None = None
     published: str | None = None
+    published_results: str | None = None
     description: str | None = None
     paper: dict[str, Any] | None = None  # applied, and so checked, by `scales.at_scale`
 

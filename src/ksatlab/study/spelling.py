@@ -11,8 +11,8 @@ from ksatlab.solvers.registry import find_solver
 _TEXT_KEYS = {
     "": {"title", "description", "plugins"},
     "cluster": {"account", "partition", "qos", "constraint", "launcher", "sbatch"},
-    "experiment": {"description", "published"},
-    "paper": {"description", "published"},
+    "experiment": {"description", "published", "published_results"},
+    "paper": {"description", "published", "published_results"},
     "instances": {"files", "family"},
     "solvers": {"label"},
 }

@@ -9,6 +9,8 @@ from pydantic import ValidationError
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.paths import locate
+from ksatlab.formula.ensembles.interface import Distribution
+from ksatlab.solvers.interface import Solver
 from ksatlab.solvers.registry import load_plugin
 from ksatlab.study.fields import Faults, as_list
 from ksatlab.study.scales import SCALES, at_scale, scale_notes
@@ -73,6 +75,13 @@ def _load_plugins(path: Path, content: Any, lines: dict[Place, int]) -> None:
                 load_plugin(locate(name, path.parent))
         except InputError as error:
             raise InputError(_locate(path, lines, ("plugins", index), error)) from None
+
+
+def check_is_listed(own: Solver | Distribution, source: StudyFile) -> None:
+    """One that this process loaded earlier would be missing from the archive, and from the next run."""
+    listed = [locate(name, source.path.parent).absolute() for name in source.study.plugins or ()]
+    if own.file and Path(own.file) not in listed:
+        raise InputError(f"{own.name} is defined in {own.file}; list that file under plugins")
 
 
 def _checked(path: Path, content: Any, lines: dict[Place, int]) -> StudyFile:

@@ -20,7 +20,7 @@ _MEASURES = {
 
 def charts(tables: Tables) -> Iterator[Chart]:
     table = tables["whiteness"]
-    x = "alpha_over_sat" if table["alpha_over_sat"].notna().any() else "alpha"
+    x = "alpha_over_sat" if table["alpha_over_sat"].notna().all() else "alpha"
     by_alpha = varying(table, "alpha", legend_without("alpha"))
     for name, (y, label, caption) in _MEASURES.items():
         yield Chart(

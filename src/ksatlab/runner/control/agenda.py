@@ -3,9 +3,10 @@
 import contextlib
 import json
 import shutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, field
 
+from ksatlab.base.errors import KsatlabError
 from ksatlab.base.files import write_text
 from ksatlab.runner.control.dealing import Wanted, deal, generation_needs_a_job, generation_resources
 from ksatlab.runner.control.leftovers import end_earlier_jobs
@@ -14,6 +15,7 @@ from ksatlab.runner.orders import Job
 from ksatlab.runner.site.profile import Site
 from ksatlab.store.index import StoreIndex, keep_further_checkpoints, set_aside_damaged
 from ksatlab.store.layout import Layout
+from ksatlab.store.screening import screened, screening_notes
 from ksatlab.store.sources import keep_plugins
 from ksatlab.study.plan import Plan, PlannedRun
 
@@ -27,7 +29,10 @@ class Agenda:
     missing: int
     waiting: int = 0  # of those, the ones that are left for a further round
     generation: dict[str, object] = field(default_factory=dict)  # SLURM resources, if it needs a job
-    notes: list[str] = field(default_factory=list)  # those of its jobs
+    notes: list[str] = field(
+        default_factory=list
+    )  # those of its jobs, and warnings on instances that were left out
+    is_screening: bool = False  # if so, its runs are verdicts on instances, and nothing is to be gathered
 
     def write(self, layout: Layout) -> None:
         write_text(layout.work / "agenda.json", json.dumps(asdict(self)))
@@ -51,8 +56,12 @@ class Round:
 def missing_runs(plan: Plan, index: StoreIndex) -> Wanted:
     return {
         experiment.name: [run for run in experiment.runs() if not index.answer(run)]
-        for experiment in plan.experiments
+        for experiment in plan.due
     }
+
+
+def unfinished(plan: Plan, missing: Wanted) -> set[str]:
+    return {e.name for e in plan.experiments if missing.get(e.name) or e.is_screening}
 
 
 def draft(plan: Plan, index: StoreIndex, missing: Wanted, round_: Round) -> tuple[Agenda, list[Job]]:
@@ -74,15 +83,21 @@ def draft(plan: Plan, index: StoreIndex, missing: Wanted, round_: Round) -> tupl
     job_of = {key: job.name for job in jobs for key in job.keys}
     agenda = Agenda(
         jobs={name: sorted({job_of[run.key] for run in runs}) for name, runs in ready.items()},
-        planned=plan.run_count(),
+        planned=sum(experiment.run_count() for experiment in plan.due),
         missing=sum(map(len, missing.values())),
         waiting=sum(not is_ready(run) for runs in missing.values() for run in runs),
         generation=generation_resources(plan)
         if round_.site.is_slurm and generation_needs_a_job(plan)
         else {},
-        notes=list(dict.fromkeys(note for job in jobs for note in job.notes)),
+        notes=list(dict.fromkeys([*(note for job in jobs for note in job.notes), *_warnings(plan)])),
+        is_screening=plan.due is plan.screening,
     )
     return agenda, jobs
+
+
+def _warnings(plan: Plan) -> Iterator[str]:
+    for experiment in plan.experiments:
+        yield from (f"Warning: {text}" for text, is_grave in screening_notes(experiment) if is_grave)
 
 
 def prepare(layout: Layout, plan: Plan, round_: Round, tell: Callable[[str], None]) -> Agenda:
@@ -90,11 +105,15 @@ def prepare(layout: Layout, plan: Plan, round_: Round, tell: Callable[[str], Non
     end_earlier_jobs(layout, tell)
     set_aside_damaged(layout, tell)
     index = StoreIndex(layout)
+    plan = screened(plan, index)
     missing = missing_runs(plan, index)
     agenda, jobs = draft(plan, index, missing, round_)
-    forget_stale_steps(layout, plan, {name for name, runs in missing.items() if runs}, tell)
+    forget_stale_steps(layout, plan, unfinished(plan, missing), tell)
     keep_plugins(layout, plan)
     layout.write_plan(plan)
+    if empty := [experiment for experiment in plan.experiments if not experiment.run_count()]:
+        causes = (text for text, _ in screening_notes(empty[0]))
+        raise KsatlabError("\n  ".join([f"{empty[0].name} has no satisfiable instance to run on:", *causes]))
     if is_up_to_date(layout, plan) and (layout.work / "agenda.json").exists():
         return agenda  # and no file is touched
     keep_further_checkpoints(layout, index, (run for runs in missing.values() for run in runs))

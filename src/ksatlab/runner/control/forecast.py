@@ -17,6 +17,7 @@ from ksatlab.solvers.registry import find_solver
 from ksatlab.store.ensembles import build_formula
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
+from ksatlab.store.screening import screened
 from ksatlab.study.ensembles import Instance
 from ksatlab.study.plan import Plan, PlannedRun
 
@@ -37,8 +38,16 @@ class Forecast:
 def forecast(layout: Layout, plan: Plan, site: Site) -> Forecast:
     """Assumes that every run reaches its cutoff, at the speed of the largest formula of its kind."""
     index = StoreIndex(layout, skip_damaged=True)
-    missing = missing_runs(plan, index)
-    jobs, notes = _first_jobs(plan, index, missing, site)
+    chosen = screened(plan, index)
+    missing = missing_runs(chosen, index)
+    jobs, notes = _first_jobs(chosen, index, missing, site)
+    planned = chosen.run_count()
+    if chosen.is_screening:
+        missing |= missing_runs(plan, index)
+        planned += sum(experiment.run_count() for experiment in chosen.screening)
+        notes.append(
+            "That counts one round of screening; more follow if under half of the instances are satisfiable"
+        )
     # Experiments may want one run to different cutoffs, of which only the last costs its steps.
     furthest: dict[tuple[str, float], PlannedRun] = {}
     for run in sorted((run for runs in missing.values() for run in runs), key=lambda run: run.cutoff):
@@ -50,9 +59,8 @@ def forecast(layout: Layout, plan: Plan, site: Site) -> Forecast:
         kinds[setting.solver, variant, run.instance.k, run.cutoff.seconds].append(run)
     seconds = sum(_most_seconds(runs, index) for runs in kinds.values())
     disk = sum(_run_bytes(run.instance) for runs in missing.values() for run in runs) + _ensemble_bytes(
-        layout, plan
+        layout, chosen
     )
-    planned = plan.run_count()
     return Forecast(
         planned, {name: len(runs) for name, runs in missing.items()}, seconds / 3600, disk, jobs, notes
     )
@@ -97,7 +105,7 @@ def _most_seconds(runs: list[PlannedRun], index: StoreIndex) -> float:
 
 
 def _trial_formula(instance: Instance) -> Formula:
-    if instance.seed is not None and (excess := instance.literal_count / _MOST_TRIAL_LITERALS) > 1:
+    if instance.is_uniform and (excess := instance.literal_count / _MOST_TRIAL_LITERALS) > 1:
         instance = replace(
             instance, n=max(int(instance.n / excess), instance.k or 0), m=int(instance.m / excess)
         )

@@ -32,14 +32,22 @@ class Display(Protocol):
     def progress(self, done: int, total: int, seconds: float | None) -> None: ...
 
 
-def run_study(layout: Layout, plan: Plan, site: Site, arguments: Sequence[str], display: Display) -> None:
+def run_study(
+    layout: Layout,
+    plan: Plan,
+    site: Site,
+    arguments: Sequence[str],
+    display: Display,
+    *,
+    only_screen: bool = False,
+) -> None:
     with _borrowing_the_process():
         if site.is_slurm:
             slurm.require_slurm()
             slurm.check_folder(layout.root)
             slurm.leave_allocation()
         campaign = _Campaign(layout, plan, site, arguments, display)
-        while campaign.run_round():
+        while campaign.run_round(only_screen=only_screen):
             if site.is_slurm and not slurm.answers():  # the next jobs are fitted to its limits
                 display.tell("SLURM does not answer; waiting until it does")
                 while not slurm.answers():
@@ -72,7 +80,7 @@ class _Campaign:
         self._told: set[str] = set()
         self._memory_factor = 1
 
-    def run_round(self) -> bool:
+    def run_round(self, *, only_screen: bool) -> bool:
         """Returns whether another should follow."""
         layout = self._layout
         with FolderLock(layout) as lock:
@@ -80,15 +88,19 @@ class _Campaign:
                 lock.session, self._site, given_up=self._given_up, memory_factor=self._memory_factor
             )
             agenda = prepare(layout, self._plan, round_, self._tell)
+            for note in (note for note in agenda.notes if note not in self._told):
+                self._told.add(note)
+                self._tell(note)
+            if agenda.is_screening:
+                return self._screen(agenda, lock.session)
+            if only_screen:
+                return False
             if is_up_to_date(layout, self._plan) and not self._arguments:
                 self._tell_findings()
                 self._tell(f"Nothing to be done: all {agenda.planned:,} runs are stored. See {layout.report}")
                 return False
             stored = agenda.planned - agenda.missing
             self._tell(f"{agenda.planned:,} runs planned: {stored:,} stored, {agenda.missing:,} to compute")
-            for note in (note for note in agenda.notes if note not in self._told):
-                self._told.add(note)
-                self._tell(note)
             before = read_status(layout) if self._site.is_slurm else None
             if not agenda.missing:
                 agenda.write(layout)  # Snakemake must not find the jobs of the last run
@@ -110,6 +122,29 @@ class _Campaign:
                 raise KsatlabError("\n".join([*dict.fromkeys(self._verdicts), *filter(None, [problem])]))
             self._tell(f"Done. See {layout.report}")
             return False
+
+    def _screen(self, agenda: Agenda, session: str) -> bool:
+        """A round of verdicts on instances, and nothing else."""
+        self._tell(f"Looking for satisfiable instances: {agenda.missing:,} to decide")
+        layout, before = self._layout, read_status(self._layout)
+        targets = [f"_work/done/solve-{name}" for names in agenda.jobs.values() for name in names]
+        snakemake = Snakemake(layout, session, self._site, self._arguments, self._tell, targets)
+        succeeded = snakemake.wait(lambda: self._show_progress(agenda))
+        self._show_progress(agenda)
+        if succeeded and not read_progress(layout):  # only a dry run was asked for
+            return False
+        after = read_status(layout)
+        if succeeded and not after.problem():
+            return True
+        if (
+            self._site.is_slurm
+            and (why := self._reason_to_go_on(agenda, before, after, succeeded))
+            and not self._verdicts
+        ):
+            self._tell(why)
+            return True
+        problem = after.problem() if succeeded or self._verdicts else snakemake.failure()
+        raise KsatlabError("\n".join([*dict.fromkeys(self._verdicts), *filter(None, [problem])]))
 
     def _reason_to_go_on(self, agenda: Agenda, before: Status, after: Status, succeeded: bool) -> str | None:
         verdicts = read_verdicts(self._layout)

@@ -26,7 +26,13 @@ class Snakemake:
     """One invocation. It runs in a session of its own, so that Ctrl-C reaches the ranks as an orderly stop."""
 
     def __init__(
-        self, layout: Layout, session: str, site: Site, arguments: Sequence[str], tell: Callable[[str], None]
+        self,
+        layout: Layout,
+        session: str,
+        site: Site,
+        arguments: Sequence[str],
+        tell: Callable[[str], None],
+        targets: Sequence[str] = (),
     ) -> None:
         self._layout, self._session, self._site, self._tell = layout, session, site, tell
         self._began = time.time()
@@ -34,7 +40,7 @@ class Snakemake:
         layout.logs.mkdir(exist_ok=True)
         command = [sys.executable, "-P", "-m", "snakemake", f"--snakefile={shipped('Snakefile')}"]
         self._process = subprocess.Popen(
-            [*command, *site.options(), *arguments],
+            [*command, *targets, *site.options(), *arguments],
             cwd=layout.root,
             env=step_environment() | {SESSION_VARIABLE: session},
             stdin=subprocess.DEVNULL,

@@ -51,7 +51,7 @@ def read_status(layout: Layout, experiments: Collection[str] | None = None) -> S
     if submitted and status.active:
         status.slurm_name, status.waiting = submitted.name, submitted.waiting if holder else []
     total: Counter[str] = Counter()
-    for experiment in (e for e in plan.experiments if experiments is None or e.name in experiments):
+    for experiment in (e for e in plan.due if experiments is None or e.name in experiments):
         counts = Counter(planned=experiment.run_count(), done=0, failed=0, remaining=0)
         for run in experiment.runs():
             if index.answer(run):

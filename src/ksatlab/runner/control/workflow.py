@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import KsatlabError, suggest
-from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, prepare
+from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, prepare, unfinished
 from ksatlab.runner.control.dealing import generation_needs_a_job
 from ksatlab.runner.control.following import GENERATE, Follower
+from ksatlab.runner.control.session import run_study
 from ksatlab.runner.control.staleness import stale_markers
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock, live_owner
@@ -28,6 +29,7 @@ from ksatlab.runner.site.requests import RESOURCES
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import read_products
+from ksatlab.store.screening import screened
 from ksatlab.study.planner import plan_study
 from ksatlab.study.userfiles import FileCatalogue
 
@@ -38,6 +40,14 @@ NEWS_PREFIX = "ksatlab: "  # of the lines that `ksatlab run` passes on
 def _tell(message: str) -> None:
     with contextlib.suppress(OSError):
         print("".join(f"{NEWS_PREFIX}{line}\n" for line in message.splitlines()), end="", flush=True)
+
+
+class _News:
+    def tell(self, message: str) -> None:
+        _tell(message)
+
+    def progress(self, done: int, total: int, seconds: float | None) -> None:
+        """Snakemake's own output has no room for a bar."""
 
 
 @contextlib.contextmanager
@@ -122,14 +132,19 @@ class Flow:
         site = Site(workflow.resource_settings.cores or 1, is_slurm=self._is_slurm)
         if workflow.executor_plugin is None or workflow.dryrun or workflow.touch:
             index = StoreIndex(layout, skip_damaged=True)
+            plan = plan if (chosen := screened(plan, index)).is_screening else chosen
             missing = missing_runs(plan, index)
             agenda, jobs = draft(plan, index, missing, Round("planned", site, is_only=True))
             self._drafted = {job.name: job for job in jobs}
-            stale = stale_markers(layout, plan, {name for name, runs in missing.items() if runs})
+            stale = stale_markers(layout, plan, unfinished(plan, missing))
             stale += [layout.done("solve", job.name) for job in jobs]
         else:
             if site.is_slurm and "SLURM_JOB_ID" in os.environ:
                 slurm.leave_allocation()
+            if plan.is_screening and screened(plan, StoreIndex(layout, skip_damaged=True)).is_screening:
+                # Which runs there are depends on the verdicts, so those come first, in rounds of their own.
+                chosen_site = Site.choose(None, "slurm") if site.is_slurm else site
+                run_study(layout, plan, chosen_site, (), _News(), only_screen=True)
             lock = FolderLock(layout).__enter__()
             atexit.register(lock.__exit__)
             atexit.register(self._forget_metadata)

@@ -17,7 +17,7 @@ from ksatlab.study.plan import Cutoff, Plan, PlannedRun
 class Backlog:
     def __init__(self, layout: Layout, plan: Plan, job: Job) -> None:
         keys, self._ranks = set(job.keys), job.ranks
-        runs = [run for experiment in plan.experiments for run in experiment.runs() if run.key in keys]
+        runs = [run for experiment in plan.due for run in experiment.runs() if run.key in keys]
         index = StoreIndex(layout, keys | {run.reference.key for run in runs if run.reference})
         # Experiments may want one run at several cutoffs. It is then carried from each to the next.
         self._later: dict[str, list[Task]] = defaultdict(list)

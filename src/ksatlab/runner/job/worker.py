@@ -117,6 +117,7 @@ class Worker:
             if has_company and time.monotonic() - began > _OVERRUN_SECONDS:
                 raise _Overran(task._replace(resume=self._paused(planned, run), is_long=True))
         row = result_row(run.checked())
+        row.columns["m"] = formula.m  # which a user's ensemble need not keep to
         if not row.columns["ended"] and (saved := run.save()):
             row.series[STATE] = pack_state(saved)
         return self._row(planned, row)

@@ -26,6 +26,10 @@ class Scheme:
     equations: type[Equations]
     allows_violations: bool  # if not, every clause binds as a hard one does
     release_chance: float = 0.0
+    alternates: bool = False  # releasing rounds are evenly spaced, not drawn
+    ranks_by_certainty: bool = (
+        False  # the share of the clusters that fixing a variable keeps, in place of its bias
+    )
 
 
 class Decimation:
@@ -96,14 +100,21 @@ class Decimation:
         fixed = self.fixed.copy()
         if not (strength > self._params["threshold"]).any():
             self.reason = "trivial"
-        elif derive_seed("release", self._seed, len(self.rounds)) < self._scheme.release_chance * 2**63:
+        elif self._is_releasing():
             support = self._support(equations, beliefs, y)
             fixed[_largest(-support, count, fixed != FREE)] = FREE
             self._adopt(fixed, None)
         else:
-            chosen = _largest(strength, count, strength > self._params["threshold"])
+            rank = 1 - beliefs.min(axis=1) if self._scheme.ranks_by_certainty else strength
+            chosen = _largest(rank, count, strength > self._params["threshold"])
             fixed[chosen] = bias[chosen] > 0
             self._adopt(fixed, chosen)
+
+    def _is_releasing(self) -> bool:
+        chance, number = self._scheme.release_chance, len(self.rounds)
+        if self._scheme.alternates:
+            return math.floor(number * chance) > math.floor((number - 1) * chance)
+        return derive_seed("release", self._seed, number) < chance * 2**63
 
     def _adopt(self, fixed: Array, newly_fixed: Array | None) -> None:
         """After a contradiction the finisher gets the formula as it was before."""
@@ -119,6 +130,8 @@ class Decimation:
         pushes = settled[:, ::-1].take(whole.codes)
         pushes[equations.graph.edges] = equations.pushes()
         fields = equations.fields(whole, pushes, y)
+        if self._scheme.ranks_by_certainty:
+            return 1 - np.where(self.fixed == 1, fields[:, 0], fields[:, 1])
         return (fields[:, 1] - fields[:, 0]) * np.where(self.fixed == 1, 1, -1)
 
     @cached_property

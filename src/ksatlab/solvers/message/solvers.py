@@ -1,6 +1,6 @@
 """The decimating solvers: each is a set of equations and a few defaults."""
 
-from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
+from ksatlab.base.parameters import PROBABILITY, Parameter, choice, integer, real
 from ksatlab.solvers.message.decimation import Scheme
 from ksatlab.solvers.message.rsp import RelaxedSurveyPropagation
 from ksatlab.solvers.message.solver import decimating_solver
@@ -31,9 +31,27 @@ BSP = decimating_solver(
     "bsp",
     "Backtracking survey propagation: as sid, but also releases the least supported variables",
     lambda params: Scheme(
-        SurveyPropagation, allows_violations=False, release_chance=params["r"] / (1 + params["r"])
+        SurveyPropagation,
+        allows_violations=False,
+        release_chance=params["r"] / (1 + params["r"]),
+        alternates=params.get("schedule") == "alternating",
+        ranks_by_certainty=params.get("ranking") == "certainty",
     ),
     Parameter("r", real(0, 0.99), 0.8, "releasing rounds per fixing round"),
+    Parameter(
+        "ranking",
+        choice("bias", "certainty"),
+        "bias",
+        "|P(true) − P(false)|, or 1 − the lesser of the two",
+        is_addition=True,
+    ),
+    Parameter(
+        "schedule",
+        choice("random", "alternating"),
+        "random",
+        "how releasing rounds are placed",
+        is_addition=True,
+    ),
     revision=1,
     fraction=0.005,
 )

@@ -19,6 +19,7 @@ from ksatlab.base.errors import InputError, KsatlabError
 from ksatlab.base.jit import uncharged
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values
+from ksatlab.formula.ensembles.interface import with_planted
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.inputs import content_hash
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver
@@ -99,7 +100,8 @@ class GeneratorSearch:
         """It works in `folder`, if there is one, and on a copy of the formula, which it may change as it likes."""
         self._formula, self._count, self._folder = setup.formula, count, folder
         self._file = inspect.unwrap(function).__code__.co_filename
-        self._offers = function(copy.deepcopy(setup.formula), setup.seed, **setup.params)
+        shown = with_planted(copy.deepcopy(setup.formula), None)
+        self._offers = function(shown, setup.seed, **setup.params)
         self.steps = self.stage = 0
         self.seconds_elsewhere = 0.0
         self.best_energy: float | None = None

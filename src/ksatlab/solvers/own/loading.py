@@ -1,4 +1,4 @@
-"""Users' solvers, from a Python file or an entry point."""
+"""Users' solvers and ensembles, from a Python file or an entry point."""
 
 import hashlib
 import inspect
@@ -14,10 +14,11 @@ from types import ModuleType
 
 from ksatlab.base.errors import InputError, describe
 from ksatlab.base.paths import refuse_broken_link
+from ksatlab.formula.ensembles.interface import Distribution
 from ksatlab.solvers.interface import Solver
 
 ENTRY_POINTS = "ksatlab.solvers"
-_loaded: dict[tuple[Path, bytes], dict[str, Solver]] = {}
+_loaded: dict[tuple[Path, bytes], tuple[dict[str, Solver], dict[str, Distribution]]] = {}
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,11 +38,24 @@ class Plugin:
 
     @property
     def file(self) -> Path:
-        """That defines it. One from a notebook's cell names no file that exists."""
-        return Path(inspect.getfile(inspect.unwrap(getattr(self.function, "py_func", self.function))))
+        return file_of(self.function)
 
     def __repr__(self) -> str:
         return f"<solver {self.function.__name__}: {summary_of(self.function)}>"
+
+
+@dataclass(frozen=True, repr=False)
+class EnsemblePlugin:
+    function: Callable[..., object]
+    build: Callable[[str, int, bytes], Distribution]
+
+    def __repr__(self) -> str:
+        return f"<ensemble {self.function.__name__}>"
+
+
+def file_of(function: Callable[..., object]) -> Path:
+    """That defines it. One from a notebook's cell names no file that exists."""
+    return Path(inspect.getfile(inspect.unwrap(getattr(function, "py_func", function))))
 
 
 def revision_of(source: bytes) -> int:
@@ -49,11 +63,11 @@ def revision_of(source: bytes) -> int:
     return int(hashlib.sha256(source).hexdigest()[:12], 16)
 
 
-def summary_of(function: Callable[..., object]) -> str:
-    return (inspect.getdoc(function) or "A solver of your own").splitlines()[0].rstrip(".")
+def summary_of(function: Callable[..., object], default: str = "A solver of your own") -> str:
+    return (inspect.getdoc(function) or default).splitlines()[0].rstrip(".")
 
 
-def solvers_in_file(path: Path) -> dict[str, Solver]:
+def defined_in(path: Path) -> tuple[dict[str, Solver], dict[str, Distribution]]:
     refuse_broken_link(path)
     linecache.checkcache(str(path))
     try:
@@ -61,14 +75,20 @@ def solvers_in_file(path: Path) -> dict[str, Solver]:
     except OSError as error:
         raise InputError(describe(error)) from None
     if (path, source) not in _loaded:
-        plugins = {
-            name: value for name, value in vars(_execute(path, source)).items() if isinstance(value, Plugin)
+        members, file = vars(_execute(path, source)).items(), str(path)
+        solvers = {
+            name: replace(p.solver(name, source), file=file) for name, p in members if isinstance(p, Plugin)
         }
-        if not plugins:
-            raise InputError(f"{path} defines no solver: mark a function with @move_rule or @python_solver")
-        _loaded[path, source] = {
-            name: replace(p.solver(name, source), file=str(path)) for name, p in plugins.items()
+        ensembles = {
+            name: replace(p.build(name, revision_of(source), source), file=file)
+            for name, p in members
+            if isinstance(p, EnsemblePlugin)
         }
+        if not solvers and not ensembles:
+            raise InputError(
+                f"{path} defines no solver or ensemble: mark a function with @move_rule, @python_solver or @ensemble"
+            )
+        _loaded[path, source] = solvers, ensembles
     return _loaded[path, source]
 
 

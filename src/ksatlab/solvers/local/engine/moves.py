@@ -31,6 +31,16 @@ def below(s: State, bound: int) -> int:
 
 
 @inline
+def metropolis_accepts(s: State, rise: float, eta: float) -> bool:
+    """With the chance eta^rise. Only an uphill move takes a draw."""
+    if rise <= 0:
+        return True
+    drawn = uniform(s)
+    # Most uphill moves fail against the chance of a rise of 1, which saves computing their own.
+    return not (rise >= 1 and drawn >= eta) and drawn < eta**rise
+
+
+@inline
 def violated_count(s: State) -> int:
     return s.now.hard + s.now.soft
 

@@ -10,7 +10,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.local.engine.moves import below, uniform
+from ksatlab.solvers.local.engine.moves import below, metropolis_accepts
 from ksatlab.solvers.local.engine.scores import add_to_score, formula_weight, new_scores, scoring
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -23,13 +23,8 @@ def step(s: State, p: Record) -> None:
     if s.now.step >= p.sweep_end:
         _begin_sweep(s, p)
     variable = below(s, s.n)
-    rise = s.memory.score[variable]
-    if rise > 0:
-        drawn = uniform(s)
-        # Most uphill moves fail against the chance of a rise of 1, which saves computing their own.
-        if (rise >= 1 and drawn >= p.eta) or drawn >= p.eta**rise:
-            return
-    _flip(s, variable)
+    if metropolis_accepts(s, s.memory.score[variable], p.eta):
+        _flip(s, variable)
 
 
 @inline

@@ -1,0 +1,173 @@
+"""Parallel tempering (Hukushima and Nemoto 1996).
+
+The replicas take turns in the one state of the engine, from the hottest to the coldest. Copying one in and out
+costs about a sweep, and spares this rule a flip and a record of the best assignment of its own.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ksatlab.base.errors import InputError
+from ksatlab.base.intrinsics import unsigned
+from ksatlab.base.jit import inline
+from ksatlab.base.parameters import Parameter, integer, real
+from ksatlab.base.types import Array, Params, Record
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.driver import count_afresh
+from ksatlab.solvers.local.engine.moves import add_violated, below, metropolis_accepts, uniform
+from ksatlab.solvers.local.engine.scores import add_to_score, formula_weight, new_scores, scoring
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State, narrowest_count
+
+_score_afresh, _flip = scoring(formula_weight, add_to_score)
+
+
+class Memory(NamedTuple):
+    score: Array
+    true_variables: Array
+    # For each rung of the ladder
+    beta: Array
+    replica_at: Array
+    # For each replica
+    energy: Array  # above that of the first assignment
+    values: Array
+    has_copies: Array  # of what follows from its values, which a checkpoint does without
+    counts: Array
+    scores: Array
+    true_variables_of: Array
+
+
+def _memory(params: Params, formula: Formula) -> Memory:
+    count, n, m = params["replicas"], formula.n, formula.m
+    ratio = math.exp(math.log(params["hot"] / params["cold"]) / (count - 1))
+    return Memory(
+        *new_scores(formula),
+        beta=np.cumprod([1 / params["hot"]] + [ratio] * (count - 1)),
+        replica_at=np.zeros(count, np.int64),
+        energy=np.zeros(count),
+        values=np.zeros((count, n), np.uint8),
+        has_copies=np.zeros(count, bool),
+        counts=np.zeros((count, m), narrowest_count(formula)),
+        scores=np.zeros((count, n)),
+        true_variables_of=np.zeros((count, m), np.uint32),
+    )
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    if s.now.step == p.turn_end:
+        _next_turn(s, p)
+    variable = below(s, s.n)
+    rise = s.memory.score[variable]
+    if metropolis_accepts(s, rise, p.eta):
+        s.memory.energy[unsigned(p.replica)] += rise
+        _flip(s, variable)
+
+
+@inline
+def _next_turn(s: State, p: Record) -> None:
+    _put_away(s, p.replica)
+    p.rung += 1
+    if p.rung == p.replicas:
+        p.rung = 0
+        _swap_neighbours(s, p)
+    _begin_turn(s, p)
+    _take_up(s, p.replica)
+
+
+@inline
+def _begin_turn(s: State, p: Record) -> None:
+    p.replica, p.eta = s.memory.replica_at[p.rung], math.exp(-s.memory.beta[p.rung])
+    p.turn_end = s.now.step + p.sweeps * s.n
+
+
+@inline
+def _swap_neighbours(s: State, p: Record) -> None:
+    memory = s.memory
+    for rung in range(1, p.replicas):
+        hotter, colder = memory.replica_at[rung - 1], memory.replica_at[rung]
+        gain = (memory.beta[rung] - memory.beta[rung - 1]) * (memory.energy[colder] - memory.energy[hotter])
+        if uniform(s) < math.exp(min(gain, 0.0)):
+            memory.replica_at[rung - 1], memory.replica_at[rung] = colder, hotter
+
+
+@inline
+def _copy(source: Array, target: Array) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@inline
+def _put_away(s: State, replica: int) -> None:
+    memory = s.memory
+    _copy(s.value, memory.values[replica])
+    _copy(s.true_count, memory.counts[replica])
+    _copy(memory.score, memory.scores[replica])
+    _copy(memory.true_variables, memory.true_variables_of[replica])
+    memory.has_copies[replica] = True
+
+
+@inline
+def _take_up(s: State, replica: int) -> None:
+    memory, now = s.memory, s.now
+    _copy(memory.values[replica], s.value)
+    if not memory.has_copies[replica]:
+        count_afresh(s)
+        _score_afresh(s)
+        return
+    _copy(memory.counts[replica], s.true_count)
+    _copy(memory.scores[replica], memory.score)
+    _copy(memory.true_variables_of[replica], memory.true_variables)
+    now.hard = now.high = now.low = now.soft = 0
+    now.journal_length = len(s.journal)
+    for clause in range(s.m):
+        if s.true_count[clause] == 0:
+            add_violated(s, clause)
+
+
+@inline
+def _begin_try(s: State, p: Record) -> None:
+    """All replicas start from the one assignment."""
+    memory = s.memory
+    for replica in range(p.replicas):
+        memory.replica_at[replica], memory.energy[replica], memory.has_copies[replica] = replica, 0, False
+        _copy(s.value, memory.values[replica])
+    p.rung = 0
+    _begin_turn(s, p)
+    _score_afresh(s)
+
+
+def _with_ladder_checked(params: Params, k: int | None, folder: object) -> Params:
+    if params["cold"] > params["hot"]:
+        raise InputError(
+            f"parallel_tempering: cold ({params['cold']:g}) must not exceed hot ({params['hot']:g})"
+        )
+    return params
+
+
+SOLVER = replace(
+    local_solver(
+        "parallel_tempering",
+        "Metropolis on replicas at a geometric ladder of temperatures, which neighbours swap. A step is one proposal",
+        MoveRule(
+            step,
+            begin_try=_begin_try,
+            fields=lambda params, formula: params | {"rung": 0, "replica": 0, "turn_end": 0, "eta": 0.0},
+            memory=_memory,
+            kept=("replica_at", "energy", "values"),
+            step_kind="proposal",
+        ),
+        Parameter("replicas", integer(2, 1000), 6, "rungs of the ladder"),
+        Parameter("hot", real(1e-3, 1000), 0.35, "the highest temperature"),
+        Parameter("cold", real(1e-3, 1000), 0.12, "the lowest"),
+        Parameter(
+            "sweeps", integer(1, 10**9), 10, "proposals for each replica between two rounds of swaps, in N"
+        ),
+        revision=1,
+        weights=True,
+    ),
+    refine=_with_ladder_checked,
+)

@@ -1,0 +1,101 @@
+"""WalkSATlm (Cai, Su and Luo 2013): WalkSAT whose ties go to the variable that strengthens most clauses."""
+
+import math
+
+import numpy as np
+
+from ksatlab.base.intrinsics import keep_rolled
+from ksatlab.base.jit import inline
+from ksatlab.base.parameters import PROBABILITY, Parameter, real
+from ksatlab.base.types import Record
+from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.moves import (
+    below,
+    breaks,
+    clause_length,
+    false_entries,
+    flip,
+    makes,
+    uniform,
+    variable_in,
+    weight_up_to,
+)
+from ksatlab.solvers.local.engine.search import MoveRule, local_solver
+from ksatlab.solvers.local.engine.state import State, longest_clause
+
+
+@inline
+def _linear_make(s: State, p: Record, variable: int) -> float:
+    made = makes(s, variable)
+    return p.w1 * made + p.w2 * (weight_up_to(s, false_entries(s, variable), 1) - made)
+
+
+@inline
+def step(s: State, p: Record) -> None:
+    clause = violated_clause(s)
+    least, tied, ties = math.inf, s.memory, 0
+    for place in range(clause_length(s, clause)):
+        keep_rolled()
+        variable = variable_in(s, clause, place)
+        broken = breaks(s, variable)
+        ties *= broken >= least
+        tied[ties] = variable
+        ties += broken <= least
+        least = min(broken, least)
+    if least > 0 and uniform(s) < p.noise:
+        chosen = variable_in(s, clause, below(s, clause_length(s, clause)))
+    else:
+        chosen = tied[0] if ties == 1 else _most_making(s, p, ties)
+    flip(s, chosen)
+
+
+@inline
+def _most_making(s: State, p: Record, ties: int) -> int:
+    """Of the first so many variables in the memory; a uniform one of those that tie again."""
+    most, tied, left = -1.0, s.memory, 0
+    for index in range(ties):
+        keep_rolled()
+        variable = tied[index]
+        made = _linear_make(s, p, variable)
+        left *= made <= most
+        tied[left] = variable
+        left += made >= most
+        most = max(made, most)
+    return tied[below(s, left)]
+
+
+SOLVER = local_solver(
+    "walksat_lm",
+    "WalkSAT for long clauses: ties in breaks go to the largest w1·make + w2·make2",
+    MoveRule(
+        step,
+        look_ahead_whole_clause,
+        memory=lambda params, formula: np.zeros(longest_clause(formula), np.uint32),
+    ),
+    Parameter(
+        "noise",
+        PROBABILITY,
+        0.15,
+        "chance of a uniform flip when every flip breaks",
+        {8: 0.15},
+        {3: 0.57, 4: 0.5, 5: 0.39, 6: 0.22, 7: 0.12},
+    ),
+    Parameter(
+        "w1",
+        real(0),
+        6.0,
+        "weight of the clauses that a flip satisfies",
+        {4: 3.0, 5: 3.0, 6: 4.0, 8: 6.0},
+        {3: 3.0, 7: 5.0},
+    ),
+    Parameter(
+        "w2",
+        real(0),
+        5.0,
+        "weight of those that it gives a second true literal",
+        {4: 1.0, 5: 2.0, 6: 3.0, 8: 5.0},
+        {3: 0.0, 7: 4.0},
+    ),
+    revision=1,
+    weights=True,
+)

@@ -1,0 +1,91 @@
+"""A user's function as an ensemble."""
+
+import functools
+import inspect
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ksatlab.base.errors import InputError, describe
+from ksatlab.formula.assignment import as_values
+from ksatlab.formula.ensembles.interface import Distribution, Recipe, Shape, with_planted
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.inputs import PATH
+from ksatlab.solvers.own.loading import summary_of
+from ksatlab.solvers.own.parameters import OwnParameters
+
+_TAKEN = ("k", "n", "m", "alpha", "seed", "max_weight", "ensemble", "plugin")
+
+
+class OwnEnsemble:
+    def __init__(self, draw: Callable[..., Any], defaults: dict[str, Any], count: Callable[..., Any]) -> None:
+        self._draw, self._count, self._parameters = draw, count, OwnParameters.of(defaults).own
+        for parameter in self._parameters:
+            if parameter.kind is PATH or parameter.name in _TAKEN:
+                cause = "cannot be a file" if parameter.kind is PATH else "needs another name"
+                raise InputError(f"the parameter {parameter.name} of an ensemble {cause}")
+        try:
+            inspect.signature(draw).bind("k", "n", "m", "seed", **defaults)
+        except TypeError as error:
+            wanted = ", ".join(["k", "n", "m", "seed", *defaults])
+            raise InputError(f"{draw.__name__} must take ({wanted}): {error}") from None
+        self._shape = functools.cache(self._shape_of)
+
+    def distribution(self, name: str, revision: int, _source: bytes) -> Distribution:
+        summary = summary_of(self._draw, "An ensemble of your own")
+        return Distribution(
+            name,
+            summary,
+            self._formula,
+            self._parameters,
+            lambda r: self._shape(r.to_json()),
+            revision=revision,
+        )
+
+    def _shape_of(self, text: str) -> Shape:
+        """From a trial, made twice, which also brings any slip to light before a study starts."""
+        recipe = Recipe.from_json(text)
+        formula = self._formula(recipe, 0)
+        if formula != self._formula(recipe, 0):
+            raise InputError(
+                f"{self._place()} gives two formulas for one seed; draw every number from `seed`"
+            )
+        return Shape(formula.k, formula.m, len(formula.literals))
+
+    def _formula(self, recipe: Recipe, seed: int) -> Formula:
+        try:
+            drawn = self._draw(recipe.k, recipe.n, recipe.m, seed, **recipe.params)
+            clauses, planted = drawn if _is_pair(drawn) else (drawn, None)
+            formula = _as_formula(clauses, recipe.n)
+            values = None if planted is None else as_values(planted, formula)
+        except Exception as error:
+            raise InputError(
+                f"{self._place(error)}, at n = {recipe.n} and seed {seed}: {describe(error)}"
+            ) from None
+        if values is not None and not self._count(formula, values).is_solution:
+            raise InputError(f"{self._place()}: at seed {seed}, its planted assignment is no solution")
+        return with_planted(formula, values)
+
+    def _place(self, error: Exception | None = None) -> str:
+        code = inspect.unwrap(getattr(self._draw, "py_func", self._draw)).__code__
+        frames = traceback.extract_tb(error.__traceback__ if error else None)
+        lines = [code.co_firstlineno, *(f.lineno for f in frames if f.filename == code.co_filename)]
+        return f"{code.co_filename}, line {lines[-1]}: {self._draw.__name__}"
+
+
+def _is_pair(drawn: Any) -> bool:
+    """Of clauses and an assignment, as against two clauses."""
+    if not isinstance(drawn, tuple) or len(drawn) != 2:
+        return False
+    return isinstance(drawn[0], Formula) or not np.isscalar(next(iter(drawn[0]), 0))
+
+
+def _as_formula(clauses: Any, n: int) -> Formula:
+    if isinstance(clauses, np.ndarray) and clauses.ndim == 2:  # as in `Formula.array`
+        clauses = [[literal for literal in row if literal] for row in clauses.tolist()]
+    formula = clauses if isinstance(clauses, Formula) else Formula.from_clauses(clauses, n=n)
+    if formula.n != n or formula.weights is not None:
+        raise InputError(f"the formula must have n = {n} variables and no weights; max_weight draws those")
+    return formula

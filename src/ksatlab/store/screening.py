@@ -1,0 +1,100 @@
+"""`satisfiable`: choosing instances by the complete solver's stored verdicts, and planning those that are lacking."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ksatlab.formula.ensembles.interface import Recipe
+from ksatlab.formula.ensembles.registry import find_ensemble
+from ksatlab.protocols.interface import Setting
+from ksatlab.solvers.registry import find_solver
+from ksatlab.store.index import StoreIndex
+from ksatlab.study.ensembles import Ensemble, Screen
+from ksatlab.study.plan import Entry, ExperimentPlan, Plan
+
+_MOST_UNDECIDED = 10  # unless they are a minority
+_GRACE = 3  # instances that are counted as satisfiable in judging the share, so that bad luck ends no search
+
+
+def screened(plan: Plan, index: StoreIndex) -> Plan:
+    """What is kept follows from the verdicts in the order of the candidates, however many rounds made them."""
+    candidates: dict[int, list[Ensemble]] = defaultdict(list)
+    experiments = []
+    for experiment in plan.experiments:
+        ensembles = [
+            _screened(e, e.screen, experiment.seed, index) if e.screen else e for e in experiment.ensembles
+        ]
+        experiments.append(replace(experiment, ensembles=tuple(ensembles)))
+        for ensemble in ensembles:
+            if ensemble.screen:
+                candidates[ensemble.screen.max_conflicts].append(ensemble)
+    screening = (_verdict_runs(found, plan.study["seed"], budget) for budget, found in candidates.items())
+    return replace(plan, experiments=tuple(experiments), screening=tuple(screening))
+
+
+def _verdict_runs(ensembles: list[Ensemble], seed: int, max_conflicts: int) -> ExperimentPlan:
+    """They have the keys that an experiment with `complete` would give them."""
+    solver = find_solver("complete")
+    largest = {ensemble.name: replace(ensemble, screen=None) for ensemble in sorted(ensembles, key=len)}
+    entries = tuple(
+        Entry(solver.name, k, Setting(solver.name, solver.revision, solver.resolve({}, k)), solver.step_kind)
+        for k in dict.fromkeys(ensemble.kinds[0].k for ensemble in ensembles)
+    )
+    name = f"screening to {max_conflicts:,} conflicts"
+    return ExperimentPlan(name, seed, tuple(largest.values()), entries, 1, max_conflicts, None, ())
+
+
+def _screened(ensemble: Ensemble, screen: Screen, seed: int, index: StoreIndex) -> Ensemble:
+    kept: list[int] = []
+    undecided: list[int] = []
+    limit = _candidate_limit(ensemble, screen)
+    for position, run in enumerate(
+        _verdict_runs([replace(ensemble, count=limit)], seed, screen.max_conflicts).runs()
+    ):
+        if not (verdict := index.answer(run)):
+            # Enough for the rest, most times, at the share seen so far; but no more than it takes to give up.
+            more = 1.2 * (screen.wanted - len(kept) + 1) * (position + 2) / (len(kept) + 1)
+            count = min(position + math.ceil(more), _patience(screen, len(kept) + position // 10), limit)
+            return replace(ensemble, count=count, screen=replace(screen, kept=tuple(kept), is_settled=False))
+        kept += [position] * (verdict.reach.status == "solved")
+        undecided += [position] * (verdict.reach.status == "cutoff")
+        is_too_hard = len(undecided) >= max(_MOST_UNDECIDED, (position + 1) / 2)
+        if len(kept) == screen.wanted or is_too_hard or position + 1 >= _patience(screen, len(kept)):
+            break
+    screen = replace(screen, kept=tuple(kept), undecided=tuple(undecided), is_settled=True)
+    return replace(ensemble, count=position + 1, screen=screen)
+
+
+def _patience(screen: Screen, found: int) -> int:
+    return math.ceil((found + _GRACE) / screen.least_share)
+
+
+def _candidate_limit(ensemble: Ensemble, screen: Screen) -> int:
+    if ensemble.is_numbered and ensemble.model and ensemble.model.recipe:
+        recipe = Recipe.from_json(ensemble.model.recipe)
+        if size := find_ensemble(recipe.name).size:
+            return size(recipe)
+    return _patience(screen, screen.wanted)
+
+
+def screening_notes(experiment: ExperimentPlan) -> Iterator[tuple[str, bool]]:
+    """What became of each ensemble's candidates, and whether that calls for a warning."""
+    for ensemble in experiment.ensembles:
+        if not (screen := ensemble.screen) or not screen.is_settled:
+            continue
+        found, undecided = len(screen.kept or ()), len(screen.undecided)
+        text = f"{ensemble.describe()}: of the first {ensemble.count:,} instances, {found:,} were found satisfiable"
+        if undecided:
+            names = ", ".join(map(str, screen.undecided[:_MOST_UNDECIDED])) + ", ..." * (
+                undecided > _MOST_UNDECIDED
+            )
+            text += (
+                f". {undecided:,} stayed undecided after {screen.max_conflicts:,} conflicts and are left out "
+                f"({names}), which favours easy instances; raise max_conflicts under satisfiable"
+            )
+        if found < screen.wanted:
+            text += f". That is short of the {screen.wanted:,} asked for"
+            if ensemble.count >= _patience(screen, found):
+                text += ", as almost none is satisfiable; lower alpha, or least_share under satisfiable"
+        yield f"{text}.", bool(undecided) or found < screen.wanted
