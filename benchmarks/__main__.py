@@ -11,11 +11,13 @@ from ksatlab.store.provenance import cpu_name
 SUITES: dict[str, Callable[..., None]] = {
     "search": search.against_peers,
     "classic": search.against_ubcsat,
+    "baselines": search.baselines,
     "growth": kernels.growth,
     "own-rule": kernels.own_rule,
     "sweeps": kernels.sweeps,
     "compiling": kernels.compiling,
     "sid": decimation.against_braunstein,
+    "bsp": decimation.against_marino,
     "maxsat": decimation.maxsat,
     "reach": decimation.reach,
     "formulas": formulas.benchmark,
@@ -27,14 +29,14 @@ SUITES: dict[str, Callable[..., None]] = {
     "dispatch": dispatch.benchmark,
     "archive": pipeline.archive_size,
 }
-NEEDS = {"classic": "ubcsat", "sid": "braunstein"}
+NEEDS = {"classic": "ubcsat", "sid": "braunstein", "bsp": "marino", "baselines": "sparrow"}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Run on an otherwise idle machine.")
 parser.add_argument("suites", nargs="+", choices=SUITES)
 parser.add_argument("--repeats", type=int, default=3)
 parser.add_argument("--n", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes for the search suite")
 parser.add_argument("--k", type=int, nargs="+", default=list(search.ALPHAS), choices=search.ALPHAS)
-for peer in (*PEERS, "braunstein"):
+for peer in (*PEERS, "braunstein", "marino"):
     parser.add_argument(
         f"--{peer}", type=lambda text: Path(text).absolute(), metavar="PATH", help="that program"
     )

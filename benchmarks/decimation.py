@@ -8,6 +8,7 @@ from benchmarks.measure import KSATLAB, heading, row, run, spread
 
 # The best hot and cold temperatures that a coarse search found, plain and with weights up to 10.
 _ANNEALING = {None: {"hot": 0.3, "cold": 0.08}, 10: {"hot": 0.25, "cold": 0.04}}
+_MARINO_N = 3000  # their program takes minutes even there
 
 
 def maxsat(folder: Path, repeats: int) -> None:
@@ -45,6 +46,32 @@ def reach(folder: Path, repeats: int) -> None:
                 for solver in ("sid", "bsp")
             )
             row(k, f"{n:,}", alpha, *solved)
+
+
+def against_marino(folder: Path, repeats: int, program: Path) -> None:
+    """Backtracking survey propagation: its authors' program, and ours with each of their choices in turn."""
+    theirs = {"ranking": "certainty", "schedule": "alternating", "r": 0.9, "fraction": 0.00125}
+    variants = {
+        "`bsp`": {},
+        **{f"`{name}: {value}`": {name: value} for name, value in theirs.items()},
+        "All four": theirs,
+    }
+    heading(f"K = 3, N = {_MARINO_N:,}: solved of {repeats}, in mean CPU s", "Their program", *variants)
+    for alpha in (4.15, 4.2):
+        found: dict[str, list[tuple[bool, float]]] = {name: [] for name in ("theirs", *variants)}
+        for seed in range(repeats):
+            formula = ksatlab.generate(3, _MARINO_N, alpha, seed)
+            ksatlab.write(formula, folder / "f.cnf")
+            used = run(program, "-l", "f.cnf", cwd=folder, ok=range(-15, 256))
+            found["theirs"].append(("ASSIGNMENT FOUND" in used.output, used.cpu))
+            for name, params in variants.items():
+                result = ksatlab.solve(formula, "bsp", params, max_steps=10**7, whole_after=None)
+                found[name].append((result.status == "solved", result.cpu_seconds))
+        seconds = [[cpu for is_solved, cpu in runs if is_solved] for runs in found.values()]
+        row(
+            f"α = {alpha}",
+            *(f"{len(each)}, {statistics.mean(each):.1f}" if each else "0" for each in seconds),
+        )
 
 
 def against_braunstein(folder: Path, repeats: int, program: Path) -> None:

@@ -90,6 +90,12 @@ PEERS = {
         lambda file, steps, seed: ["-i", file, "-cutoff", steps, "-seed", seed],
         "-varinitfile",
     ),
+    "sparrow": Peer(
+        "Sparrow 2011",
+        {"sparrow": _ubcsat("sparrow", "-v", "sat11")},
+        lambda file, steps, seed: ["-i", file, "-cutoff", steps, "-seed", seed],
+        "-varinitfile",
+    ),
     "probsat": Peer(
         "probSAT",
         {"probsat": lambda p: []},

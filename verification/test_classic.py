@@ -5,7 +5,14 @@ from ksatlab.analysis import threshold
 from ksatlab.analysis.runs import Runs
 from ksatlab.analysis.summary import summarise
 from ksatlab.store.results import ResultFiles
-from tests.solvers.agreement import UBCSAT_RUNS, assert_agrees_with_ubcsat, assert_same_distribution
+from tests.formulas import mixed
+from tests.solvers.agreement import (
+    UBCSAT_RUNS,
+    assert_agrees_with_sparrow,
+    assert_agrees_with_ubcsat,
+    assert_same_distribution,
+    assert_samples_boltzmann,
+)
 from tests.support import ROOT, experiment, run_here, write_study
 
 
@@ -36,3 +43,12 @@ def test_novelty_as_a_plugin_agrees_with_the_built_in_one():
         for name, first in (("novelty_plus", 0), ("my_novelty_plus", 2000))
     )
     assert_same_distribution(own, built_in)
+
+
+def test_sparrow_agrees_with_its_own_program():
+    assert_agrees_with_sparrow(5000)
+
+
+@pytest.mark.parametrize("weights", [None, (1, 2, 3)])
+def test_parallel_tempering_against_exact_enumeration(weights):
+    assert_samples_boltzmann(mixed(3, n=8, m=60, weights=weights), 100_000)

@@ -9,8 +9,7 @@ from scipy.special import expit
 from ksatlab.analysis import comparison, phase_transition, scaling, sweep, threshold
 from ksatlab.analysis.ranking import unbeaten
 from ksatlab.analysis.run_lengths import restarts
-from ksatlab.analysis.statistics import capped_mean, censored_median, difference, mean, share
-from ksatlab.analysis.survey import root
+from ksatlab.analysis.statistics import capped_mean, censored_median, difference, mean, root, share
 from ksatlab.analysis.trends import trend
 from tests.analysis.frames import analysed, run
 

@@ -1,10 +1,13 @@
 """Comparing distributions with those of other people's programs."""
 
+import itertools
+
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import ksatlab
-from tests.support import reference_lines, shared
+from ksatlab.solvers.local.engine.weights import guide_weights
+from tests.support import reference_lines, shared, start_search
 
 # About fifty comparisons are made, so a correct solver fails one of them for one seed in two hundred.
 LEVEL = 1e-4
@@ -51,6 +54,37 @@ def assert_agrees_with_ubcsat(line, count):
         for s in range(count)
     ]
     assert_same_distribution([r.steps + 1 if r.status == "solved" else None for r in results], line["steps"])
+
+
+def assert_agrees_with_sparrow(count):
+    (line,) = reference_lines("sparrow-runs.jsonl")
+    formula = ksatlab.read(shared(f"files/{line['file']}"))
+    assert_same_distribution(
+        [ksatlab.solve(formula, "sparrow", seed=s).steps for s in range(count)], line["steps"]
+    )
+
+
+def assert_samples_boltzmann(formula, samples):
+    """Against exact enumeration, in the assignments themselves, at the end of each rung's turn."""
+    states = np.array(list(itertools.product((0, 1), repeat=formula.n)))
+    weights = guide_weights(formula) if formula.has_unequal_weights else np.ones(formula.m)
+    energies = np.array(
+        [weights @ [all(v[abs(x) - 1] != (x > 0) for x in c) for c in formula.clauses()] for v in states]
+    )
+    assert energies.min() > 0  # or the search would end
+    search = start_search(
+        "parallel_tempering", formula, {"replicas": 3, "hot": 2.0, "cold": 0.5, "sweeps": 1}
+    )
+    counts = np.zeros((3, len(states)))
+    for sample, rung in itertools.product(range(1, samples + 1), range(3)):
+        while not search.advance((3 * 30 * sample + rung + 1) * formula.n):  # rounds apart, to be independent
+            pass
+        counts[rung, search.state.value @ 2 ** np.arange(formula.n)[::-1]] += 1
+    for seen, temperature in zip(counts, (2, 1, 0.5), strict=True):
+        expected = samples * special.softmax(-energies / temperature)
+        common = expected >= 5
+        bins = [[*each[common], each[~common].sum() + 1e-9] for each in (seen, expected)]
+        assert stats.chisquare(*bins).pvalue > LEVEL
 
 
 def assert_chain_length(results, mean, deviation):

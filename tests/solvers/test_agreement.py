@@ -6,13 +6,16 @@ from scipy import stats
 
 import ksatlab
 from ksatlab.solvers.registry import solver_names
+from tests.formulas import mixed
 from tests.solvers.agreement import (
     CHAIN_LENGTHS,
     LEVEL,
     UBCSAT_RUNS,
     assert_agrees_with_seitz,
+    assert_agrees_with_sparrow,
     assert_agrees_with_ubcsat,
     assert_chain_length,
+    assert_samples_boltzmann,
 )
 from tests.support import reference_lines, shared
 
@@ -58,3 +61,12 @@ def test_schoenings_restarts_agree_with_ubcsat(file, deciles):
     steps = [ksatlab.solve(formula, "schoening", seed=seed, max_steps=200_000).steps for seed in range(300)]
     counts = np.bincount(np.searchsorted(deciles, steps), minlength=9)
     assert stats.chi2_contingency([counts, [100] * 8 + [200]]).pvalue > LEVEL
+
+
+def test_run_lengths_agree_with_sparrows_own_program():
+    assert_agrees_with_sparrow(300)
+
+
+@pytest.mark.parametrize("weights", [None, (1, 2, 3)])
+def test_each_rung_of_parallel_tempering_samples_the_boltzmann_distribution(weights):
+    assert_samples_boltzmann(mixed(2, n=6, m=40, weights=weights), 2000)

@@ -1,22 +1,31 @@
 """The course of decimation, and why it stopped."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.figures.decimation import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
-from ksatlab.analysis.runs import CELL, Runs, Tables, groups
-from ksatlab.analysis.wording import briefly, counted, listed, name_of
+from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
+from ksatlab.analysis.statistics import Estimate, mean, root
+from ksatlab.analysis.wording import briefly, counted, listed, name_of, with_interval
+from ksatlab.base.types import Array
 from ksatlab.protocols.stages import STAGES
 
 _STAGE_WORDS = dict(zip(STAGES, ("decimation", "the finisher", "local search alone"), strict=True))
+_CURVE = without(CELL, "alpha", "alpha_over_sat")
+_STILL_BIASED = 0.3
 METHOD = """\
 A round passes messages until they converge, then fixes or releases variables. Decimation stops when no variable is
 biased (trivial), the messages do not converge, a clause that must hold is violated (contradiction), or no clause is
 left (all decided). The curves follow the first run of each cell, round by round. A solution is due to decimation if
 no step was needed after it; to the finisher if that found it on what decimation left; and to local search if
-nothing was fixed, or the search had gone on over the whole formula."""
+nothing was fixed, or the search had gone on over the whole formula. The residual complexity of a run of sid or bsp
+is Σ in the last round before its surveys become trivial. The solver's threshold is where a line through those,
+against α, reaches zero (Marino, Parisi and Ricci-Tersenghi 2016), with Fieller's interval. Only densities at which
+most runs end that way enter it, so it is an extrapolation, at that N."""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -39,13 +48,60 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
                 cell | {"run": group["run"][index], "round": range(len(rounds["fixed"]))} | rounds
             )
             courses.append(course.assign(fixed_share=course["fixed"] / group["variables"][index]))
+    residuals = _residuals(runs)
     return {
+        "residual-complexity": pd.DataFrame(
+            cell
+            | {"runs": len(same)}
+            | mean(same["residual"], same["instance_id"]).columns("residual_complexity")
+            for cell, same in groups(residuals, CELL)
+        ),
+        "decimation-threshold": pd.DataFrame(
+            keys | _threshold(curve)
+            for keys, curve in groups(residuals, _CURVE)
+            if curve["alpha"].nunique() > 1
+        ),
         "decimation-stops": pd.DataFrame(stops),
         "decimation": pd.concat(courses) if courses else pd.DataFrame(),
     }
 
 
+def _residuals(runs: Runs) -> pd.DataFrame:
+    frame = runs.complete[runs.complete["algorithm"].isin(["sid", "bsp"]) & runs.complete["decimates"]]
+    ended = frame[frame["decimation_stop"] == "trivial"]
+    found = {index: _residual(rounds) for index, rounds in runs.series("decimation", ended)}
+    frame = frame.assign(residual=pd.Series(found, dtype=float))
+    shares = frame["residual"].notna().groupby([frame[key] for key in CELL], dropna=False).transform("mean")
+    return frame[shares > 0.5].dropna(subset="residual")
+
+
+def _residual(rounds: dict[str, Array]) -> float:
+    """While surveys collapse, a round may count as converged with a Σ near 0. Those before it still show the bias."""
+    biased = np.flatnonzero(rounds["largest_bias"][:-1] > _STILL_BIASED)
+    return rounds["complexity"][biased[-1]] if len(biased) else np.nan
+
+
+def _threshold(curve: pd.DataFrame) -> dict[str, Any]:
+    each = curve.groupby(["alpha", "instance_id"], as_index=False)["residual"].mean()
+    alphas, residuals = each["alpha"].to_numpy(), each["residual"].to_numpy()
+    is_falling = np.cov(alphas, residuals)[0, 1] < 0
+    found = root(alphas, residuals) if is_falling else Estimate(np.nan)
+    return {"instances": len(each), "from_alpha": alphas.min(), "to_alpha": alphas.max()} | found.columns(
+        "threshold"
+    )
+
+
+def _thresholds(tables: Tables) -> Iterator[str]:
+    for row in tables["decimation-threshold"].to_dict("records") if "decimation-threshold" in tables else ():
+        span = f"{name_of(row)}: from α = {row['from_alpha']:.4g} to {row['to_alpha']:.4g}, the residual complexity"
+        if np.isfinite([row["threshold"], row["threshold_low"], row["threshold_high"]]).all():
+            yield f"{span} heads for zero at α = {with_interval(row, 'threshold', 4)}."
+        else:
+            yield f"{span} does not clearly fall, so it gives no threshold; add instances, or raise N."
+
+
 def findings(tables: Tables) -> Iterator[str]:
+    yield from _thresholds(tables)
     for keys, stops in groups(tables["decimation-stops"], ["setting", "family"]):
         total = stops.sum(numeric_only=True)
         fixed = (stops["mean_fixed_share"] * stops["runs"]).sum() / total["runs"]
@@ -62,7 +118,8 @@ def findings(tables: Tables) -> Iterator[str]:
 
 
 def answer(tables: Tables) -> Answer:
-    return Answer(briefly(findings(tables)), "decimation-sweeps", Weight.DEPTH)
+    figure = "residual-complexity" if "decimation-threshold" in tables else "decimation-sweeps"
+    return Answer(briefly(findings(tables)), figure, Weight.DEPTH)
 
 
 ANALYSIS = Analysis("decimation", METHOD, analyse, charts, findings, answer)

@@ -1,5 +1,6 @@
 """How the median steps grow with N, and whether that is linear time."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from ksatlab.analysis.statistics import FEWEST_FOR_MEDIAN, Estimate, censored_median
 from ksatlab.analysis.wording import listed
+from ksatlab.base.types import Array
 
 LINEAR, NOT_LINEAR, UNDECIDED = "linear", "not linear", "undecided"
 LEAST_SPAN = 3  # of the sizes from which the late exponent is taken
@@ -24,7 +26,7 @@ def growth(runs: pd.DataFrame) -> dict[str, Any]:
     usable = {n: median for n, median in medians.items() if not median.is_bound and median.value > 0}
     sizes = list(cells)
     start = max((n for n in sizes if n * LEAST_SPAN <= sizes[-1]), default=sizes[0])
-    late = _slope({n: medians[n] for n in (start, sizes[-1])})
+    late = log_slope({n: medians[n] for n in (start, sizes[-1])})
     spreads = _spread(cells[sizes[0]]), _spread(cells[sizes[-1]])
     verdict, advice = _verdict(late, medians[start], medians[sizes[-1]], spreads, sizes[-1] / start)
     if runs["decimates"].any():
@@ -37,7 +39,7 @@ def growth(runs: pd.DataFrame) -> dict[str, Any]:
             "censored_sizes": listed((n for n, median in medians.items() if median.is_bound), "{:,.0f}")
             or None
         }
-        | _slope(usable).columns("exponent")
+        | log_slope(usable).columns("exponent")
         | {"late_from_n": start, "late_to_n": sizes[-1]}
         | late.columns("late_exponent")
         | {
@@ -49,12 +51,12 @@ def growth(runs: pd.DataFrame) -> dict[str, Any]:
     )
 
 
-def _slope(medians: dict[float, Estimate]) -> Estimate:
-    """Least squares in logarithms. The medians' own intervals are combined in quadrature, each on the side that
-    matters (the method of variance estimates recovery). A median that is a bound gives only one end."""
+def log_slope(medians: dict[float, Estimate], axis: Callable[[Any], Array] = np.log) -> Estimate:
+    """Least squares of their logarithms against axis(N). The medians' own intervals are combined in quadrature, each
+    on the side that matters (the method of variance estimates recovery). A bound gives only one end."""
     if len(medians) < 2 or min(median.value for median in medians.values()) <= 0:
         return Estimate(np.nan)
-    centred = np.log(list(medians)) - np.log(list(medians)).mean()
+    centred = axis(list(medians)) - axis(list(medians)).mean()
     leverage = centred / (centred @ centred)
     with np.errstate(divide="ignore", invalid="ignore"):
         value, low, high = np.log([median[:3] for median in medians.values()]).T

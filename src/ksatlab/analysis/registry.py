@@ -16,6 +16,8 @@ ANALYSES = (
     "survey",
     "comparison",
     "run_lengths",
+    "tts",
+    "scorecard",
     "threshold",
     "phase_transition",
     "x_satisfiability",

@@ -15,6 +15,7 @@ from ksatlab.store.ensembles import build_formula
 from ksatlab.store.frames import run_frame
 from ksatlab.store.pending import pending_runs
 from ksatlab.store.results import ResultFiles
+from ksatlab.study.plan import ExperimentPlan
 
 # A cell is one setting on one ensemble. `setting` names the solver and those parameters that vary.
 SETTING = ["solver", "setting", "params", "protocol", "protocol_params"]
@@ -80,9 +81,13 @@ class Runs:
         }
         return Runs(_in_order(frame.assign(**described)), results, experiment)
 
+    @property
+    def plan(self) -> ExperimentPlan | None:
+        return self._results.plan.experiment(self._experiment) if self._results else None
+
     def formula(self, instance_id: str) -> Formula:
         """A random instance, drawn again."""
-        ensembles = self._results.plan.experiment(self._experiment).ensembles if self._results else ()
+        ensembles = self.plan.ensembles if self.plan else ()
         return build_formula(next(i for e in ensembles for i in e.instances() if i.id == instance_id))
 
     def series(self, name: str, runs: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Array]]]:

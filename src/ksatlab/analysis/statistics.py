@@ -94,7 +94,7 @@ def difference(each: Array, comparisons: int = 1) -> Estimate:
 
 def share(hits: Any, instances: Any, unknown: Any = None) -> Estimate:
     """Clopper and Pearson's interval. Each `unknown` run may yet be a hit, which makes the share a lower bound."""
-    count, hits = len(set(instances)), np.asarray(hits, bool)
+    count, hits = len(set(instances)), np.asarray(hits, float if unknown is None else bool)
     least, most = (
         count * by_instance(h, instances).mean() for h in (hits, hits if unknown is None else hits | unknown)
     )
@@ -116,11 +116,15 @@ def censored_median(values: Any, finished: Any, instances: Any, pending: Any = N
     else:
         value, is_bound = _kaplan_meier_median(values, finished)
     count = len(set(instances))
-    rank = int((special.bdtr(np.arange(count // 2 + 1), count, 0.5) <= _TAIL).sum())
-    if not rank:
+    if not (rank := sign_test_rank(count)):
         return Estimate(value, is_bound=is_bound)
     beyond = (rank - 1) * len(values) // count
     return Estimate(value, float(least[beyond]), float(most[-1 - beyond]), is_bound)
+
+
+def sign_test_rank(count: int) -> int:
+    """Of so many values, those at this place from either end enclose the median; 0 if none do."""
+    return int((special.bdtr(np.arange(count // 2 + 1), count, 0.5) <= _TAIL).sum())
 
 
 def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
@@ -128,6 +132,22 @@ def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
     surviving, last = np.cumprod(1 - finished[order] / np.arange(len(values), 0, -1)), len(values) - 1
     lower, upper = (surviving > 0.5 + 1e-9).sum(), (surviving >= 0.5 - 1e-9).sum()
     return float(values[order][[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
+
+
+def root(x: Array, y: Array) -> Estimate:
+    """Where the least-squares line crosses zero. The interval holds each x at which the line may be zero."""
+    centred, count = x - x.mean(), len(x)
+    slope = centred @ y / (centred @ centred)
+    if count < 3:
+        return Estimate(x.mean() - y.mean() / slope)
+    allowed = student(count - 2) ** 2 * ((y - y.mean() - slope * centred) ** 2).sum() / (count - 2)
+    square = slope**2 - allowed / (centred @ centred)
+    ends = (
+        np.sort(np.roots([square, 2 * slope * y.mean(), y.mean() ** 2 - allowed / count]).real)
+        if square > 0
+        else np.array([-np.inf, np.inf])
+    )
+    return Estimate(x.mean() - y.mean() / slope, *(x.mean() + ends))
 
 
 def finished_by(values: Any, finished: Any, most_points: int = 500) -> tuple[Array, Array]:

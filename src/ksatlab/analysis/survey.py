@@ -9,9 +9,8 @@ import pandas as pd
 from ksatlab.analysis.figures.survey import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
-from ksatlab.analysis.statistics import Estimate, by_instance, mean, student
+from ksatlab.analysis.statistics import by_instance, mean, root
 from ksatlab.analysis.wording import briefly, name_of, with_interval
-from ksatlab.base.types import Array
 
 METHOD = """\
 Φ, the energy and the complexity Σ are per variable, with energies in clauses. The maximum of Φ, at y*, estimates
@@ -79,22 +78,6 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
     each = [by_instance(cell["complexity"], cell["instance_id"]) for cell in cells]
     alphas = np.repeat([cell["alpha"].iloc[0] for cell in cells], list(map(len, each)))
     return root(alphas, np.concatenate(each)).columns("alpha_zero")
-
-
-def root(x: Array, y: Array) -> Estimate:
-    """Where the least-squares line crosses zero. The interval holds each x at which the line may be zero."""
-    centred, count = x - x.mean(), len(x)
-    slope = centred @ y / (centred @ centred)
-    if count < 3:
-        return Estimate(x.mean() - y.mean() / slope)
-    allowed = student(count - 2) ** 2 * ((y - y.mean() - slope * centred) ** 2).sum() / (count - 2)
-    square = slope**2 - allowed / (centred @ centred)
-    ends = (
-        np.sort(np.roots([square, 2 * slope * y.mean(), y.mean() ** 2 - allowed / count]).real)
-        if square > 0
-        else np.array([-np.inf, np.inf])
-    )
-    return Estimate(x.mean() - y.mean() / slope, *(x.mean() + ends))
 
 
 def findings(tables: Tables) -> Iterator[str]:

@@ -68,6 +68,17 @@ class Ensemble:
         return bool(self.model and not self.model.path)
 
     @property
+    def is_benchmark(self) -> bool:
+        """Whether its instances are those that RandCSPBench scores."""
+        if (
+            not (self.is_numbered and self.model and self.model.recipe)
+            or self.screen
+            or self.model.max_weight
+        ):
+            return False
+        return not Recipe.from_json(self.model.recipe).params
+
+    @property
     def searched_of_a_kind(self) -> int:
         if screen := self.screen:
             return len(screen.kept or ()) if screen.is_settled else screen.wanted

@@ -7,12 +7,15 @@ from pathlib import Path
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import canonical
 from ksatlab.base.parameters import resolve, unpublished_defaults
+from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.bundled import locate_study
+from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.instances import plan_ensembles
 from ksatlab.study.plan import Entry, ExperimentPlan, Plan
+from ksatlab.study.published_results import checked_digest
 from ksatlab.study.schema import (
     DEFAULT_STEPS_PER_N,
     MAX_RUNS,
@@ -73,7 +76,20 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         max_seconds=experiment.max_seconds,
         analyses=None if experiment.analyses is None else tuple(experiment.analyses),
         notes=tuple(notes),
+        published_results=_published_results(source, name, ensembles),
     )
+
+
+def _published_results(source: StudyFile, name: str, ensembles: Iterable[Ensemble]) -> tuple[str, str] | None:
+    if (given := source.study.experiments[name].published_results) is None:
+        return None
+    try:
+        if not (ks := sorted({e.kinds[0].k or 0 for e in ensembles if e.is_benchmark})):
+            raise InputError("needs instances from the test set of the ensemble randcspbench")
+        folder = locate(given, source.path.parent).absolute()
+        return str(folder), checked_digest(folder, ks)
+    except InputError as error:
+        raise source.fault(("experiments", name, "published_results"), error) from None
 
 
 def _check_keys_differ(source: StudyFile, name: str, entries: Iterable[Entry]) -> None:

@@ -11,6 +11,18 @@ _MEASURES = {
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
+    if "decimation-threshold" in tables:
+        yield Chart(
+            "residual-complexity",
+            "Mean complexity in the last round before the surveys vanish. The threshold is where it heads for zero.",
+            tables["residual-complexity"],
+            x="alpha",
+            y="residual_complexity",
+            y_label="residual complexity Σ",
+            series=["setting", "n"],
+            panels=["k"],
+            level=0,
+        )
     if (table := tables.get("decimation")) is None:
         return
     for y, (label, caption) in _MEASURES.items():

@@ -161,8 +161,8 @@ SOLVER = replace(
             step_kind="proposal",
         ),
         Parameter("replicas", integer(2, 1000), 6, "rungs of the ladder"),
-        Parameter("hot", real(1e-3, 1000), 0.35, "the highest temperature"),
-        Parameter("cold", real(1e-3, 1000), 0.12, "the lowest"),
+        Parameter("hot", real(1e-3, 1000), 0.5, "the highest temperature"),
+        Parameter("cold", real(1e-3, 1000), 0.15, "the lowest"),
         Parameter(
             "sweeps", integer(1, 10**9), 10, "proposals for each replica between two rounds of swaps, in N"
         ),

@@ -1,0 +1,39 @@
+"""Whether a cost grows exponentially with N or as a power of it."""
+
+from typing import Any
+
+import numpy as np
+
+from ksatlab.analysis.growth import log_slope
+from ksatlab.analysis.statistics import Estimate
+
+EXPONENTIAL, POWER_LAW, UNDECIDED = "exponential", "power law", "undecided"
+_DECISIVE = 4  # in χ²: the wrong law wins by so much in one case of forty at worst
+
+
+def growth_law(costs: dict[float, Estimate]) -> dict[str, Any]:
+    """Of two sizes or more, none of them a bound."""
+    sizes = sorted(costs)
+    late = {n: costs[n] for n in sizes[min(len(sizes) // 2, len(sizes) - 2) :]}
+    return (
+        log_slope(costs, np.array).columns("rate")
+        | log_slope(costs).columns("exponent")
+        | {"better_fit": _better_fit(costs), "late_from_n": min(late)}
+        | log_slope(late, np.array).columns("late_rate")
+    )
+
+
+def _better_fit(costs: dict[float, Estimate]) -> str:
+    """Where even the better law misses by more than the errors, those count as so much larger."""
+    value, low, high = np.log([cost[:3] for cost in costs.values()]).T
+    errors, sizes = np.maximum((high - low) / 4, 1e-3), np.array(list(costs))
+    if (is_known := np.isfinite(errors)).sum() < 3:
+        return UNDECIDED
+    value, errors, sizes = value[is_known], errors[is_known], sizes[is_known]
+    exponential, power = (
+        (((np.polyval(np.polyfit(x, value, 1, w=1 / errors), x) - value) / errors) ** 2).sum()
+        for x in (sizes, np.log(sizes))
+    )
+    if abs(power - exponential) < _DECISIVE * max(1, min(exponential, power) / (len(sizes) - 2)):
+        return UNDECIDED
+    return EXPONENTIAL if exponential < power else POWER_LAW

@@ -1,0 +1,40 @@
+title: Time to solution on planted instances
+description: The two ensembles on which Ising machines and quantum heuristics are measured.
+experiments:
+  3r3x:
+    published: >-
+      Kowalsky et al. (arXiv:2103.08464) find TTS ∝ 10^(a·n) on the Ising form of n = 2N spins, with a from 0.017 to
+      0.025 for special hardware and parallel tempering. That is e^(b·N) with b from 0.078 to 0.115.
+    instances: &xor
+      ensemble: {name: xorsat, planted: true, regular: true}
+      k: 3
+      n: {from: 16, to: 56, step: 8}
+      alpha: 1
+      count: 20
+      store_clauses: false
+    solvers: [walksat, parallel_tempering]
+    repeats: 20
+    max_steps: 1e6
+    analyses: [tts]
+    paper:
+      instances: {<<: *xor, n: {from: 16, to: 104, step: 8}, count: 100}
+      repeats: 200
+      max_steps: 1e8
+  barthel:
+    published: >-
+      Barthel et al. (2002) find that the time of WalkSAT grows exponentially with N on these instances.
+    instances: &barthel
+      ensemble: {name: barthel, p0: 0.08}
+      k: 3
+      n: {from: 50, to: 300, step: 50}
+      alpha: 4.3
+      count: 20
+      store_clauses: false
+    solvers: [walksat, fms]
+    repeats: 20
+    max_steps: 1e6
+    analyses: [tts]
+    paper:
+      instances: {<<: *barthel, n: {from: 100, to: 800, step: 100}, count: 100}
+      repeats: 200
+      max_steps: 1e8

@@ -1,0 +1,42 @@
+title: The RandCSPBench scorecard
+description: Skenderi et al., arXiv:2602.18419. The formulas are theirs, redrawn.
+# To score a solver of your own, add its name to `solvers` below, and its file here:
+# plugins: [mine.py]
+experiments:
+  3-sat:
+    published: FMS scores 99.98, annealing 98.75, QuerySAT 92.38, NeuroSAT 84.48 and SP 82.28.
+    # For their denominator, and a comparison instance by instance, name your copy of their results:
+    # published_results: RandCSPBench/results_evaluation
+    instances: &three
+      ensemble: randcspbench
+      k: 3
+      n: {from: 16, to: 256, times: 2}
+      alpha: {from: 3.0, to: 5.0, step: 0.1}
+      count: 6
+      store_clauses: false
+    solvers:
+      - {name: fms, eta: 0.37}
+      - probsat
+      - annealing
+    max_steps_per_n2: 100
+    analyses: [scorecard]
+    paper:
+      instances: {<<: *three, count: 400}
+  4-sat:
+    published: FMS scores 95.15, annealing 82.61, QuerySAT 66.57, SP 60.20 and NeuroSAT 47.52.
+    # published_results: RandCSPBench/results_evaluation
+    instances: &four
+      ensemble: randcspbench
+      k: 4
+      n: {from: 16, to: 256, times: 2}
+      alpha: {from: 8.0, to: 10.0, step: 0.1}
+      count: 6
+      store_clauses: false
+    solvers:
+      - {name: fms, eta: 0.293}
+      - probsat
+      - annealing
+    max_steps_per_n2: 100
+    analyses: [scorecard]
+    paper:
+      instances: {<<: *four, count: 200}
