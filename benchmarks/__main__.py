@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import decimation, dispatch, formulas, kernels, pipeline, search
+from benchmarks import decimation, dispatch, formulas, kernels, pipeline, published, search
 from benchmarks.peers import PEERS
 from ksatlab.store.provenance import cpu_name
 
@@ -20,6 +20,8 @@ SUITES: dict[str, Callable[..., None]] = {
     "bsp": decimation.against_marino,
     "maxsat": decimation.maxsat,
     "reach": decimation.reach,
+    "tts": published.tts,
+    "ensembles": formulas.ensembles,
     "formulas": formulas.benchmark,
     "scaling": pipeline.scaling,
     "overhead": pipeline.overhead,
@@ -29,16 +31,16 @@ SUITES: dict[str, Callable[..., None]] = {
     "dispatch": dispatch.benchmark,
     "archive": pipeline.archive_size,
 }
-NEEDS = {"classic": "ubcsat", "sid": "braunstein", "bsp": "marino", "baselines": "sparrow"}
+NEEDS = {"classic": "ubcsat", "sid": "braunstein", "bsp": "marino", "tts": "pbits", "baselines": "sparrow"}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Run on an otherwise idle machine.")
 parser.add_argument("suites", nargs="+", choices=SUITES)
 parser.add_argument("--repeats", type=int, default=3)
 parser.add_argument("--n", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes for the search suite")
 parser.add_argument("--k", type=int, nargs="+", default=list(search.ALPHAS), choices=search.ALPHAS)
-for peer in (*PEERS, "braunstein", "marino"):
+for peer in (*PEERS, "braunstein", "marino", "pbits"):
     parser.add_argument(
-        f"--{peer}", type=lambda text: Path(text).absolute(), metavar="PATH", help="that program"
+        f"--{peer}", type=lambda text: Path(text).absolute(), metavar="PATH", help="that program, or its data"
     )
 given = vars(parser.parse_args())
 

@@ -1,7 +1,9 @@
 """What single commands cost on a tiny and on a very large formula."""
 
+import time
 from pathlib import Path
 
+import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
 
 
@@ -28,3 +30,17 @@ def benchmark(folder: Path, repeats: int) -> None:
     for name, command in commands.items():
         used = [run(*command) for _ in range(repeats)]
         row(name, spread([usage.wall for usage in used]), f"{max(usage.megabytes for usage in used):.0f}")
+
+
+def ensembles(folder: Path, repeats: int) -> None:
+    heading("Seconds to draw, at K = 3 and α = 4", "N = 10⁵", "N = 10⁶")
+    blocks: list[dict[str, object]] = [
+        {"name": name} for name in ("uniform", "planted", "barthel", "xorsat", "nae", "regular")
+    ]
+    for block in (*blocks, {"name": "mixed", "mean_length": 3}):
+        seconds = []
+        for n in (10, 10**5, 10**6):
+            began = time.process_time()
+            ksatlab.generate(None if block["name"] == "mixed" else 3, n, 4, ensemble=block)
+            seconds.append(f"{time.process_time() - began:.2f}")
+        row(f"`{block['name']}`", *seconds[1:])

@@ -28,6 +28,19 @@ def is_satisfiable(formula):
         return solver.solve()
 
 
+def is_consistent(formula):
+    """By Gaussian elimination, for equations of three variables."""
+    pivots = {}
+    for clause in formula.array[::4].tolist():  # it forbids the assignment that makes all its literals false
+        row = sum(1 << abs(x) for x in clause) | (sum(x < 0 for x in clause) + 1) % 2
+        while row > 1 and row.bit_length() in pivots:
+            row ^= pivots[row.bit_length()]
+        if row == 1:
+            return False
+        pivots[row.bit_length()] = row
+    return True
+
+
 def test_all_are_listed_and_tested():
     listed = command("ensembles").stdout
     assert {block["name"] for block in ENSEMBLES} == set(BUILT_IN)
@@ -100,19 +113,6 @@ def test_whether_a_majority_vote_leaks_the_solution(k, block, leaks):
 
 @pytest.mark.parametrize("regular", [False, True])
 def test_xorsat_is_satisfiable_where_gaussian_elimination_says_so(regular):
-    def is_consistent(formula):
-        pivots = {}
-        for clause in formula.array[
-            ::4
-        ].tolist():  # it forbids the assignment that makes all its literals false
-            row = sum(1 << abs(x) for x in clause) | (sum(x < 0 for x in clause) + 1) % 2
-            while row > 1 and row.bit_length() in pivots:
-                row ^= pivots[row.bit_length()]
-            if row == 1:
-                return False
-            pivots[row.bit_length()] = row
-        return True
-
     formulas = [ksatlab.generate(3, 30, 1, seed, ensemble="xorsat", regular=regular) for seed in range(60)]
     verdicts = list(map(is_satisfiable, formulas))
     assert verdicts == list(map(is_consistent, formulas)) and 5 < sum(verdicts) < 55

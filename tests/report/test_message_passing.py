@@ -1,6 +1,8 @@
 import pandas as pd
 
+import ksatlab
 from tests.report.test_report import reported
+from tests.support import experiment, run_here, write_study
 
 
 def test_decimation_is_analysed_beside_its_finisher(tmp_path):
@@ -30,3 +32,15 @@ def test_surveys_find_the_zero_of_the_complexity_and_y_star(tmp_path):
     assert 4.2 < pd.read_csv(tables / "complexity-zero.csv")["alpha_zero"].item() < 4.35
     above = pd.read_csv(tables / "survey.csv").query("solver == 'spy' and alpha == 4.35")
     assert 2 < above["y_star"].item() < 3.5 and 0.0005 < above["ground_state_estimate"].item() < 0.003
+
+
+def test_the_residual_complexity_points_to_a_threshold_near_the_published_one(tmp_path):
+    instances = {"k": 3, "n": 10_000, "alpha": [4.0, 4.1, 4.15], "count": 2}
+    study = experiment(
+        instances=instances, solvers=[{"name": "sid", "fraction": 0.01}], analyses=["decimation"]
+    )
+    run_here(write_study(tmp_path, {"main": study}), tmp_path / "out")
+    results = ksatlab.load(tmp_path / "out")
+    (row,) = results.table("main", "decimation-threshold").itertuples()
+    assert 4.15 < row.threshold < 4.35 and "heads for zero" in results.finding("main")
+    assert results.table("main", "residual-complexity")["residual_complexity"].is_monotonic_decreasing

@@ -115,15 +115,12 @@ def test_a_sweep_under_one_name_stays_apart_and_a_fixed_set_ignores_the_seed(tmp
         ("ensemble: {p0: 0.1}", "needs a 'name'"),
         ("satisfiable: maybe", "must be true, false"),
         ("satisfiable: true, max_weight: 3", "knows no weights"),
-        (
-            "ensemble: randcspbench}\n  e: {solvers: fms, instances: {ensemble: randcspbench, k: 4, n: 16, alpha: 9, count: 201}",
-            "has 200",
-        ),
+        ("ensemble: randcspbench, count: 401", "has 400 formulas"),
     ],
 )
 def test_faults_are_named(tmp_path, text, cause):
     with pytest.raises(ksatlab.InputError, match=cause):
-        plan(tmp_path, STUDY % text + "}" * text.count("\n"))
+        plan(tmp_path, STUDY.replace("count: 2, ", "") % text)
 
 
 def test_a_users_ensemble_through_the_command_and_an_archive_that_needs_no_plugin(tmp_path):

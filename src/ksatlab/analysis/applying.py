@@ -40,6 +40,7 @@ def _with_planned(table: pd.DataFrame, runs: Runs) -> pd.DataFrame:
     if not keys:
         return table.assign(planned=len(runs.planned))
     counts = runs.planned.groupby(keys, dropna=False).size().rename("planned").reset_index()
+    table = table.astype({key: float for key in keys if counts[key].dtype == float})
     return table.merge(counts.astype(table[keys].dtypes), "left", keys)
 
 

@@ -3,11 +3,12 @@
 `lengths` has a row for each instance and a column for each repeat, and is infinite where a run found no solution.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ksatlab.analysis.statistics import FEWEST_FOR_MEDIAN, Estimate, sign_test_rank
+from ksatlab.analysis.statistics import Estimate, sign_test_rank
 from ksatlab.base.types import Array
 
 _HAZARD = -np.log(0.01)
@@ -27,8 +28,9 @@ class Optimum(NamedTuple):
 
 
 def _chance(successes: Array, repeats: int) -> Array:
-    """A binomial's median is about (repeats + 1/3)·p − 1/6."""
-    return np.clip((successes + 1 / 6) / (repeats + 1 / 3), 0, 1)
+    """The median count falls short of repeats·p by (1 − 2p)/6 where instances are alike, and by nothing where they
+    differ widely. This takes the middle."""
+    return np.clip((successes + 1 / 12) / (repeats + 1 / 6), 0, 1)
 
 
 def _tts(cutoff: Array | float, chance: Array) -> Array:
@@ -42,48 +44,66 @@ class Curve(NamedTuple):
     tts: Array
 
 
-def curve(lengths: Array, limit: float) -> Curve:
-    """Over those cutoffs up to `limit` within which most instances have been solved at least once."""
+def _of_median(counts: Array) -> Array:
+    return np.median(counts[:, :, None] + _AROUND, axis=(1, 2))
+
+
+def curve(lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median) -> Curve:
+    """Over those cutoffs up to `limit` within which the typical instance has been solved at least once."""
     seen = np.unique(lengths[lengths <= limit])
     if not len(seen):
         return Curve(seen, seen, seen)
     grid = np.geomspace(seen[0], seen[-1], 2 + int(_CUTOFFS_PER_DECADE * np.log10(seen[-1] / seen[0])))
     cutoffs = np.unique(seen[np.searchsorted(seen, grid * (1 + 1e-12), "right") - 1])
-    counts = np.array([(lengths <= cutoff).sum(axis=1) for cutoff in cutoffs])
-    usable = (counts > 0).mean(axis=1) > 0.5
-    successes = np.median(counts[:, :, None] + _AROUND, axis=(1, 2))[usable]
-    return Curve(cutoffs[usable], successes, _tts(cutoffs[usable], _chance(successes, lengths.shape[1])))
+    successes = typical(np.array([(lengths <= cutoff).sum(axis=1) for cutoff in cutoffs]))
+    cutoffs, successes = cutoffs[successes > 0.5], successes[successes > 0.5]
+    return Curve(cutoffs, successes, _tts(cutoffs, _chance(successes, lengths.shape[1])))
 
 
-def _best(lengths: Array, limit: float) -> tuple[float, float]:
-    """The cutoff, and the successes within it. Of two that look alike, the one that is better known wins."""
-    found = curve(lengths, limit)
+def _error(successes: Any, lengths: Array) -> Array:
+    """Of the logarithm of the median TTS, from counting alone."""
+    chance = np.clip(_chance(successes, lengths.shape[1]), 1e-9, 0.9)
+    return 1.25 * np.sqrt(chance / (1 - chance) / lengths.size) / -np.log1p(-chance)
+
+
+def _best(
+    lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median
+) -> tuple[float, float, float]:
+    """A point of the curve. Of two that look alike, the one that is better known wins."""
+    found = curve(lengths, limit, typical)
     if not len(found.cutoffs):
-        return limit, 0
-    chance = np.minimum(_chance(found.successes, lengths.shape[1]), 0.99)
-    error = 1.25 * np.sqrt(chance / (1 - chance) / lengths.size) / -np.log1p(-chance)
-    place = (np.log(found.tts) + _CAUTION * error).argmin()
-    return found.cutoffs[place], found.successes[place]
+        return limit, 0, np.inf
+    place = (np.log(found.tts) + _CAUTION * _error(found.successes, lengths)).argmin()
+    return found.cutoffs[place], found.successes[place], found.tts[place]
+
+
+def _held_out(lengths: Array, limit: float) -> float:
+    """Each half of the repeats is scored at the cutoff that the other half chose."""
+    halves, scores = (lengths[:, ::2], lengths[:, 1::2]), []
+    for choosing, scoring in (halves, halves[::-1]):
+        cutoff = _best(choosing, limit)[0]
+        successes = (scoring <= cutoff).sum(axis=1)[:, None] + _AROUND
+        scores.append(_tts(cutoff, _chance(successes, scoring.shape[1])))
+    return float(np.exp(np.median(np.log(scores))))
+
+
+def _interval(lengths: Array, limit: float) -> tuple[float, float]:
+    """The median lies between two instances at these ranks, whatever the cutoff, so its minimum lies between theirs."""
+    if not (rank := sign_test_rank(len(lengths))):
+        return np.nan, np.nan
+    low = _best(lengths, limit, lambda counts: np.sort(counts)[:, -rank] + 0.5)[2]
+    _, successes, high = _best(lengths, limit, lambda counts: np.sort(counts)[:, rank - 1] - 0.5 + 1e-9)
+    return low, high * float(np.exp(_error(successes, lengths)))  # as that minimum is itself too low
 
 
 def optimum(lengths: Array, limit: float, *, is_cut_off: bool) -> Optimum:
-    """Each half of the data is scored at the cutoff that the other half chose."""
-    count, repeats = lengths.shape
-    halves = (
-        (lengths[::2], lengths[1::2]) if count >= FEWEST_FOR_MEDIAN else (lengths[:, ::2], lengths[:, 1::2])
-    )
-    scores = []
-    for choosing, scoring in (halves, halves[::-1]):
-        cutoff = _best(choosing, limit)[0]
-        successes = (scoring <= cutoff).sum(axis=1)[:, None] + np.r_[0.5, _AROUND, -0.5]
-        scores.append(_tts(cutoff, _chance(successes, scoring.shape[1])))
-    each = np.concatenate(scores)
-    value, (cutoff, successes) = float(np.exp(np.median(np.log(each[:, 1:-1])))), _best(lengths, limit)
-    if not successes or not np.isfinite(value):
-        least = float(_tts(limit, np.array(1 - 0.05 ** (1 / repeats))))
+    value, (cutoff, successes, _) = _held_out(lengths, limit), _best(lengths, limit)
+    if (lengths <= limit).any(axis=1).mean() <= 0.5 or not np.isfinite(value):
+        least = float(_tts(limit, np.array(1 - 0.05 ** (1 / lengths.shape[1]))))
         return Optimum(Estimate(least, least, np.inf, True), np.nan, None)
-    rank = sign_test_rank(count)
-    ends = (np.sort(each[:, 0])[rank - 1], np.sort(each[:, -1])[-rank]) if rank else (np.nan, np.nan)
+    low, high = _interval(lengths, limit)
     is_highest = is_cut_off and cutoff > limit / 2 and value > cutoff * 1.01
     edge = HIGHEST if is_highest else LOWEST if successes <= _FEW_SUCCESSES else None
-    return Optimum(Estimate(value, float(ends[0]), float(ends[1]), False), float(cutoff), edge)
+    return Optimum(
+        Estimate(value, np.minimum(low, value), np.maximum(high, value), False), float(cutoff), edge
+    )

@@ -18,13 +18,13 @@ from ksatlab.analysis.wording import briefly, listed, name_of, number, with_inte
 METHOD = f"""\
 Given {FEWEST_REPEATS} repeats or more. Restarting every t steps, an instance that is solved within t in a share p
 of its repeats needs TTS99 = t·ln(0.01)/ln(1 − p), or t if p exceeds 0.99. The median is taken over the instances,
-and then minimised over t. The smallest of many noisy values is too low, so each half of the instances is scored at
-the cutoff that the other half chose; with fewer than {FEWEST_FOR_MEDIAN} instances the repeats are halved, and
-there is no interval. The interval is the sign test's over the instances. A failed run counts as unsolved. Where
-half of the instances are never solved there is only a bound, for the study's cutoff, and no fit includes it. A best
-cutoff at either end of those covered makes TTS99 too high. Growth is fitted by least squares in logarithms, as
-e^(rate·N) and as N^exponent; one fits better if its χ² is lower by 4. The late rate is that of the larger half of
-the sizes. Steps leave out decimation, so decimating solvers have seconds only."""
+and then minimised over t. The smallest of many noisy values is too low, so each half of the repeats is scored at
+the cutoff that the other half chose. That errs upwards where runs are slow to start and repeats are few. The
+interval is the sign test's over {FEWEST_FOR_MEDIAN} instances or more, each end at its own best cutoff. A failed
+run counts as unsolved. Where half of the instances are never solved there is only a bound, for the study's cutoff,
+and no fit includes it. A best cutoff at either end of those covered makes TTS99 too high. Growth is fitted by least
+squares in logarithms, as e^(rate·N) and as N^exponent; one fits better if its χ² is lower by 4. The late rate is
+that of the larger half of the sizes. Steps leave out decimation, so decimating solvers have seconds only."""
 _CURVE = without(CELL, "n")
 # The suffix of the columns, with the column that is measured, and the least value that it can tell from none.
 _UNITS = {"": ("steps", 1), "_seconds": ("cpu_seconds", 1e-6)}
@@ -69,7 +69,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         return {}
     table = pd.DataFrame(rows)
     laws = [keys | law for keys, cells in groups(table.dropna(subset="n"), _CURVE) if (law := _growth(cells))]
-    return {"tts": table, "tts-growth": pd.DataFrame(laws), "tts-cutoffs": pd.concat(curves)}
+    tables = {"tts": table, "tts-growth": pd.DataFrame(laws), "tts-cutoffs": pd.concat(curves)}
+    return {name: each for name, each in tables.items() if len(each)}
 
 
 def _growth(cells: pd.DataFrame) -> dict[str, Any]:

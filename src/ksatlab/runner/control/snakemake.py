@@ -13,12 +13,13 @@ from collections.abc import Callable, Sequence
 from ksatlab.base.files import shipped
 from ksatlab.runner.control.endings import ERROR_PREFIX
 from ksatlab.runner.control.leftovers import withdraw_jobs
-from ksatlab.runner.control.workflow import NEWS_PREFIX, SESSION_VARIABLE
 from ksatlab.runner.orders import raise_stop_sign
 from ksatlab.runner.progress import live_jobs
 from ksatlab.runner.site.profile import Site, step_environment
 from ksatlab.store.layout import Layout
 
+SESSION_VARIABLE = "KSATLAB_SESSION"
+NEWS_PREFIX = "ksatlab: "  # of the lines that `ksatlab run` passes on
 _STOP_SECONDS = 60
 
 

@@ -18,6 +18,7 @@ from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, pr
 from ksatlab.runner.control.dealing import generation_needs_a_job
 from ksatlab.runner.control.following import GENERATE, Follower
 from ksatlab.runner.control.session import run_study
+from ksatlab.runner.control.snakemake import NEWS_PREFIX, SESSION_VARIABLE
 from ksatlab.runner.control.staleness import stale_markers
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock, live_owner
@@ -32,9 +33,6 @@ from ksatlab.store.products import read_products
 from ksatlab.store.screening import screened
 from ksatlab.study.planner import plan_study
 from ksatlab.study.userfiles import FileCatalogue
-
-SESSION_VARIABLE = "KSATLAB_SESSION"
-NEWS_PREFIX = "ksatlab: "  # of the lines that `ksatlab run` passes on
 
 
 def _tell(message: str) -> None:
