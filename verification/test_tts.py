@@ -64,3 +64,12 @@ def test_the_growth(count, scale, column, value, wrong):
     ]
     assert_covers([[law[column + end] for end in ("", "_low", "_high")] for law in laws], value)
     assert_mostly([law["better_fit"] != wrong for law in laws], "not the wrong law", 0.975)
+
+
+@pytest.mark.parametrize(("law", "edge"), [(stats.expon(), None), (stats.weibull_min(0.4), "lowest cutoff")])
+def test_the_lower_edge_is_flagged_where_it_is_one(law, edge):
+    draw = np.random.default_rng(1)
+    found = [
+        optimum(lengths, lengths.max(), is_cut_off=False).edge for lengths in law.rvs((300, 20, 20), draw)
+    ]
+    assert_mostly([each == edge for each in found], "flagged rightly", 0.9)

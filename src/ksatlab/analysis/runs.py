@@ -40,14 +40,15 @@ class Runs:
     """`planned` has a row for every run; `censored` leaves out the failed ones, `everything` the pending ones, and
     `frame` both. `complete` is the part of `frame` in cells with nothing pending.
 
-    Where there is only one family, its column is left empty, so that no sentence and no legend names it.
+    The only family, if it is uniform or of files, has its column left empty, so that no sentence or legend names it.
     """
 
     def __init__(
         self, planned: pd.DataFrame, results: ResultFiles | None = None, experiment: str = ""
     ) -> None:
         self._results, self._experiment = results, experiment
-        self.only_family = planned["family"].iloc[0] if planned["family"].nunique() == 1 else None
+        is_usual = planned["family"].nunique() == 1 and (planned["is_uniform"] | ~planned["is_random"]).all()
+        self.only_family = planned["family"].iloc[0] if is_usual else None
         self.planned = planned = _with_derived_columns(
             planned.assign(family=None) if self.only_family else planned
         )

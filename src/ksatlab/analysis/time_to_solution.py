@@ -67,13 +67,13 @@ def _error(successes: Any, lengths: Array) -> Array:
 
 
 def _best(
-    lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median
+    lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median, caution: float = _CAUTION
 ) -> tuple[float, float, float]:
     """A point of the curve. Of two that look alike, the one that is better known wins."""
     found = curve(lengths, limit, typical)
     if not len(found.cutoffs):
         return limit, 0, np.inf
-    place = (np.log(found.tts) + _CAUTION * _error(found.successes, lengths)).argmin()
+    place = (np.log(found.tts) + caution * _error(found.successes, lengths)).argmin()
     return found.cutoffs[place], found.successes[place], found.tts[place]
 
 
@@ -91,7 +91,8 @@ def _interval(lengths: Array, limit: float) -> tuple[float, float]:
     """The median lies between two instances at these ranks, whatever the cutoff, so its minimum lies between theirs."""
     if not (rank := sign_test_rank(len(lengths))):
         return np.nan, np.nan
-    low = _best(lengths, limit, lambda counts: np.sort(counts)[:, -rank] + 0.5)[2]
+    # Few successes scatter, which by itself would draw the lucky instance's best cutoff to the shortest.
+    low = _best(lengths, limit, lambda counts: np.sort(counts)[:, -rank] + 0.5, 4 * _CAUTION)[2]
     _, successes, high = _best(lengths, limit, lambda counts: np.sort(counts)[:, rank - 1] - 0.5 + 1e-9)
     return low, high * float(np.exp(_error(successes, lengths)))  # as that minimum is itself too low
 
@@ -103,7 +104,9 @@ def optimum(lengths: Array, limit: float, *, is_cut_off: bool) -> Optimum:
         return Optimum(Estimate(least, least, np.inf, True), np.nan, None)
     low, high = _interval(lengths, limit)
     is_highest = is_cut_off and cutoff > limit / 2 and value > cutoff * 1.01
-    edge = HIGHEST if is_highest else LOWEST if successes <= _FEW_SUCCESSES else None
+    # If it is still the best under twice the caution, the curve is falling there, and no mere luck made it so.
+    is_lowest = max(successes, _best(lengths, limit, caution=2 * _CAUTION)[1]) <= _FEW_SUCCESSES
+    edge = HIGHEST if is_highest else LOWEST if is_lowest else None
     return Optimum(
         Estimate(value, np.minimum(low, value), np.maximum(high, value), False), float(cutoff), edge
     )
