@@ -12,7 +12,7 @@ experiments:
       alpha: 1
       count: 20
       store_clauses: false
-    solvers: [walksat, parallel_tempering]
+    solvers: [walksat, {name: parallel_tempering, cold: 0.25, hot: 1.0, sweeps: 1}]
     repeats: 20
     max_steps: 1e6
     analyses: [tts]
