@@ -10,6 +10,8 @@ from ksatlab.store.provenance import cpu_name
 
 SUITES: dict[str, Callable[..., None]] = {
     "search": search.against_peers,
+    "small-and-long": search.small_and_long,
+    "layouts": kernels.layouts,
     "classic": search.against_ubcsat,
     "baselines": search.baselines,
     "growth": kernels.growth,
@@ -48,13 +50,14 @@ programs = {peer: given[peer] for peer in PEERS if given[peer]}
 SUITES["search"] = partial(
     SUITES["search"], programs=programs, sizes=list(map(int, given["n"])), ks=given["k"]
 )
+SUITES["small-and-long"] = partial(SUITES["small-and-long"], programs=programs)
 for name in given["suites"]:
     if name in NEEDS:
         SUITES[name] = partial(
             SUITES[name], program=given[NEEDS[name]] or parser.error(f"{name} needs --{NEEDS[name]}")
         )
-    if name == "search" and not programs:
-        parser.error("search needs the path of at least one peer")
+    if name in ("search", "small-and-long") and not programs:
+        parser.error(f"{name} needs the path of at least one peer")
 
 print(f"CPU: {cpu_name()}")
 for name in given["suites"]:

@@ -7,9 +7,11 @@ import numpy as np
 
 import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
-from benchmarks.search import ALPHAS, KS, low_assignment, start, timed
+from benchmarks.search import ALPHAS, KS, SMALL_AND_LONG, low_assignment, start, timed
 from ksatlab.solvers.interface import Setup
+from ksatlab.solvers.local.engine.layouts.choice import LAYOUTS, Reads, possible_layouts
 from ksatlab.solvers.local.engine.search import LocalSearch
+from ksatlab.solvers.local.engine.state import search_graph
 from ksatlab.solvers.registry import find_solver, load_plugin
 
 _IN_CACHE = 2000  # variables
@@ -87,3 +89,17 @@ def own_rule(folder: Path, repeats: int) -> None:
             f"{np.median(built_in) / 1e6:.1f}",
             spread((100 * own / built_in).tolist(), 0),
         )
+
+
+def layouts(folder: Path, repeats: int) -> None:
+    heading("K, N, α", *(f"`{name}`: {layout}" for name in ("probsat", "fms") for layout in LAYOUTS[1:]))
+    for k, n, alpha in (*SMALL_AND_LONG, (4, 600, 11.0), (4, 10**5, 9.6), (7, 400, 95.0), (7, 800, 92.0)):
+        formula, cells = ksatlab.generate(k, n, alpha), []
+        steps = int(2e7 / (k * k * alpha))
+        for name, reads in (("probsat", Reads.CLAUSE), ("fms", Reads.VARIABLE)):
+            possible = possible_layouts(search_graph(formula), reads)
+            searches = [start(name, formula, 1, None, layout) for layout in possible]
+            speeds = np.array([[timed(search, steps) for search in searches] for _ in range(repeats + 1)])[1:]
+            gains = dict(zip(possible, np.median(speeds / speeds[:, :1], axis=0), strict=True))
+            cells += [f"{gains[layout]:.1f}" if layout in gains else "" for layout in LAYOUTS[1:]]
+        row(f"{k}, {n:,}, {alpha:g}", *cells)

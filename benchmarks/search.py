@@ -20,6 +20,11 @@ from ksatlab.solvers.registry import find_solver
 # Hard enough that nothing is solved within a measurement.
 ALPHAS = {3: 4.3, 4: 9.6, 5: 19.5, 6: 38.0}
 KS = {"fms": (3, 4), "asat": (3, 4), "chainsat": (4, 5, 6), "walksat": (3, 4), "probsat": (3, 4)}
+# The sizes of RandCSPBench, of competitions and of studies of the time to solution.
+SMALL_AND_LONG = (
+    *((3, 64, 6.0), (3, 256, 5.0), (4, 64, 12.0), (4, 256, 11.0), (5, 250, 23.0), (5, 20_000, 21.0)),
+    *((7, 150, 95.0), (7, 5000, 87.0), (8, 40, 200.0)),
+)
 _DESCENT_PER_N, _OWN_DESCENT_PER_N = 30, 3
 _OUR_SECONDS = 0.25
 
@@ -44,9 +49,9 @@ class Case:
         return values
 
 
-def start(name: str, formula: Formula, seed: int, initial: Array | None) -> Search:
+def start(name: str, formula: Formula, seed: int, initial: Array | None, layout: str | None = None) -> Search:
     solver = find_solver(name)
-    return solver.start(Setup(formula, solver.resolve({}, formula.k), seed, initial))
+    return solver.start(Setup(formula, solver.resolve({}, formula.k), seed, initial, layout=layout))
 
 
 def timed(search: Search, steps: int) -> float:
@@ -128,6 +133,20 @@ def against_peers(
                     for c in _against_fastest(case, name, programs, is_late, repeats)
                 ]
                 row(f"`{name}`", k, f"{n:,}", *cells)
+
+
+def small_and_long(folder: Path, repeats: int, programs: dict[str, Path]) -> None:
+    heading(
+        "K, N, α", *(f"`{name}`: {what}" for name in ("probsat", "fms") for what in ("M steps/s", "times"))
+    )
+    for k, n, alpha in SMALL_AND_LONG:
+        case = Case(ksatlab.generate(k, n, alpha), folder)
+        cells = [
+            cell
+            for name in ("probsat", "fms")
+            for cell in _against_fastest(case, name, programs, False, repeats)
+        ]
+        row(f"{k}, {n:,}, {alpha:g}", *cells)
 
 
 def against_ubcsat(folder: Path, repeats: int, program: Path) -> None:

@@ -51,6 +51,16 @@ def count_ones(_typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def lowest_one(_typing: Any, bits: Any) -> Any:
+    """Its place, counted from 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def scale(_typing: Any, bits: Any, bound: Any) -> Any:
     """Map 64 random bits to 0..bound-1: the upper half of their 128-bit product."""
 

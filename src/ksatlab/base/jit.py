@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import compiler, event, serialize
 from numba.core.caching import NullCache
+from numba.extending import overload
 
 from ksatlab.base.files import PACKAGE, WriteError, replacing
 from ksatlab.base.machine import spare_cache, user_cache
@@ -30,6 +31,17 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def inline(function: F, **options: bool) -> F:
     """A piece of a kernel, compiled into its callers. It cannot be called from Python."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **options)
+
+
+def by_type(declared: F, pick: Callable[[Any], Any]) -> F:
+    """Within kernels, `declared` stands for the piece that `pick` names, given numba's type of its first argument."""
+
+    @functools.wraps(declared)
+    def choose(first: Any, *others: Any) -> Any:
+        return pick(first).py_func
+
+    overload(declared, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+    return declared
 
 
 def kernel(function: F) -> F:

@@ -17,6 +17,7 @@ from ksatlab.measures.whitening import whiten
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.interface import OUT_OF_TIME, SLICE_SECONDS, Outcome, Saved, Search, Setup, Staged
+from ksatlab.solvers.local.engine.layouts.choice import COUNTS
 from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import find_solver, load_plugin
 
@@ -60,6 +61,8 @@ class Run:
         self.formula = formula
         began = cpu_time()
         setup = Setup(formula, setting.params, seed, reference, saved, Path(setting.folder), max_seconds)
+        if setting.probes:
+            setup = replace(setup, layout=COUNTS)  # which they read
         self._budget = max_seconds if max_seconds and solver.step_kind else math.inf
         self._is_out_of_time = False
         self.search: Search = protocol.start(solver, setup, setting.protocol_params)

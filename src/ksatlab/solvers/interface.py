@@ -29,6 +29,7 @@ class Setup:
     saved: Saved | None = None  # carry on from here
     folder: Path = Path()  # what paths among the parameters are relative to
     max_seconds: float | None = None  # for another program; every other search is cut from outside
+    layout: str | None = None  # of a local search, in place of the fastest. It changes no trajectory
 
 
 @dataclass

@@ -7,6 +7,8 @@ from ksatlab.base.intrinsics import signed, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
 from ksatlab.solvers.local.engine import moves
+from ksatlab.solvers.local.engine.entries import all_entries, false_entries, true_entries
+from ksatlab.solvers.local.engine.layouts import choice
 from ksatlab.solvers.local.engine.scores import formula_weight
 from ksatlab.solvers.local.engine.state import State
 
@@ -72,7 +74,7 @@ def is_true(s: State, clause: int, place: int) -> bool:
 @inline
 def true_count(s: State, clause: int) -> int:
     """Its number of true literals."""
-    return signed(s.true_count[_clause(s, clause)])
+    return choice.true_count(s, _clause(s, clause))
 
 
 @inline
@@ -84,7 +86,7 @@ def clause_weight(s: State, clause: int) -> float:
 @inline
 def degree(s: State, variable: int) -> int:
     """The number of clauses that hold the variable."""
-    entries = moves.all_entries(s, _variable(s, variable))
+    entries = all_entries(s, _variable(s, variable))
     return signed(entries.stop - entries.start)
 
 
@@ -92,13 +94,13 @@ def degree(s: State, variable: int) -> int:
 def clause_of(s: State, variable: int, index: int) -> int:
     if not 0 <= index < degree(s, variable):
         raise IndexError("an index is out of range: clause_of counts from 0 to degree - 1")
-    return signed(s.occurrences[signed(moves.all_entries(s, variable).start) + index])
+    return signed(s.occurrences[signed(all_entries(s, variable).start) + index])
 
 
 @inline
 def breaks(s: State, variable: int) -> float:
     """What flipping the variable would violate."""
-    return moves.breaks(s, _variable(s, variable))
+    return choice.breaks(s, _variable(s, variable))
 
 
 @inline
@@ -110,7 +112,7 @@ def makes(s: State, variable: int) -> float:
 @inline
 def make2(s: State, variable: int) -> float:
     """What flipping the variable would take from one true literal to two."""
-    return moves.weight_up_to(s, moves.false_entries(s, _variable(s, variable)), 1) - moves.makes(s, variable)
+    return moves.make2(s, _variable(s, variable))
 
 
 @inline
@@ -120,7 +122,7 @@ def _weight_with(s: State, entries: range, true_literals: int, weights: Array) -
     total = 0.0
     for entry in entries:
         clause = s.occurrences[entry]
-        if s.true_count[clause] == true_literals:
+        if choice.true_count(s, clause) == true_literals:
             total += weights[clause]
     return total
 
@@ -128,13 +130,13 @@ def _weight_with(s: State, entries: range, true_literals: int, weights: Array) -
 @inline
 def weighted_breaks(s: State, variable: int, weights: Array) -> float:
     """As `breaks`, by weights of the rule's own."""
-    return _weight_with(s, moves.true_entries(s, _variable(s, variable)), 1, weights)
+    return _weight_with(s, true_entries(s, _variable(s, variable)), 1, weights)
 
 
 @inline
 def weighted_makes(s: State, variable: int, weights: Array) -> float:
     """As `makes`, by weights of the rule's own."""
-    return _weight_with(s, moves.false_entries(s, _variable(s, variable)), 0, weights)
+    return _weight_with(s, false_entries(s, _variable(s, variable)), 0, weights)
 
 
 @inline

@@ -14,6 +14,7 @@ from ksatlab.base.types import Params
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import SLICE_SECONDS, Setup, Solver
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.search import LocalSearch, MoveRule, local_solver
 from ksatlab.solvers.own import moves
 from ksatlab.solvers.own.compiling import CompiledRule
@@ -53,6 +54,7 @@ class OwnRule:
             memory.fields,
             memory.arrays,
             memory.kept,
+            reads=Reads.CLAUSE,
             step_kind=name,
         )
         kernel_name = f"own_{digest([compiled.digest, repr(self._state)])}"

@@ -23,6 +23,7 @@ from ksatlab.solvers.local.engine.critical import (
     makes,
     new_critical,
 )
+from ksatlab.solvers.local.engine.entries import all_entries
 from ksatlab.solvers.local.engine.focus import (
     fetch_counts,
     fetch_lists,
@@ -31,7 +32,7 @@ from ksatlab.solvers.local.engine.focus import (
     guess_clause,
     place_bits,
 )
-from ksatlab.solvers.local.engine.moves import all_entries, clause_length, clause_start, variable_in
+from ksatlab.solvers.local.engine.moves import clause_length, clause_start, variable_in
 from ksatlab.solvers.local.engine.state import State
 
 NO_VARIABLE = -1

@@ -13,13 +13,12 @@ from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.occurrences import occurrence_lists
+from ksatlab.solvers.local.engine.entries import false_entries, true_entries
 from ksatlab.solvers.local.engine.moves import (
     add_violated,
     change_value,
     clause_length,
-    false_entries,
     remove_violated,
-    true_entries,
     variable_in,
 )
 from ksatlab.solvers.local.engine.state import State, longest_clause

@@ -4,6 +4,7 @@ from ksatlab.base.intrinsics import unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Record
 from ksatlab.formula.occurrences import variable_of
+from ksatlab.solvers.local.engine.layouts.choice import rebuild
 from ksatlab.solvers.local.engine.moves import (
     add_violated,
     clause_length,
@@ -84,6 +85,7 @@ def count_afresh(s: State) -> None:
         s.true_count[clause] = count
         if count == 0:
             add_violated(s, clause)
+    rebuild(s)
 
 
 @inline

@@ -17,15 +17,8 @@ from ksatlab.base.intrinsics import (
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.formula.occurrences import variable_of
-from ksatlab.solvers.local.engine.moves import (
-    LOW_BITS,
-    all_entries,
-    below,
-    clause_length,
-    clause_start,
-    true_entries,
-    variable_in,
-)
+from ksatlab.solvers.local.engine.entries import all_entries, true_entries
+from ksatlab.solvers.local.engine.moves import LOW_BITS, below, clause_length, clause_start, variable_in
 from ksatlab.solvers.local.engine.state import GUESSES, State
 
 # How many picks ahead each link is fetched in: clause -> variable -> its list of clauses -> their counts.

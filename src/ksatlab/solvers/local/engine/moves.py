@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ksatlab.base.intrinsics import keep_rolled, scale, unsigned, wide_unsigned
+from ksatlab.base.intrinsics import keep_rolled, scale, unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits, to_unit
 from ksatlab.formula.formula import HARD
 from ksatlab.formula.occurrences import variable_of
+from ksatlab.solvers.local.engine.layouts.choice import breaks, made_up_to, recount
 from ksatlab.solvers.local.engine.state import State
 
 LOW_BITS = 2**32 - 1
@@ -69,57 +70,15 @@ def variable_in(s: State, clause: int, place: int) -> int:
 
 
 @inline
-def entries_of(s: State, code: int) -> range:
-    """Where in `s.occurrences` the clauses of a literal stand."""
-    return range(wide_unsigned(s.occurrence_starts[code]), wide_unsigned(s.occurrence_starts[code + 1]))
-
-
-@inline
-def all_entries(s: State, variable: int) -> range:
-    first, end = s.occurrence_starts[unsigned(2 * variable)], s.occurrence_starts[unsigned(2 * variable + 2)]
-    return range(wide_unsigned(first), wide_unsigned(end))
-
-
-@inline
-def true_entries(s: State, variable: int) -> range:
-    """The entries of the clauses in which the variable's literal is true."""
-    return entries_of(s, unsigned(2 * variable + s.value[variable]))
-
-
-@inline
-def false_entries(s: State, variable: int) -> range:
-    return entries_of(s, unsigned(2 * variable + 1 - s.value[variable]))
-
-
-@inline
-def weight_up_to(s: State, entries: range, true_literals: int) -> float:
-    """The number, or total weight, of those clauses that have at most that many true literals."""
-    if s.weighted:
-        weight = 0.0
-        for entry in entries:
-            clause = s.occurrences[entry]
-            if s.true_count[clause] <= true_literals:
-                weight += s.guide[clause]
-        return weight
-    # With `while` and `<=`, a round takes six instructions, where `for` and `==` take nine.
-    count, entry = 0, entries.start
-    while entry < entries.stop:
-        keep_rolled()
-        count += s.true_count[s.occurrences[entry]] <= true_literals
-        entry += wide_unsigned(1)
-    return count
-
-
-@inline
-def breaks(s: State, variable: int) -> float:
-    """What flipping the variable would violate."""
-    return weight_up_to(s, true_entries(s, variable), 1)
-
-
-@inline
 def makes(s: State, variable: int) -> float:
     """What flipping the variable would satisfy."""
-    return weight_up_to(s, false_entries(s, variable), 0)
+    return made_up_to(s, variable, 0)
+
+
+@inline
+def make2(s: State, variable: int) -> float:
+    """What flipping the variable would take from one true literal to two."""
+    return made_up_to(s, variable, 1) - makes(s, variable)
 
 
 @inline
@@ -128,27 +87,8 @@ def energy_change(s: State, variable: int) -> float:
 
 
 @inline
-def _recount(s: State, entries: range, change: int, listed: int) -> int:
-    """Add `change` to the counts. Appends the clauses that leave or reach 0 to `s.listed`, and returns its length.
-
-    Each clause is written, and kept or not by moving on, which needs no branch.
-    """
-    entry = entries.start
-    while entry < entries.stop:
-        keep_rolled()
-        clause = s.occurrences[entry]
-        count = s.true_count[clause]
-        s.true_count[clause] = count + change
-        s.listed[wide_unsigned(listed)] = clause
-        listed += count <= (change < 0)
-        entry += wide_unsigned(1)
-    return listed
-
-
-@inline
 def flip(s: State, variable: int) -> None:
-    made = _recount(s, false_entries(s, variable), 1, 0)
-    changed = _recount(s, true_entries(s, variable), -1, made)
+    made, changed = recount(s, variable)
     for index in range(made):
         keep_rolled()
         remove_violated(s, s.listed[index])

@@ -8,14 +8,13 @@ import numpy as np
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.entries import false_entries, true_entries
 from ksatlab.solvers.local.engine.moves import (
     add_violated,
     change_value,
     clause_length,
     clause_start,
-    false_entries,
     remove_violated,
-    true_entries,
     variable_in,
 )
 from ksatlab.solvers.local.engine.state import State

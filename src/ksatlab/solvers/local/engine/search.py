@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ksatlab.base.errors import InputError
 from ksatlab.base.jit import specialise
 from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, nested, restore_into
 from ksatlab.solvers.local.engine import driver
+from ksatlab.solvers.local.engine.layouts.choice import Reads, fastest_layout, new_layout, possible_layouts
 from ksatlab.solvers.local.engine.state import (
     BEST,
     ENERGY,
@@ -49,6 +51,7 @@ class MoveRule:
     kept: tuple[str, ...] = ()  # those of them that `begin_try` cannot derive from the assignment
     lifetime: Callable[[Params, Formula], int | None] = lambda params, formula: None  # in steps
     count_type: Callable[[Formula], type] = narrowest_count  # of `true_count`
+    reads: Reads = Reads.COUNTS
     follows_chains: bool = False
     step_kind: str = "flip"  # see `Solver`
 
@@ -89,7 +92,11 @@ class LocalSearch:
         graph = search_graph(setup.formula)
         self.weights = graph.weights
         memory = rule.memory(setup.params, graph.formula)
-        self.state = s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
+        self.layout = setup.layout or fastest_layout(graph, rule.reads)
+        if self.layout not in possible_layouts(graph, rule.reads):
+            raise InputError(f"the layout '{self.layout}' does not suit this solver and formula")
+        s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
+        self.state = s = s._replace(layout=new_layout(self.layout, graph))
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._name, self._rule, self._formula = name, rule, graph.formula
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63

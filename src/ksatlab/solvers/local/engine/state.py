@@ -1,9 +1,4 @@
-"""The state that all local search shares.
-
-A search waits on memory, so the only thing a step reads about a clause is one byte: its number of true
-literals. For rules that flip often, counting energy changes afresh from those bytes is cheaper than keeping them
-up to date. `critical` serves those that do not.
-"""
+"""The state that all local search shares."""
 
 import functools
 from typing import Any, NamedTuple
@@ -78,6 +73,7 @@ class State(NamedTuple):
     listed: Array  # scratch space for some of a variable's clauses
     memory: Any  # arrays of the move rule's own
     probe: Any = ()  # those of an observer
+    layout: Any = ()  # those of a layout other than plain counts, which leaves `true_count` behind at the first flip
 
 
 class Graph(NamedTuple):

@@ -4,6 +4,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import violated_count
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -38,6 +39,7 @@ SOLVER = local_solver(
         fields=lambda params, formula: params | {"noise": 0.0, "adapted_at": 0, "violated_then": 0},
         memory=novelty_plus.new_ages,
         kept=("flipped_at",),
+        reads=Reads.CLAUSE,
     ),
     novelty_plus.WALK,
     Parameter("theta", real(0, 1000), 1 / 6, "steps without improvement before the noise rises, per clause"),

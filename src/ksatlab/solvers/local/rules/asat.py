@@ -4,6 +4,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -26,7 +27,7 @@ def _is_uphill(s: State, variable: int) -> bool:
 SOLVER = local_solver(
     "asat",
     "As FMS, but an uphill flip has the same probability whatever its size",
-    MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
+    MoveRule(step, look_ahead_one_variable, step_kind="proposal", reads=Reads.VARIABLE),
     # At K above 3, a little below the noise at which simulated heating escapes.
     Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}, {4: 0.1, 5: 0.065, 6: 0.045}),
     revision=1,

@@ -8,6 +8,7 @@ from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -39,7 +40,7 @@ def _fields(params: Params, formula: Formula) -> Params:
 SOLVER = local_solver(
     "fms",
     "Focused Metropolis Search: the Metropolis rule on a uniform variable of a violated clause",
-    MoveRule(step, look_ahead_one_variable, fields=_fields, step_kind="proposal"),
+    MoveRule(step, look_ahead_one_variable, fields=_fields, step_kind="proposal", reads=Reads.VARIABLE),
     ETA,
     revision=1,
     weights=True,

@@ -4,11 +4,11 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.entries import false_entries
 from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_ranking
 from ksatlab.solvers.local.engine.moves import (
     below,
     clause_length,
-    false_entries,
     uniform,
     variable_in,
     violated_at,

@@ -13,6 +13,7 @@ from ksatlab.solvers.local.engine.focus import (
     look_ahead_whole_clause,
     violated_clause,
 )
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import (
     below,
     clause_length,
@@ -73,7 +74,9 @@ def begin_try(s: State, p: Record) -> None:
 SOLVER = local_solver(
     "novelty_plus",
     "In a violated clause, flips the best variable unless it was flipped last",
-    MoveRule(step, look_ahead_whole_clause, begin_try, memory=new_ages, kept=("flipped_at",)),
+    MoveRule(
+        step, look_ahead_whole_clause, begin_try, memory=new_ages, kept=("flipped_at",), reads=Reads.CLAUSE
+    ),
     Parameter("noise", PROBABILITY, 0.5, "chance of the second best variable when the best was flipped last"),
     WALK,
     revision=1,

@@ -10,6 +10,7 @@ from ksatlab.base.parameters import Parameter, choice, real
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
@@ -50,6 +51,7 @@ SOLVER = local_solver(
         look_ahead_whole_clause,
         fields=_fields,
         memory=lambda params, formula: Chances(np.zeros(longest_clause(formula))),
+        reads=Reads.CLAUSE,
     ),
     Parameter(
         "function",

@@ -3,6 +3,7 @@
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import flip
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -16,6 +17,6 @@ def step(s: State, p: Record) -> None:
 SOLVER = local_solver(
     "random_walk",
     "Flips a uniform variable of a violated clause",
-    MoveRule(step, look_ahead_one_variable),
+    MoveRule(step, look_ahead_one_variable, reads=Reads.VARIABLE),
     revision=1,
 )

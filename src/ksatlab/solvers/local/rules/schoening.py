@@ -4,6 +4,7 @@ from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Params
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.focus import look_ahead_one_variable
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.rules.random_walk import step
 
@@ -15,7 +16,7 @@ def _fields(params: Params, formula: Formula) -> Params:
 SOLVER = local_solver(
     "schoening",
     "The random walk, restarted every 3N steps",
-    MoveRule(step, look_ahead_one_variable, fields=_fields),
+    MoveRule(step, look_ahead_one_variable, fields=_fields, reads=Reads.VARIABLE),
     Parameter("restart", integer(1), None, "steps per try; by default 3N"),
     revision=1,
 )

@@ -8,15 +8,8 @@ import numpy as np
 from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Array, Record
-from ksatlab.solvers.local.engine.moves import (
-    clause_length,
-    false_entries,
-    flip,
-    true_entries,
-    variable_in,
-    violated_at,
-    violated_count,
-)
+from ksatlab.solvers.local.engine.entries import false_entries, true_entries
+from ksatlab.solvers.local.engine.moves import clause_length, flip, variable_in, violated_at, violated_count
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 

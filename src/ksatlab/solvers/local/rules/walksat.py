@@ -7,6 +7,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import below, breaks, clause_length, flip, uniform, variable_in
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -30,7 +31,7 @@ def step(s: State, p: Record) -> None:
 SOLVER = local_solver(
     "walksat",
     "In a violated clause, flips a variable that breaks nothing; else a uniform one or one of least break",
-    MoveRule(step, look_ahead_whole_clause),
+    MoveRule(step, look_ahead_whole_clause, reads=Reads.CLAUSE),
     Parameter("noise", PROBABILITY, 0.5, "chance of a uniform flip when every flip breaks", {3: 0.57}),
     revision=2,
     weights=True,

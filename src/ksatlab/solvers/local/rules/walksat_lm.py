@@ -9,16 +9,16 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
+from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import (
     below,
     breaks,
     clause_length,
-    false_entries,
     flip,
+    make2,
     makes,
     uniform,
     variable_in,
-    weight_up_to,
 )
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
@@ -26,8 +26,7 @@ from ksatlab.solvers.local.engine.state import State, longest_clause
 
 @inline
 def _linear_make(s: State, p: Record, variable: int) -> float:
-    made = makes(s, variable)
-    return p.w1 * made + p.w2 * (weight_up_to(s, false_entries(s, variable), 1) - made)
+    return p.w1 * makes(s, variable) + p.w2 * make2(s, variable)
 
 
 @inline
@@ -71,6 +70,7 @@ SOLVER = local_solver(
         step,
         look_ahead_whole_clause,
         memory=lambda params, formula: np.zeros(longest_clause(formula), np.uint32),
+        reads=Reads.CLAUSE,
     ),
     Parameter(
         "noise",

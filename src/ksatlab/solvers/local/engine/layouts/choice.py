@@ -1,0 +1,89 @@
+"""Which layout a search gets, and the functions through which rules reach whichever it is.
+
+A kernel is compiled for the type of `s.layout`, so the choice costs nothing in a step.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Any
+
+from ksatlab.base.jit import by_type
+from ksatlab.formula.formula import Formula
+from ksatlab.solvers.local.engine.layouts import bit_rows, counts, kept_breaks
+from ksatlab.solvers.local.engine.state import Graph, State, longest_clause
+
+COUNTS, KEPT_BREAKS, BIT_ROWS = LAYOUTS = ("counts", "kept breaks", "bit rows")
+_MODULES: dict[type, Any] = {bit_rows.BitRows: bit_rows, kept_breaks.KeptBreaks: kept_breaks}
+# Both stay within what a rank's memory is given to spare, so no forecast needs to know the layout.
+_MOST_ROW_BYTES, _MOST_WORD_BYTES = 16 << 20, 2 << 20
+_LEAST_DEGREE = 12  # of a literal; below it, what another layout gains is not worth compiling for
+
+
+class Reads(Enum):
+    """What a step of a rule looks at."""
+
+    COUNTS = auto()  # `s.true_count` itself, so it has no choice
+    VARIABLE = auto()
+    CLAUSE = auto()  # each variable of one
+
+
+def possible_layouts(graph: Graph, reads: Reads) -> list[str]:
+    formula = graph.formula
+    if reads is Reads.COUNTS or graph.weights.matter:
+        return [COUNTS]
+    has_rows = longest_clause(formula) < 2**bit_rows.PLANES and _row_bytes(formula) <= _MOST_ROW_BYTES
+    return [COUNTS, *[KEPT_BREAKS] * (kept_breaks.word_bits(formula) <= 32), *[BIT_ROWS] * has_rows]
+
+
+def _row_bytes(formula: Formula) -> int:
+    return 16 * formula.n * bit_rows.row_words(formula)
+
+
+def fastest_layout(graph: Graph, reads: Reads) -> str:
+    """By the limits at which `scripts/benchmark layouts` shows one to overtake another."""
+    formula, possible = graph.formula, possible_layouts(graph, reads)
+    if len(formula.literals) < 2 * formula.n * _LEAST_DEGREE or not len(formula.literals):
+        return COUNTS
+    variables_per_literal = formula.n * formula.m / len(formula.literals)  # N / K
+    if BIT_ROWS in possible and variables_per_literal <= (52 if reads is Reads.CLAUSE else 80):
+        return BIT_ROWS
+    fits_the_cache = formula.m * kept_breaks.word_type(formula)().itemsize <= _MOST_WORD_BYTES
+    return KEPT_BREAKS if KEPT_BREAKS in possible and reads is Reads.CLAUSE and fits_the_cache else COUNTS
+
+
+def new_layout(name: str, graph: Graph) -> Any:
+    return () if name == COUNTS else {KEPT_BREAKS: kept_breaks, BIT_ROWS: bit_rows}[name].new_layout(graph)
+
+
+def _of_the_layout(declared: Callable[..., Any]) -> Any:
+    def pick(state: Any) -> Any:
+        layout = state.types[state.fields.index("layout")]
+        return getattr(_MODULES.get(getattr(layout, "instance_class", tuple), counts), declared.__name__)
+
+    return by_type(declared, pick)
+
+
+@_of_the_layout
+def breaks(s: State, variable: int) -> Any:
+    """What flipping the variable would violate."""
+
+
+@_of_the_layout
+def made_up_to(s: State, variable: int, true_literals: int) -> Any:
+    """The number, or weight, of the clauses of the variable's false literal that have at most 0, or 1, true ones."""
+
+
+@_of_the_layout
+def true_count(s: State, clause: int) -> Any:
+    """Its number of true literals."""
+
+
+@_of_the_layout
+def recount(s: State, variable: int) -> Any:
+    """For a flip that is about to be made. Fills `s.listed` with the clauses that it makes, and then those that it
+    breaks, each in rising order, and returns where the two parts end."""
+
+
+@_of_the_layout
+def rebuild(s: State) -> None:
+    """From `s.value` and `s.true_count`."""
