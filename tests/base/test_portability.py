@@ -8,6 +8,7 @@ RUNS = """
 import hashlib, ksatlab
 for name in ("fms", "chainsat", "sid", "rsp"):
     formula = ksatlab.generate(3, 500, 4.15, max_weight=7 if name == "rsp" else None)
+    formula = ksatlab.generate(6, 50, 50) if name == "fms" else formula  # on bit rows
     result = ksatlab.solve(formula, name, max_steps=20_000)
     series = b"".join(array.tobytes() for group in result._found.series.values() for array in group.values())
     print(name, result.steps, result.flips, result.assignment, hashlib.sha256(series).hexdigest())
