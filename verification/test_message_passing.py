@@ -51,3 +51,13 @@ def test_spy_ends_below_walksat():
 
 def test_rsp_ends_below_weighted_walksat():
     assert energies("rsp", 4.7, 10) < energies("walksat", 4.7, 10, noise=0.2, max_steps=5e7)
+
+
+def test_the_residual_complexity_puts_the_threshold_of_sid_just_below_satisfiability(tmp_path):
+    instances = {"k": 3, "n": 50_000, "alpha": [4.1, 4.15, 4.2, 4.22], "count": 4, "store_clauses": False}
+    study = experiment(instances=instances, solvers=["sid"], analyses=["decimation"])
+    run_here(write_study(tmp_path, {"e": study}), tmp_path / "out")
+    results = ksatlab.load(tmp_path / "out")
+    (found,) = results.table("e", "decimation-threshold").itertuples()
+    print(results.finding("e"))
+    assert 4.22 < found.threshold < 4.28 and found.threshold_low < 4.267

@@ -72,6 +72,7 @@ def test_a_study_that_mixes_them_keeps_them_apart_and_the_threshold_with_uniform
     report = Contents(ResultFiles(tmp_path / "out"), "main")
     summary = report.basic_tables()["summary"]
     assert summary["runs"].tolist() == [2] * (7 * 4 * 2) and summary["n"].notna().all()
+    assert set(summary.dropna(subset="mean_planted_distance")["family"]) == {"planted q=0.4"}
     for analysed in (each for each in report.analysed if each.tables):
         for table in report.tables(analysed).values():
             if "alpha_over_sat" in table:

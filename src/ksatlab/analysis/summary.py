@@ -45,7 +45,10 @@ def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
     columns |= censored_median(seconds, runs["finished"], instances, pending).columns("median_cpu_seconds")
     # The runs that are left are those that have not reached zero, so a mean without them would be too low.
     energy = Estimate(float("nan")) if pending.any() else mean(scored["energy"], scored["instance_id"])
-    return columns | energy.columns("mean_best_energy")
+    columns |= energy.columns("mean_best_energy")
+    if len(planted := runs.dropna(subset="planted_distance")) and not pending.any():
+        columns |= mean(planted["planted_distance"], planted["instance_id"]).columns("mean_planted_distance")
+    return columns
 
 
 def plain_answer(summary: pd.DataFrame) -> Answer:
