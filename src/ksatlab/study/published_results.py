@@ -31,10 +31,10 @@ def read_results(path: Path) -> Iterator[tuple[int, ...]]:
     text = b"".join(read_blocks(path)).decode(errors="replace")
     separator = re.search(r"[,;\t]|$", text)
     rows = csv.reader(io.StringIO(text, newline=None), delimiter=(separator and separator[0]) or ",")
-    header = [name.strip() for name in next(rows, [])]
-    if missing := [name for name in COLUMNS if name not in header]:
+    header = [name.strip().lower() for name in next(rows, [])]
+    if missing := [name for name in COLUMNS if name.lower() not in header]:
         raise InputError(f"{path}, line 1: there is no column {missing[0]}; it needs {', '.join(COLUMNS)}")
-    places = [header.index(name) for name in COLUMNS]
+    places = [header.index(name.lower()) for name in COLUMNS]
     for row in (row for row in rows if "".join(row).strip()):
         try:
             yield tuple(int(row[place].strip().removesuffix(".0")) for place in places)
