@@ -57,7 +57,7 @@ def against_marino(folder: Path, repeats: int, program: Path) -> None:
         "All four": theirs,
     }
     heading(f"K = 3, N = {_MARINO_N:,}: solved of {repeats}, in mean CPU s", "Their program", *variants)
-    for alpha in (4.15, 4.2, 4.25):
+    for alpha in (4.15, 4.2, 4.22, 4.25):
         found: dict[str, list[tuple[bool, float]]] = {name: [] for name in ("theirs", *variants)}
         for seed in range(repeats):
             formula = ksatlab.generate(3, _MARINO_N, alpha, seed)

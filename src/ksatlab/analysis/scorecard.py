@@ -10,7 +10,7 @@ import pandas as pd
 from ksatlab.analysis.figures.scorecard import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import Runs, Tables, groups
-from ksatlab.analysis.statistics import share
+from ksatlab.analysis.statistics import Estimate, share
 from ksatlab.analysis.wording import briefly, counted, listed, name_of
 from ksatlab.base.errors import InputError
 from ksatlab.formula.ensembles.randcspbench import DENSITIES, LARGEST_SCORED, SIZES, TESTED
@@ -63,6 +63,10 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             for pool in groups(shown, _POOL)
             for row in _scores(*pool)
         ),
+        "scorecard-sizes": pd.DataFrame(
+            keys | {"solvable": len(same)} | _score(same["solved"])
+            for keys, same in groups(shown[shown["is_solvable"]], ["setting", "family", "k", "n"])
+        ),
         "scorecard-energies": pd.DataFrame(row for pool in groups(shown, _POOL) for row in _energies(*pool)),
         "scorecard-shares": pd.DataFrame(
             keys | {"instances": len(same), "solved_share": same["solved"].mean()}
@@ -89,6 +93,11 @@ def _their_results(runs: Runs, instances: pd.DataFrame) -> tuple[pd.DataFrame | 
     return found.assign(solved=(found["energy"] == 0).astype(float), source=THEIRS), None
 
 
+def _score(solved: pd.Series) -> dict[str, float]:
+    value, low, high, _ = share(solved, range(len(solved)))
+    return Estimate(100 * value, 100 * low, 100 * high).columns("score")
+
+
 def _scores(pool: dict[str, Any], results: pd.DataFrame) -> Iterator[dict[str, Any]]:
     count, k = len(results.drop_duplicates(_INSTANCE)), pool["k"]
     is_scored_set = results["n"].max() <= LARGEST_SCORED
@@ -100,12 +109,10 @@ def _scores(pool: dict[str, Any], results: pd.DataFrame) -> Iterator[dict[str, A
         solvable = own[own["is_solvable"]]
         row = {"instances": count, "solvable": len(solvable), "solved": own["solved"].sum(), "score": np.nan}
         if len(solvable):
-            found = share(solvable["solved"], range(len(solvable)))
-            row |= {"score": 100 * found.value}
             row |= (
-                {}
+                {"score": 100 * solvable["solved"].mean()}
                 if is_scored_set and count == whole
-                else {"score_low": 100 * found.low, "score_high": 100 * found.high}
+                else _score(solvable["solved"])
             )
         rows[keys["setting"], keys["source"]] = row | {
             "core_hours": own["cpu_seconds"].sum(min_count=1) / 3600

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 _MOST_ROWS = 60
-_WHOLE = ("k", "n", "max_weight", "planned")
+_WHOLE = ("k", "n", "max_weight", "planned", "instances", "solvable")
 _NOT_SHOWN = ("params", "protocol_params")  # the setting says what varies, and the study the rest
 _PARTS = ("_low", "_high", "_is_bound")
 

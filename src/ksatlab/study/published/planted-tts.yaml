@@ -22,7 +22,8 @@ experiments:
       max_steps: 1e8
   barthel:
     published: >-
-      Barthel et al. (2002) find that the time of WalkSAT grows exponentially with N on these instances.
+      Bearden, Pei and Di Ventra (Scientific Reports, 2020, Fig. 2) find that WalkSAT's steps on planted instances at
+      α = 4.3 grow exponentially with N, at a rate of 0.032 ± 0.003.
     instances: &barthel
       ensemble: {name: barthel, p0: 0.08}
       k: 3
