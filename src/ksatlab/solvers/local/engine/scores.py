@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ksatlab.base.intrinsics import keep_rolled, signed, unsigned, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
@@ -42,6 +43,22 @@ def add_to_score(s: State, variable: int, amount: float, violated: int) -> None:
     s.memory.score[variable] += amount
 
 
+@inline
+def _recount(s: State, variable: int, entries: range, change: int, most: int) -> int:
+    """Lists, with no branch, the clauses that are left with at most so many true literals: only those move a score."""
+    entry, listed = entries.start, 0
+    while entry < entries.stop:
+        keep_rolled()
+        clause = s.occurrences[entry]
+        count = signed(s.true_count[clause]) + change
+        s.true_count[clause] = count
+        s.memory.true_variables[clause] ^= variable
+        s.listed[wide_unsigned(listed)] = clause
+        listed += count <= most
+        entry += wide_unsigned(1)
+    return listed
+
+
 def scoring(
     weight: Callable[[State, int], float], add: Callable[[State, int, float, int], None]
 ) -> tuple[Callable[[State], None], Callable[[State, int], None]]:
@@ -73,25 +90,21 @@ def scoring(
     @inline
     def flip(s: State, variable: int) -> None:
         true_variables, violated = s.memory.true_variables, 0
-        for entry in false_entries(s, variable):
-            clause = s.occurrences[entry]
-            s.true_count[clause] += 1
+        for index in range(_recount(s, variable, false_entries(s, variable), 1, 2)):
+            clause = s.listed[index]
             if s.true_count[clause] == 1:
                 remove_violated(s, clause)
                 add_to_others(s, clause, variable, -1)
                 violated -= 1
-            elif s.true_count[clause] == 2:
-                add(s, true_variables[clause], -weight(s, clause), 0)
-            true_variables[clause] ^= variable
-        for entry in true_entries(s, variable):
-            clause = s.occurrences[entry]
-            s.true_count[clause] -= 1
-            true_variables[clause] ^= variable
+            else:
+                add(s, unsigned(true_variables[clause] ^ variable), -weight(s, clause), 0)
+        for index in range(_recount(s, variable, true_entries(s, variable), -1, 1)):
+            clause = s.listed[index]
             if s.true_count[clause] == 0:
                 add_violated(s, clause)
                 add_to_others(s, clause, variable, 1)
                 violated += 1
-            elif s.true_count[clause] == 1:
+            else:
                 add(s, true_variables[clause], weight(s, clause), 0)
         add(
             s, variable, -2 * s.memory.score[variable], violated
