@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 RUNS = """
 import hashlib, ksatlab
@@ -15,6 +16,7 @@ for name in ("fms", "chainsat", "sid", "rsp"):
 """
 
 
+@pytest.mark.long
 def test_results_are_the_same_without_this_cpus_vector_instructions():
     features = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(features)}

@@ -171,6 +171,7 @@ def test_the_ground_state_is_the_surveys_estimate(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_the_study_of_chieus_table_gives_a_row_for_each_file_and_setting(tmp_path):
     for seed in range(2):
         ksatlab.write(mixed(seed, m=200), tmp_path / "benchmarks" / f"{seed}.cnf")

@@ -27,15 +27,15 @@ def verdicts(tasks):
     return [task.run.position for task in tasks if task.run.entry.label == "complete"]
 
 
-def first_satisfiable(folder, count):
-    (ensemble,) = plan_study(str(study(folder / "all", count=200, satisfiable=False))).ensembles()
+def first_satisfiable(folder, count, **changes):
+    (ensemble,) = plan_study(str(study(folder / "all", count=200, satisfiable=False, **changes))).ensembles()
     return [instance.name for instance in ensemble.instances() if is_satisfiable(build_formula(instance))][
         :count
     ]
 
 
-def test_through_the_command_and_plain_snakemake(tmp_path):
-    path, out = study(tmp_path), tmp_path / "out"
+def test_through_the_command(tmp_path):
+    path, out = study(tmp_path, alpha=4.6), tmp_path / "out"
     assert (
         "one round of screening" in command("run", path, "--out", out, "--dry-run").stdout
         and not out.exists()
@@ -44,13 +44,20 @@ def test_through_the_command_and_plain_snakemake(tmp_path):
     assert (
         "Looking for satisfiable instances" in said and "5 of 5 runs solved" in said and "Warning" not in said
     )
-    assert [row["instance"] for row in exported(out)] == first_satisfiable(tmp_path, 5)
+    assert [row["instance"] for row in exported(out)] == first_satisfiable(tmp_path, 5, alpha=4.6)
     assert {row["family"] for row in exported(out)} == {"uniform satisfiable"}
     assert "5 were found satisfiable" in (out / "report.html").read_text()
     assert "Nothing to be done" in command("run", path, "--out", out).stdout
-    study(tmp_path, count=9)
+
+
+@pytest.mark.long
+def test_under_plain_snakemake_and_with_a_target(tmp_path):
+    out = tmp_path / "out"
+    study(tmp_path)
     snakemake(tmp_path, *OWN)
-    assert [row["instance"] for row in exported(out)] == first_satisfiable(tmp_path, 9)
+    assert [row["instance"] for row in exported(out)] == first_satisfiable(tmp_path, 5)
+    command("run", study(tmp_path, count=12), "--out", out, "--", "main/runs.h5")
+    assert [row["instance"] for row in exported(out)] == first_satisfiable(tmp_path, 12)
 
 
 def test_no_verdict_is_computed_twice_whatever_the_folder_goes_through(tmp_path):

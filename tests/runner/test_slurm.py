@@ -1,5 +1,7 @@
 """Studies on a real SLURM cluster without accounting, in the sandbox."""
 
+import pytest
+
 import ksatlab
 from tests.sandbox import sandbox
 from tests.support import KSATLAB, contents, experiment, exported, run_here, write_study
@@ -27,6 +29,7 @@ def test_a_study_across_two_nodes(tmp_path):
     assert len({row["job"] for row in exported(out)}) == 5
 
 
+@pytest.mark.long
 def test_a_run_outlasts_a_killed_job_and_one_that_runs_out_of_time(tmp_path):
     trial = ksatlab.solve(ksatlab.generate(3, 300, 6), "fms", max_steps=10**7)
     steps = round(7 * trial.steps / trial.cpu_seconds)  # more than the first two jobs can do
@@ -42,6 +45,7 @@ def test_a_run_outlasts_a_killed_job_and_one_that_runs_out_of_time(tmp_path):
     assert contents(tmp_path / "results") == contents(tmp_path / "fresh")
 
 
+@pytest.mark.long
 def test_plain_srun_is_caught_by_doctor_and_by_run(tmp_path):
     write_study(tmp_path, cluster={"ranks": 2, "launcher": "srun"})
     with sandbox(tmp_path) as slurm:
@@ -49,6 +53,7 @@ def test_plain_srun_is_caught_by_doctor_and_by_run(tmp_path):
             assert "launcher: srun --mpi=pmi2" in slurm.ksatlab(*arguments, status=1)
 
 
+@pytest.mark.long
 def test_one_rank_from_inside_an_allocation_where_slurm_conf_is_needed_and_memory_costs_cpus(tmp_path):
     write_study(tmp_path, {"main": SINGLE}, cluster={"memory": "1500M", "runtime": "30m"})
     conf = {"SLURM_CONF": "/etc/slurm/elsewhere.conf"}
@@ -73,6 +78,7 @@ def test_a_waiting_job_shows_its_reason_and_is_withdrawn_with_the_command(tmp_pa
         assert slurm.jobs() == []
 
 
+@pytest.mark.long
 def test_a_job_that_runs_out_of_memory_gets_more(tmp_path):
     """The sandbox enforces no limit, so the launcher says what SLURM would."""
     launcher = tmp_path / "launcher"

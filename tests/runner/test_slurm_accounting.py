@@ -122,6 +122,8 @@ import pathlib, sys, yaml, ksatlab
 from ksatlab.runner.site.requests import Requests
 from ksatlab.runner.site.trials import try_request
 from ksatlab.study.schema import Cluster
+
+pytestmark = pytest.mark.long
 for text in sys.argv[1:]:
     cluster = Cluster(**{"ranks": 4} | yaml.safe_load(text))
     try:

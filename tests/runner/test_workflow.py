@@ -6,6 +6,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.support import ROOT, command, experiment, exported, write_study
 
 DRAWN = experiment(instances={"k": 3, "n": 20, "alpha": [3, 3.5], "count": 2}, analyses=["energy"])
@@ -51,6 +53,7 @@ def test_targets_dry_runs_and_the_report(tmp_path):
     assert files(tmp_path) == before
 
 
+@pytest.mark.long
 def test_a_users_rules_follow_the_study_and_never_get_a_part_of_it(tmp_path):
     shutil.copy(ROOT / "docs" / "examples" / "Snakefile", tmp_path)
     with (tmp_path / "Snakefile").open("a") as rules:

@@ -123,12 +123,12 @@ def test_known_optima_are_reached(name, optimum):
 
 
 def test_the_options_of_bsp_change_no_stored_key_and_each_changes_its_course():
-    solver, formula = find_solver("bsp"), ksatlab.generate(3, 1000, 4.1, 3)
+    solver, formula = find_solver("bsp"), ksatlab.generate(3, 3000, 4.15)
     assert solver.resolve({"ranking": "bias", "schedule": "random"}, 3) == solver.resolve({}, 3)
     assert solver.resolve({}, 3).keys().isdisjoint({"ranking", "schedule"})
     courses = []
     for options in ({}, {"ranking": "certainty"}, {"schedule": "alternating"}):
-        outcome = finish(start_search("bsp", formula, options | {"r": 0.5, "fraction": 0.02}), 10**6)
+        outcome = finish(start_search("bsp", formula, options | {"r": 0.5, "fraction": 0.01}), 10**7)
         assert outcome.status == "solved"
         courses.append(outcome.series["decimation"]["fixed"].tolist())
     assert courses[0] != courses[1] and (np.diff(courses[2][:10]) < 0).tolist() == [False, False, True] * 3

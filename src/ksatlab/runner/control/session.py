@@ -124,11 +124,13 @@ class _Campaign:
             return False
 
     def _screen(self, agenda: Agenda, session: str) -> bool:
-        """A round of verdicts on instances, and nothing else."""
+        """A round of verdicts on instances, and nothing else. The user's targets wait for a later one."""
         self._tell(f"Looking for satisfiable instances: {agenda.missing:,} to decide")
         layout, before = self._layout, read_status(self._layout)
         targets = [f"_work/done/solve-{name}" for names in agenda.jobs.values() for name in names]
-        snakemake = Snakemake(layout, session, self._site, self._arguments, self._tell, targets)
+        later = {"all", "report.html", "_work", *(experiment.name for experiment in self._plan.experiments)}
+        options = [word for word in self._arguments if word.partition("/")[0] not in later]
+        snakemake = Snakemake(layout, session, self._site, options, self._tell, targets)
         succeeded = snakemake.wait(lambda: self._show_progress(agenda))
         self._show_progress(agenda)
         if succeeded and not read_progress(layout):  # only a dry run was asked for
