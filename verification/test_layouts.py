@@ -22,5 +22,5 @@ BUILT_IN = (
 def test_every_rule_that_has_a_choice_takes_one_course(name):
     if name in RULES:
         load_plugin(EXAMPLES / RULES[name])
-    wide = [ksatlab.generate(5, 8200, 1)] * (name == "probsat")  # whose words need 32 bits
+    wide = [ksatlab.generate(5, 8200, 0.9)] * (name == "probsat")  # whose words need 32 bits
     assert_same_on_all_layouts(name, FORMULAS + wide)
