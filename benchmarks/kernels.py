@@ -7,7 +7,7 @@ import numpy as np
 
 import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
-from benchmarks.search import ALPHAS, KS, SMALL_AND_LONG, low_assignment, start, timed
+from benchmarks.search import ALPHAS, KS, SMALL_AND_LONG, late_layout, low_assignment, start, timed
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.local.engine.layouts.choice import LAYOUTS, Reads, possible_layouts
 from ksatlab.solvers.local.engine.search import LocalSearch
@@ -28,7 +28,7 @@ def growth(folder: Path, repeats: int) -> None:
         formula = ksatlab.generate(4, n, ALPHAS[4])
         low, cells, sizes = low_assignment(formula), [], {}
         for name, reference in references.items():
-            search = start(name, formula, 1, low)
+            search = start(name, formula, 1, low, late_layout(name, formula))
             assert isinstance(search, LocalSearch)
             speeds = np.array([(timed(search, _STEPS), timed(reference, _STEPS)) for _ in range(repeats)]).T
             cells.append(f"{np.median(speeds[0]) / 1e6:.1f} ({np.median(speeds[0] / speeds[1]):.0%})")

@@ -15,6 +15,8 @@ from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Search, Setup
+from ksatlab.solvers.local.engine.layouts.choice import NEIGHBOURS
+from ksatlab.solvers.local.engine.layouts.neighbour_sizes import expected_bytes
 from ksatlab.solvers.registry import find_solver
 
 # Hard enough that nothing is solved within a measurement.
@@ -54,6 +56,11 @@ def start(name: str, formula: Formula, seed: int, initial: Array | None, layout:
     return solver.start(Setup(formula, solver.resolve({}, formula.k), seed, initial, layout=layout))
 
 
+def late_layout(name: str, formula: Formula) -> str | None:
+    """The one that a run changes to on its way to the late phase, if it does."""
+    return NEIGHBOURS if expected_bytes(name, formula.k, formula.n, formula.m) else None
+
+
 def timed(search: Search, steps: int) -> float:
     """Steps per second, over that many more."""
     first, began = search.steps, cpu_time()
@@ -81,7 +88,7 @@ def _speeds(
     lead = _OWN_DESCENT_PER_N * formula.n if is_late and not peer.start_flag else 1
 
     def ours(seed: int, steps: int) -> float:
-        search = start(name, formula, seed, initial)
+        search = start(name, formula, seed, initial, late_layout(name, formula) if is_late else None)
         timed(search, lead)
         return timed(search, steps)
 

@@ -97,3 +97,14 @@ def keep_rolled(_typing: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(), generate
+
+
+@intrinsic
+def shifted_down(_typing: Any, word: Any, places: Any) -> Any:
+    """A word of 32 bits, by `places` modulo 32, as processors do it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = builder.and_(builder.trunc(arguments[1], _I32), _I32(31))
+        return builder.zext(builder.lshr(arguments[0], count), _I64)
+
+    return types.int64(types.uint32, types.int64), generate

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _PROCESS = Path("/proc/self")
+_spare_bytes: int | None = None
 
 
 @functools.cache
@@ -19,6 +20,17 @@ def memory_bytes() -> int:
             with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
                 limits.append(int((folder / name).read_text()))
     return min(limits)
+
+
+def spare_bytes() -> int:
+    """What a search may take for speed's sake alone."""
+    return memory_bytes() // (2 * core_count()) if _spare_bytes is None else _spare_bytes
+
+
+def set_spare_bytes(count: int | None) -> None:
+    """In a job, whose ranks share the memory that was planned for it."""
+    global _spare_bytes
+    _spare_bytes = count
 
 
 def core_count() -> int:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ksatlab.formula.ensembles.uniform import ALPHA_SAT
+from ksatlab.solvers.local.engine.layouts import neighbour_sizes
 from ksatlab.study.ensembles import Instance
 from ksatlab.study.plan import Cutoff, PlannedRun
 
@@ -45,6 +46,14 @@ def run_bytes(run: PlannedRun) -> int:
     return rank_bytes(instance) + (
         80 * instance.literal_count if is_heavy else 20 * instance.m + 80 * instance.n
     )
+
+
+def welcome_bytes(run: PlannedRun) -> int:
+    """Beyond `run_bytes`: what makes the run faster, though it can do without."""
+    instance, setting = run.instance, run.entry.setting
+    if instance.weighted or setting.probes:
+        return 0
+    return neighbour_sizes.expected_bytes(setting.solver, instance.k, instance.n, instance.m)
 
 
 def dispatch_bytes(runs: int) -> int:

@@ -19,6 +19,7 @@ class Job:
     ranks: int
     launcher: list[str]  # the command that starts the ranks
     checkpoint_seconds: float
+    spare_bytes: int = 0  # that each rank may take beyond its needs
     runtime_seconds: float | None = None  # set for SLURM jobs only, like the next two
     resources: dict[str, Any] = field(default_factory=dict)
     billed_cpus: float = 0

@@ -9,7 +9,14 @@ from typing import Any
 from ksatlab.base.machine import memory_bytes
 from ksatlab.base.units import to_seconds
 from ksatlab.formula.limits import check_memory
-from ksatlab.runner.costs import dispatch_bytes, expected_work, least_bytes, rank_bytes, run_bytes
+from ksatlab.runner.costs import (
+    dispatch_bytes,
+    expected_work,
+    least_bytes,
+    rank_bytes,
+    run_bytes,
+    welcome_bytes,
+)
 from ksatlab.runner.orders import Job
 from ksatlab.runner.site.launchers import local_launcher, slurm_launcher
 from ksatlab.runner.site.profile import Site
@@ -75,12 +82,14 @@ def _on_this_machine(runs: list[PlannedRun], site: Site) -> dict[str, Any]:
     largest = heapq.nlargest(ranks, (least_bytes(run.instance) for run in runs))
     check_memory(shared + largest[0], "the largest run")
     check_memory(shared + sum(largest), f"solving on {ranks} cores (try fewer --cores)")
-    return {"ranks": ranks, "launcher": local_launcher(ranks), "notes": notes}
+    spare = (memory_bytes() - shared) // ranks - max(map(run_bytes, runs))
+    return {"ranks": ranks, "launcher": local_launcher(ranks), "notes": notes, "spare_bytes": spare // 2}
 
 
 def _on_slurm(runs: list[PlannedRun], requests: Requests) -> dict[str, Any]:
     ranks = min(requests.cluster.ranks, len(runs))
-    request = requests.of(ranks, max(map(run_bytes, runs)), dispatch_bytes(len(runs)))
+    needed, welcome = max(map(run_bytes, runs)), max(map(welcome_bytes, runs))
+    request = requests.of(ranks, needed, dispatch_bytes(len(runs)), welcome)
     launcher = slurm_launcher(requests.cluster.launcher, ranks, request.resources["cpus_per_task"])
     return {"ranks": ranks, "launcher": launcher, "runtime_seconds": requests.runtime_seconds} | vars(request)
 

@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
+from ksatlab.base.machine import set_spare_bytes
 from ksatlab.runner.job import shared_memory
 from ksatlab.runner.job.dispatch import Dispatcher, Unresponsive
 from ksatlab.runner.job.stopping import Stopping
@@ -101,6 +102,7 @@ def _end_earlier_life(layout: Layout, job: Job) -> None:
 def _become_worker(layout: Layout, job: Job, briefing: _Briefing, rank: int) -> Stopping:
     global _worker
     provenance.adopt(briefing.software)
+    set_spare_bytes(job.spare_bytes)
     stopping = Stopping(layout, job, briefing.life, briefing.seconds)
     stopping.on_signals()
     _worker = Worker(layout, job, briefing.study, rank, stopping)

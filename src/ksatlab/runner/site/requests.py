@@ -49,6 +49,7 @@ _NEVER_RETURNS = ("--wait", "-W", "--test-only", "--array", "-a", "--wrap")
 class Request:
     resources: dict[str, Any]
     billed_cpus: float
+    spare_bytes: int  # of a rank
     notes: list[str]  # where it differs from what the study seems to ask
 
 
@@ -63,18 +64,18 @@ class Requests:
         longest = max((partition.seconds for partition in self._partitions), default=math.inf)
         self.runtime_seconds = min(to_seconds(cluster.runtime), longest)
 
-    def of(self, ranks: int, rank_bytes: int, shared_bytes: int) -> Request:
-        """`shared_bytes` are needed once, on the first node."""
+    def of(self, ranks: int, rank_bytes: int, shared_bytes: int, welcome_bytes: int = 0) -> Request:
+        """`shared_bytes` are needed once, on the first node. `welcome_bytes` are asked for if that bills no CPU."""
         cluster, notes = self.cluster, []
         nodes = cluster.nodes and min(cluster.nodes, ranks)
         node_cpus = min((partition.node_cpus for partition in self._partitions), default=ranks)
-        if cluster.memory:
-            megabytes = to_megabytes(cluster.memory)
-        else:
-            on_first_node = min(ranks // (nodes or 1), node_cpus)
-            megabytes = math.ceil(self._memory_factor * (rank_bytes + shared_bytes / on_first_node) / 2**20)
+        on_first_node = min(ranks // (nodes or 1), node_cpus)
+        needed = math.ceil(self._memory_factor * (rank_bytes + shared_bytes / on_first_node) / 2**20)
+        megabytes = to_megabytes(cluster.memory) if cluster.memory else needed
         most = min((partition.megabytes_per_cpu for partition in self._partitions), default=math.inf)
         per_rank = max(math.ceil(megabytes / most), 1)
+        if not cluster.memory and (ample := needed + math.ceil(welcome_bytes / 2**20)) <= per_rank * most:
+            megabytes = ample
         if per_rank > 1:
             notes.append(
                 f"A rank asks for {megabytes:,} MB and SLURM grants {most:,} MB per CPU (MaxMemPerCPU), so "
@@ -102,7 +103,8 @@ class Requests:
             "slurm_extra": shlex.join(cluster.sbatch) or None,
         }
         billed = max((p.billed(cpus, ranks * megabytes) for p in self._partitions), default=cpus)
-        return Request({name: value for name, value in asked.items() if value is not None}, billed, notes)
+        resources = {name: value for name, value in asked.items() if value is not None}
+        return Request(resources, billed, max(megabytes - needed, 0) << 20, notes)
 
 
 def sbatch_options(resources: Mapping[str, Any]) -> list[str]:

@@ -54,7 +54,7 @@ class OwnRule:
             memory.fields,
             memory.arrays,
             memory.kept,
-            reads=Reads.CLAUSE,
+            reads=Reads.ANYTHING,
             step_kind=name,
         )
         kernel_name = f"own_{digest([compiled.digest, repr(self._state)])}"

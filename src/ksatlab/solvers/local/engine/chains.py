@@ -25,11 +25,12 @@ from ksatlab.solvers.local.engine.critical import (
 )
 from ksatlab.solvers.local.engine.entries import all_entries
 from ksatlab.solvers.local.engine.focus import (
+    fetch_clause,
     fetch_counts,
     fetch_lists,
     fetch_variable,
     focused_variable,
-    guess_clause,
+    guess_slot,
     place_bits,
 )
 from ksatlab.solvers.local.engine.moves import clause_length, clause_start, variable_in
@@ -132,7 +133,7 @@ def _follow(s: State, scout: Record) -> None:
     pick = min(max(s.memory.last_scouted[0] + 1, s.now.picks + _NEAREST), s.now.picks + _FARTHEST)
     s.memory.last_scouted[0] = scout.pick = pick
     scout.key, scout.links, scout.bits = _chain_key(s, pick), 0, place_bits(s, pick)
-    scout.clause = guess_clause(s, pick)
+    scout.clause = fetch_clause(s, guess_slot(s, pick))
 
 
 @inline

@@ -18,11 +18,12 @@ from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.formula.occurrences import variable_of
 from ksatlab.solvers.local.engine.entries import all_entries, true_entries
+from ksatlab.solvers.local.engine.layouts.choice import unless_the_layout_has
 from ksatlab.solvers.local.engine.moves import LOW_BITS, below, clause_length, clause_start, variable_in
-from ksatlab.solvers.local.engine.state import GUESSES, State
+from ksatlab.solvers.local.engine.state import CLAUSE_LEAD, GUESSES, State, ring
 
-# How many picks ahead each link is fetched in: clause -> variable -> its list of clauses -> their counts.
-_CLAUSE_LEAD, _VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 12, 8, 4, 1
+# How many picks ahead each link is fetched in, after the clause: variable -> its list of clauses -> their counts.
+_VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 8, 4, 1
 _PER_LINE = 16  # list entries in a cache line
 
 
@@ -34,7 +35,12 @@ def violated_clause(s: State) -> int:
     s.now.picks += 1
     if slot >= count:
         slot = below(s, count)
-    return s.violated[unsigned(first + slot)]
+    return clause_at(s, first + slot)
+
+
+@unless_the_layout_has
+def clause_at(s: State, slot: int) -> int:
+    return s.violated[unsigned(slot)]
 
 
 @inline
@@ -65,14 +71,14 @@ def place_bits(s: State, pick: int) -> int:
 
 
 @inline
-def _ring(pick: int) -> int:
-    return pick & (GUESSES - 1)
+def guess_slot(s: State, pick: int) -> int:
+    first, count = _candidates(s)
+    return first + min(_masked_slot(s, pick, count), count - 1)
 
 
 @inline
-def guess_clause(s: State, pick: int) -> int:
-    first, count = _candidates(s)
-    clause = s.violated[unsigned(first + min(_masked_slot(s, pick, count), count - 1))]
+def fetch_clause(s: State, slot: int) -> int:
+    clause = s.violated[unsigned(slot)]
     prefetch(s.literals, clause_start(s, clause))
     prefetch(s.slot, clause)
     return clause
@@ -105,32 +111,43 @@ def fetch_counts(s: State, entries: range) -> None:
 @inline
 def look_ahead_one_variable(s: State) -> None:
     """For rules that examine the variable that `focused_variable` draws."""
+    pick = s.now.picks + CLAUSE_LEAD
+    fetch_for_variable(s, guess_slot(s, pick), place_bits(s, pick))
+
+
+@unless_the_layout_has
+def fetch_for_variable(s: State, slot: int, bits: int) -> None:
     guesses, pick = s.guesses, s.now.picks  # two rings: places in `s.literals`, and the variables there
-    bits, clause = place_bits(s, pick + _CLAUSE_LEAD), guess_clause(s, pick + _CLAUSE_LEAD)
-    guesses[_ring(pick + _CLAUSE_LEAD)] = clause_start(s, clause) + scale(bits, clause_length(s, clause))
-    variable = variable_of(s.literals[guesses[_ring(pick + _VARIABLE_LEAD)]])
-    guesses[GUESSES + _ring(pick + _VARIABLE_LEAD)] = variable
+    clause = fetch_clause(s, slot)
+    guesses[ring(pick + CLAUSE_LEAD)] = clause_start(s, clause) + scale(bits, clause_length(s, clause))
+    variable = variable_of(s.literals[guesses[ring(pick + _VARIABLE_LEAD)]])
+    guesses[GUESSES + ring(pick + _VARIABLE_LEAD)] = variable
     fetch_variable(s, variable)
-    fetch_lists(s, guesses[GUESSES + _ring(pick + _LIST_LEAD)])
+    fetch_lists(s, guesses[GUESSES + ring(pick + _LIST_LEAD)])
     if s.is_huge:
-        fetch_counts(s, all_entries(s, guesses[GUESSES + _ring(pick + _COUNT_LEAD)]))
+        fetch_counts(s, all_entries(s, guesses[GUESSES + ring(pick + _COUNT_LEAD)]))
 
 
 @inline
 def look_ahead_whole_clause(s: State) -> None:
     """For rules that examine every variable of the clause that `violated_clause` draws."""
+    fetch_for_clause(s, guess_slot(s, s.now.picks + CLAUSE_LEAD))
+
+
+@unless_the_layout_has
+def fetch_for_clause(s: State, slot: int) -> None:
     guesses, pick = s.guesses, s.now.picks
-    guesses[_ring(pick + _CLAUSE_LEAD)] = guess_clause(s, pick + _CLAUSE_LEAD)
-    clause = guesses[_ring(pick + _VARIABLE_LEAD)]
+    guesses[ring(pick + CLAUSE_LEAD)] = fetch_clause(s, slot)
+    clause = guesses[ring(pick + _VARIABLE_LEAD)]
     for place in range(clause_length(s, clause)):
         keep_rolled()
         fetch_variable(s, variable_in(s, clause, place))
-    clause = guesses[_ring(pick + _LIST_LEAD)]
+    clause = guesses[ring(pick + _LIST_LEAD)]
     for place in range(clause_length(s, clause)):
         keep_rolled()
         fetch_lists(s, variable_in(s, clause, place))
     if s.is_huge:
-        clause = guesses[_ring(pick + _COUNT_LEAD)]
+        clause = guesses[ring(pick + _COUNT_LEAD)]
         for place in range(clause_length(s, clause)):
             keep_rolled()
             fetch_counts(s, true_entries(s, variable_in(s, clause, place)))

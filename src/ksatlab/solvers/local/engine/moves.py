@@ -7,7 +7,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits, to_unit
 from ksatlab.formula.formula import HARD
 from ksatlab.formula.occurrences import variable_of
-from ksatlab.solvers.local.engine.layouts.choice import breaks, made_up_to, recount
+from ksatlab.solvers.local.engine.layouts.choice import breaks, made_up_to, recount, unless_the_layout_has
 from ksatlab.solvers.local.engine.state import State
 
 LOW_BITS = 2**32 - 1
@@ -63,13 +63,13 @@ def clause_length(s: State, clause: int) -> int:
     return s.k if s.k else np.int64(s.clause_starts[clause + 1]) - s.clause_starts[clause]
 
 
-@inline
+@unless_the_layout_has
 def variable_in(s: State, clause: int, place: int) -> int:
     """The variable, counted from 0, at a place in a clause."""
     return variable_of(s.literals[unsigned(clause_start(s, clause) + place)])
 
 
-@inline
+@unless_the_layout_has
 def makes(s: State, variable: int) -> float:
     """What flipping the variable would satisfy."""
     return made_up_to(s, variable, 0)
@@ -88,6 +88,12 @@ def energy_change(s: State, variable: int) -> float:
 
 @inline
 def flip(s: State, variable: int) -> None:
+    mend_violated(s, variable)
+    change_value(s, variable)
+
+
+@unless_the_layout_has
+def mend_violated(s: State, variable: int) -> None:
     made, changed = recount(s, variable)
     for index in range(made):
         keep_rolled()
@@ -95,7 +101,6 @@ def flip(s: State, variable: int) -> None:
     for index in range(made, changed):
         keep_rolled()
         add_violated(s, s.listed[unsigned(index)])
-    change_value(s, variable)
 
 
 @inline

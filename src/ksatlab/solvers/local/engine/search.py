@@ -1,5 +1,6 @@
 """Local search as a solver: a move rule, run in slices that can be saved and resumed."""
 
+import contextlib
 import functools
 import time
 from collections.abc import Callable
@@ -15,7 +16,15 @@ from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, nested, restore_into
 from ksatlab.solvers.local.engine import driver
-from ksatlab.solvers.local.engine.layouts.choice import Reads, fastest_layout, new_layout, possible_layouts
+from ksatlab.solvers.local.engine.layouts import neighbours
+from ksatlab.solvers.local.engine.layouts.choice import (
+    NEIGHBOURS,
+    Reads,
+    first_layout,
+    neighbours_pay,
+    new_layout,
+    possible_layouts,
+)
 from ksatlab.solvers.local.engine.state import (
     BEST,
     ENERGY,
@@ -31,6 +40,10 @@ from ksatlab.solvers.local.engine.state import (
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
 _SHORTEST_SLICE = 1e-3  # seconds
+# Building `neighbours` takes as long as a step for every twenty literals. A search must first have taken several
+# times that, and be allowed as many again.
+_LITERALS_PER_STEP = 4
+_MOST_VIOLATED = 0.02  # of the clauses. With more, as in a random walk, what holds them outgrows the cache
 Observer = Callable[[State, bool], None]
 
 
@@ -92,13 +105,15 @@ class LocalSearch:
         graph = search_graph(setup.formula)
         self.weights = graph.weights
         memory = rule.memory(setup.params, graph.formula)
-        self.layout = setup.layout or fastest_layout(graph, rule.reads)
-        if self.layout not in possible_layouts(graph, rule.reads):
+        self.layout = setup.layout or first_layout(graph, rule.reads)
+        is_possible = self.layout in possible_layouts(graph, rule.reads)
+        if not is_possible or (layout := new_layout(self.layout, graph)) is None:
             raise InputError(f"the layout '{self.layout}' does not suit this solver and formula")
         s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
-        self.state = s = s._replace(layout=new_layout(self.layout, graph))
+        self.state = s = s._replace(layout=layout)
+        self._graph, self._may_change = graph, not setup.layout and neighbours_pay(graph, rule.reads)
         self.p = _as_record(rule.fields(setup.params, graph.formula))
-        self._name, self._rule, self._formula = name, rule, graph.formula
+        self._name, self._rule = name, rule
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
         self._kernel = _kernel(name, rule)
         # Small enough for rules whose step is slow, and large enough for a tiny run to need one slice.
@@ -136,6 +151,8 @@ class LocalSearch:
         return self.is_solved or self.steps >= self._lifetime
 
     def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        if self._may_change and self._is_time_to_change(max_steps):
+            self._go_on_with_neighbours()
         count = max(1, int(self._steps_per_second * max(seconds, _SHORTEST_SLICE)))
         began, stop = time.perf_counter(), self.steps + count
         self._kernel(self.state, self.p, min(stop, max_steps, self._lifetime), False)
@@ -144,9 +161,21 @@ class LocalSearch:
             self._steps_per_second = min(measured, 8 * self._steps_per_second)
         return self.ended or self.steps >= max_steps
 
+    def _is_time_to_change(self, max_steps: int) -> bool:
+        s, due = self.state, len(self.state.literals) // _LITERALS_PER_STEP
+        is_long = due <= self.steps < max_steps and max_steps >= 2 * due
+        return is_long and 0 < s.now["soft"] <= _MOST_VIOLATED * s.m
+
+    def _go_on_with_neighbours(self) -> None:
+        self._may_change = False
+        with contextlib.suppress(MemoryError):
+            if (layout := new_layout(NEIGHBOURS, self._graph)) is not None:
+                self.layout, self.state = NEIGHBOURS, self.state._replace(layout=layout)
+                neighbours.take_over(self.state)
+
     def retune(self, params: Params) -> None:
         """Go on with other parameters. For rules that keep nothing but those in `p`."""
-        self.p = _as_record(self._rule.fields(params, self._formula))
+        self.p = _as_record(self._rule.fields(params, self._graph.formula))
 
     def watch(self, observe: Observer, probe: Any, *, is_new: bool) -> None:
         """Go on with a version of the kernel that calls `observe`, which finds `probe` in the state."""
@@ -162,6 +191,8 @@ class LocalSearch:
 
     def save(self) -> Saved:
         s = self.state
+        if self.layout == NEIGHBOURS:
+            neighbours.number_violated(s)
         return (
             {
                 "now": np.array(s.now.tolist()),
@@ -186,6 +217,8 @@ class LocalSearch:
         slots = self._slots()
         s.violated[slots] = saved["violated"]
         s.slot[saved["violated"]] = slots
+        if self.layout == NEIGHBOURS:
+            neighbours.take_over(s)
         s.trace[: s.now["samples"]] = saved["trace"].view(SAMPLE)
         self.p = np.frombuffer(bytearray(saved["p"]), self.p.dtype)[0]
         for name in self._rule.kept:

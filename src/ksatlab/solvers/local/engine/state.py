@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ksatlab.base.hashing import derive_seed
+from ksatlab.base.jit import inline
 from ksatlab.base.types import Array, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.occurrences import occurrence_lists
@@ -27,7 +28,7 @@ _OTHERS = (
 )
 NOW = np.dtype([(name, np.int64) for name in SAMPLED + _OTHERS])
 SAMPLE = np.dtype([(name, np.int64) for name in SAMPLED])
-GUESSES = 32
+GUESSES, CLAUSE_LEAD = 32, 12  # the length of a ring of guesses; how many picks ahead a clause is guessed
 
 
 def _sample_steps(per_decade: int = 12) -> Array:
@@ -73,7 +74,7 @@ class State(NamedTuple):
     listed: Array  # scratch space for some of a variable's clauses
     memory: Any  # arrays of the move rule's own
     probe: Any = ()  # those of an observer
-    layout: Any = ()  # those of a layout other than plain counts, which leaves `true_count` behind at the first flip
+    layout: Any = ()  # those of a layout other than plain counts, which may leave `true_count` and `violated` behind
 
 
 class Graph(NamedTuple):
@@ -83,12 +84,20 @@ class Graph(NamedTuple):
     occurrence_starts: Array
     occurrences: Array
     weights: Weights
+    degree: int  # the most clauses that a literal is in
 
 
 @functools.lru_cache(maxsize=1)
 def search_graph(formula: Formula) -> Graph:
     searched, weights = search_weights(formula)
-    return Graph(searched, *occurrence_lists(searched), weights)
+    starts, occurrences = occurrence_lists(searched)
+    return Graph(searched, starts, occurrences, weights, int(np.diff(starts).max(initial=0)))
+
+
+@inline
+def ring(pick: int) -> int:
+    """The place in a ring of `guesses`."""
+    return pick & (GUESSES - 1)
 
 
 def new_record(dtype: np.dtype) -> Record:
@@ -139,6 +148,6 @@ def new_state(graph: Graph, seed: int, memory: Any, count_type: type) -> State:
         sample_steps=SAMPLE_STEPS,
         trace=np.zeros(len(SAMPLE_STEPS), SAMPLE),
         guesses=np.zeros(2 * GUESSES, np.uint32),
-        listed=np.zeros(2 * int(np.diff(graph.occurrence_starts).max(initial=0)) + 1, np.uint32),
+        listed=np.zeros(2 * graph.degree + 1, np.uint32),
         memory=memory,
     )

@@ -39,7 +39,7 @@ SOLVER = local_solver(
         fields=lambda params, formula: params | {"noise": 0.0, "adapted_at": 0, "violated_then": 0},
         memory=novelty_plus.new_ages,
         kept=("flipped_at",),
-        reads=Reads.CLAUSE,
+        reads=Reads.ANYTHING,
     ),
     novelty_plus.WALK,
     Parameter("theta", real(0, 1000), 1 / 6, "steps without improvement before the noise rises, per clause"),

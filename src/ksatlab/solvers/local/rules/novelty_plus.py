@@ -75,7 +75,7 @@ SOLVER = local_solver(
     "novelty_plus",
     "In a violated clause, flips the best variable unless it was flipped last",
     MoveRule(
-        step, look_ahead_whole_clause, begin_try, memory=new_ages, kept=("flipped_at",), reads=Reads.CLAUSE
+        step, look_ahead_whole_clause, begin_try, memory=new_ages, kept=("flipped_at",), reads=Reads.ANYTHING
     ),
     Parameter("noise", PROBABILITY, 0.5, "chance of the second best variable when the best was flipped last"),
     WALK,

@@ -70,7 +70,7 @@ SOLVER = local_solver(
         step,
         look_ahead_whole_clause,
         memory=lambda params, formula: np.zeros(longest_clause(formula), np.uint32),
-        reads=Reads.CLAUSE,
+        reads=Reads.ANYTHING,
     ),
     Parameter(
         "noise",

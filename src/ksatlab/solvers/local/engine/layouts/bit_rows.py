@@ -61,7 +61,7 @@ def _fill(starts: Array, clauses: Array, width: int, rows: Array) -> None:
 
 
 def new_layout(graph: Graph) -> BitRows:
-    width, degree = row_words(graph.formula), int(np.diff(graph.occurrence_starts).max(initial=0))
+    width, degree = row_words(graph.formula), graph.degree
     marks = np.zeros(-(-width // 64), np.int64)
     planes, few, changed = (aligned_words(rows * width) for rows in (PLANES, 1, 1))
     broken = np.zeros(degree + 1, np.uint32)

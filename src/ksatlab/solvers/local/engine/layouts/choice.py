@@ -7,14 +7,19 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any
 
-from ksatlab.base.jit import by_type
+from ksatlab.base.jit import F, by_type, inline
+from ksatlab.base.machine import spare_bytes
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.local.engine.layouts import bit_rows, counts, kept_breaks
+from ksatlab.solvers.local.engine.layouts import bit_rows, counts, kept_breaks, neighbour_sizes, neighbours
 from ksatlab.solvers.local.engine.state import Graph, State, longest_clause
 
-COUNTS, KEPT_BREAKS, BIT_ROWS = LAYOUTS = ("counts", "kept breaks", "bit rows")
-_MODULES: dict[type, Any] = {bit_rows.BitRows: bit_rows, kept_breaks.KeptBreaks: kept_breaks}
-# Both stay within what a rank's memory is given to spare, so no forecast needs to know the layout.
+COUNTS, KEPT_BREAKS, BIT_ROWS, NEIGHBOURS = LAYOUTS = ("counts", "kept breaks", "bit rows", "neighbours")
+_MODULES: dict[type, Any] = {
+    bit_rows.BitRows: bit_rows,
+    kept_breaks.KeptBreaks: kept_breaks,
+    neighbours.Neighbours: neighbours,
+}
+# Both stay within what every rank is given, so no forecast needs to know of them.
 _MOST_ROW_BYTES, _MOST_WORD_BYTES = 16 << 20, 2 << 20
 _LEAST_DEGREE = 12  # of a literal; below it, what another layout gains is not worth compiling for
 
@@ -23,8 +28,9 @@ class Reads(Enum):
     """What a step of a rule looks at."""
 
     COUNTS = auto()  # `s.true_count` itself, so it has no choice
-    VARIABLE = auto()
-    CLAUSE = auto()  # each variable of one
+    VARIABLE = auto()  # the breaks and makes of the focused one
+    CLAUSE = auto()  # those of each variable of a violated clause
+    ANYTHING = auto()  # a whole clause too, but also `make2`, `true_count` or the numbers of clauses
 
 
 def possible_layouts(graph: Graph, reads: Reads) -> list[str]:
@@ -32,35 +38,64 @@ def possible_layouts(graph: Graph, reads: Reads) -> list[str]:
     if reads is Reads.COUNTS or graph.weights.matter:
         return [COUNTS]
     has_rows = longest_clause(formula) < 2**bit_rows.PLANES and _row_bytes(formula) <= _MOST_ROW_BYTES
-    return [COUNTS, *[KEPT_BREAKS] * (kept_breaks.word_bits(formula) <= 32), *[BIT_ROWS] * has_rows]
+    has_words = kept_breaks.word_bits(formula) <= 32
+    has_neighbours = reads is not Reads.ANYTHING and neighbour_sizes.can_hold(
+        formula.k, formula.n, graph.degree
+    )
+    return [COUNTS, *[KEPT_BREAKS] * has_words, *[BIT_ROWS] * has_rows, *[NEIGHBOURS] * has_neighbours]
 
 
 def _row_bytes(formula: Formula) -> int:
     return 16 * formula.n * bit_rows.row_words(formula)
 
 
-def fastest_layout(graph: Graph, reads: Reads) -> str:
+def first_layout(graph: Graph, reads: Reads) -> str:
     """By the limits at which `scripts/benchmark layouts` shows one to overtake another."""
     formula, possible = graph.formula, possible_layouts(graph, reads)
     if len(formula.literals) < 2 * formula.n * _LEAST_DEGREE or not len(formula.literals):
         return COUNTS
     variables_per_literal = formula.n * formula.m / len(formula.literals)  # N / K
-    if BIT_ROWS in possible and variables_per_literal <= (52 if reads is Reads.CLAUSE else 80):
+    if BIT_ROWS in possible and variables_per_literal <= (80 if reads is Reads.VARIABLE else 52):
         return BIT_ROWS
     fits_the_cache = formula.m * kept_breaks.word_type(formula)().itemsize <= _MOST_WORD_BYTES
-    return KEPT_BREAKS if KEPT_BREAKS in possible and reads is Reads.CLAUSE and fits_the_cache else COUNTS
+    return (
+        KEPT_BREAKS if KEPT_BREAKS in possible and reads is not Reads.VARIABLE and fits_the_cache else COUNTS
+    )
+
+
+def neighbours_pay(graph: Graph, reads: Reads) -> bool:
+    """In a search that is long enough to repay building them."""
+    formula, sizes = graph.formula, neighbour_sizes
+    return (
+        sizes.is_large_enough(formula.k, formula.n, reads is Reads.CLAUSE)
+        and NEIGHBOURS in possible_layouts(graph, reads)
+        and sizes.bytes_for(formula.n, formula.m, graph.degree) <= spare_bytes()
+    )
 
 
 def new_layout(name: str, graph: Graph) -> Any:
-    return () if name == COUNTS else {KEPT_BREAKS: kept_breaks, BIT_ROWS: bit_rows}[name].new_layout(graph)
+    """None if the formula turns out not to suit it."""
+    return (
+        ()
+        if name == COUNTS
+        else {KEPT_BREAKS: kept_breaks, BIT_ROWS: bit_rows, NEIGHBOURS: neighbours}[name].new_layout(graph)
+    )
+
+
+def _module(state: Any) -> Any:
+    """From numba's type of a state."""
+    layout = state.types[state.fields.index("layout")]
+    return _MODULES.get(getattr(layout, "instance_class", tuple), counts)
 
 
 def _of_the_layout(declared: Callable[..., Any]) -> Any:
-    def pick(state: Any) -> Any:
-        layout = state.types[state.fields.index("layout")]
-        return getattr(_MODULES.get(getattr(layout, "instance_class", tuple), counts), declared.__name__)
+    return by_type(declared, lambda state: getattr(_module(state), declared.__name__))
 
-    return by_type(declared, pick)
+
+def unless_the_layout_has(usual: F) -> F:
+    """A piece of a kernel, in whose place a layout may put its own function of that name."""
+    piece = inline(usual)
+    return by_type(usual, lambda state: getattr(_module(state), usual.__name__, piece))
 
 
 @_of_the_layout
@@ -86,4 +121,4 @@ def recount(s: State, variable: int) -> Any:
 
 @_of_the_layout
 def rebuild(s: State) -> None:
-    """From `s.value` and `s.true_count`."""
+    """From `s.value`, `s.true_count` and `s.violated`."""

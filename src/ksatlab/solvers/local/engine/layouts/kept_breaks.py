@@ -32,7 +32,7 @@ def word_type(formula: Formula) -> type:
 
 
 def new_layout(graph: Graph) -> KeptBreaks:
-    formula, degree = graph.formula, int(np.diff(graph.occurrence_starts).max(initial=0))
+    formula, degree = graph.formula, graph.degree
     words: Array = np.zeros(formula.m, word_type(formula))
     count_bits = longest_clause(formula).bit_length()
     return KeptBreaks(words, count_bits, np.zeros(formula.n, np.int32), np.zeros(degree + 1, np.uint32))

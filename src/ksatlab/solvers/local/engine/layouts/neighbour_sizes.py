@@ -1,0 +1,36 @@
+"""Where `neighbours` runs, and the memory that it takes. Jobs are sized by this before any formula is drawn."""
+
+import math
+
+CODE_BITS = 21  # of a literal, so that three fit a word
+HEAD = 2  # words of a row: a byte for its length, then two bits for the literal's own place in each clause
+MOST_DEGREE = 32 * HEAD - 4
+_LOOKS_AT_CLAUSE = {"fms": False, "asat": False, "walksat": True, "probsat": True}
+
+
+def is_large_enough(k: int | None, n: int, looks_at_clause: bool) -> bool:
+    """By where `scripts/benchmark layouts` shows it to overtake counts."""
+    return n >= (200_000 if looks_at_clause and k == 4 else 100_000)
+
+
+def can_hold(k: int | None, n: int, degree: float) -> bool:
+    """`degree` is the most clauses that a literal is in."""
+    return k in (3, 4) and 0 < 2 * n <= 2**CODE_BITS and degree <= MOST_DEGREE
+
+
+def stride_for(degree: float) -> int:
+    """In words: whole cache lines."""
+    return 8 * math.ceil((HEAD + degree) / 8)
+
+
+def bytes_for(n: int, m: int, degree: float) -> int:
+    """The rows; and room for one clause in eight to be violated, as after a restart."""
+    return 16 * n * stride_for(degree) + 6 * m + 2 * n
+
+
+def expected_bytes(solver: str, k: int | None, n: int, m: int) -> int:
+    """For a random formula, whose degrees are Poisson's. 0 where the layout would not run."""
+    mean = (k or 0) * m / max(2 * n, 1)
+    degree = min(mean + 7 * math.sqrt(mean) + 2, MOST_DEGREE)
+    runs = solver in _LOOKS_AT_CLAUSE and can_hold(k, n, mean) and is_large_enough(k, n, _LOOKS_AT_CLAUSE[solver])
+    return bytes_for(n, m, degree) if runs else 0
