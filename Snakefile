@@ -74,10 +74,11 @@ rule analyse:
     log:
         flow.path("_logs/analyse-{experiment}.log"),
     localrule: True
+    threads: flow.drawing_threads
     params:
         step=flow.step("analyse"),
     shell:
-        "({params.step}) 2> {log:q}"
+        "({params.step} {threads}) 2> {log:q}"
 
 
 # Which tables and figures there are depends on the runs, so `analyse` writes them and these two vouch for them.

@@ -10,7 +10,7 @@ from pathlib import Path
 import ksatlab
 from benchmarks.measure import heading, row, spread
 from benchmarks.peers import PEERS, Peer, TooLargeError
-from ksatlab.base.jit import cpu_time
+from ksatlab.base.clock import cpu_time
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula

@@ -27,6 +27,13 @@ def test_the_median_under_unequal_cutoffs_is_kaplan_meiers():
     )
 
 
+@given(st.lists(st.tuples(st.integers(1, 6), st.booleans()), min_size=1, max_size=12))
+def test_the_share_finished_is_scipys(runs):
+    steps, finished = map(np.array, zip(*runs, strict=True))
+    expected = stats.ecdf(stats.CensoredData(uncensored=steps[finished], right=steps[~finished])).cdf
+    np.testing.assert_allclose(finished_by(steps, finished), [expected.quantiles, expected.probabilities])
+
+
 def test_intervals_cover_and_repeats_do_not_narrow_them():
     generator = np.random.default_rng(2)
     samples = generator.lognormal(size=(150, 41))

@@ -71,3 +71,14 @@ def test_installed_from_a_wheel_outside_the_checkout(tmp_path):
     assert (tmp_path / "config.yaml").read_text() == (ROOT / "config.yaml").read_text()
     done = command("run", write_study(tmp_path), "--", "--verbose", cwd=tmp_path, env=environment)
     assert str(site) in done.stdout and (tmp_path / "results" / "report.html").exists()
+
+
+def test_only_the_steps_that_draw_or_search_import_numba(tmp_path):
+    study = write_study(tmp_path, {"main": experiment(analyses=["energy", "scaling", "whiteness"])})
+    ran = command("run", study, "--out", tmp_path / "out", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imports = {
+        log.stem.partition("-")[0]: log.read_text() for log in (tmp_path / "out" / "_logs").glob("*.log")
+    }
+    imports["the command"] = ran.stderr
+    assert len(imports) == 7 and all(" numpy\n" in text for text in imports.values())
+    assert {step for step, text in imports.items() if " numba\n" in text} == {"generate", "solve"}

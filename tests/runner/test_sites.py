@@ -8,7 +8,7 @@ import pytest
 
 import ksatlab
 from ksatlab.base import machine
-from ksatlab.base.jit import cache_folder
+from ksatlab.base.compiler.caching import cache_folder
 from ksatlab.formula import limits
 from ksatlab.runner.control import dealing
 from ksatlab.runner.site import requests
@@ -160,6 +160,23 @@ def test_the_dispatchers_memory_is_asked_for_once_and_not_for_every_rank(tmp_pat
     few, many = (dealt(tmp_path, Site(1, is_slurm=True), repeats, ranks=64) for repeats in (16, 25_016))
     extra = 64 * (many.resources["mem_mb_per_cpu"] - few.resources["mem_mb_per_cpu"])
     assert extra == pytest.approx(100_000 * 1500 / 2**20, abs=64)
+
+
+def test_the_memory_of_a_faster_layout_is_asked_for_unless_it_costs_cpus_or_the_user_has_said(
+    tmp_path, monkeypatch
+):
+    def job(solver, per_cpu=1e18, **cluster):
+        monkeypatch.setattr(requests, "chosen_partitions", lambda _: [partition(megabytes_per_cpu=per_cpu)])
+        large = experiment(instances={"k": 4, "n": 10**6, "alpha": 9.6, "count": 1}, solvers=[solver])
+        plan = plan_study(str(write_study(tmp_path, {"main": large}, cluster=cluster)))
+        (job,) = dealing.deal(plan, {"main": list(plan.experiments[0].runs())}, "s", Site(1, is_slurm=True))
+        return job.resources["cpus_per_task"] * job.resources["mem_mb_per_cpu"], job.spare_bytes >> 20
+
+    needed, none = job("chainsat")
+    asked, spare = job("fms")
+    assert none == 0 and asked == needed + spare and 750 < spare < 1000
+    assert job("fms", per_cpu=needed + 100) == (needed, 0)
+    assert job("fms", memory=f"{needed + 5}M") == (needed + 5, 5)
 
 
 @pytest.mark.parametrize(

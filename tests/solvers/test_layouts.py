@@ -5,13 +5,15 @@ import itertools
 import pytest
 
 import ksatlab
+from ksatlab.base import machine
+from ksatlab.solvers.local.engine.layouts import neighbour_sizes
 from ksatlab.solvers.local.engine.layouts.choice import (
     BIT_ROWS,
     COUNTS,
     KEPT_BREAKS,
-    LAYOUTS,
+    NEIGHBOURS,
     Reads,
-    fastest_layout,
+    first_layout,
 )
 from ksatlab.solvers.local.engine.state import search_graph
 from tests.formulas import mixed
@@ -23,16 +25,30 @@ FORMULAS = [
     mixed(4),
     ksatlab.Formula.from_clauses([list(range(1, 16)), [-1], [1], [1], [2, 3], [2, 3], [-2], [-3]]),
 ]
+SHORT_CLAUSES = [
+    ksatlab.generate(3, 40, 5),
+    ksatlab.generate(4, 30, 20),  # rows whose places reach the second word of their head
+    ksatlab.generate(4, 3000, 9.6),  # looked ahead in; and the table of violated clauses shrinks
+    ksatlab.Formula.from_clauses(
+        [
+            *itertools.permutations([1, 2, 3]),
+            *itertools.product([1, -1], [2, -2], [-3]),
+            [-1, -2, 3],
+            [1, -2, 3],
+            [-1, 2, 3],
+        ]
+    ),
+]
 
 
-def assert_same_on_all_layouts(name, formulas=FORMULAS):
+def assert_same_on_all_layouts(name, formulas=FORMULAS, others=(KEPT_BREAKS, BIT_ROWS)):
     for formula in formulas:
         params = {"restart": 700}
         expected = comparable(finish(start_search(name, formula, params, layout=COUNTS), 2000))
-        for layout in (KEPT_BREAKS, BIT_ROWS):
+        for layout in others:
             assert comparable(finish(start_search(name, formula, params, layout=layout), 2000)) == expected
         saved = None
-        for stop, layout in zip((1, 333, 700, 1234, 1500, 2000), itertools.cycle(LAYOUTS)):
+        for stop, layout in zip((1, 333, 700, 1234, 1500, 2000), itertools.cycle([COUNTS, *others])):
             search = start_search(name, formula, params, saved=saved, layout=layout)
             outcome, saved = finish(search, stop), search.save()
         assert comparable(outcome) == expected
@@ -41,6 +57,35 @@ def assert_same_on_all_layouts(name, formulas=FORMULAS):
 def test_a_rule_that_uses_all_that_a_layout_offers():
     """scripts/verify does this for every rule, which takes minutes to compile."""
     assert_same_on_all_layouts("walksat_lm")
+
+
+def test_neighbours_give_the_same_run():
+    assert_same_on_all_layouts("fms", SHORT_CLAUSES, [NEIGHBOURS])
+
+
+@pytest.mark.parametrize("obstacle", [None, "memory", "twins", "a near cutoff", "many violated"])
+def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obstacle):
+    monkeypatch.setattr(neighbour_sizes, "is_large_enough", lambda *_: True)
+    monkeypatch.setattr(machine, "_spare_bytes", 1000 if obstacle == "memory" else None)
+    clauses = ksatlab.generate(3, 10_000, 4.4).literals.reshape(-1, 3).tolist()
+    formula = ksatlab.Formula.from_clauses(clauses + clauses[7:8] * (obstacle == "twins"))
+    params, steps = (
+        {"eta": 1 if obstacle == "many violated" else 0.3},
+        60_000 if obstacle == "a near cutoff" else 300_000,
+    )
+    search = start_search("fms", formula, params)
+    finish(search, 40_000)
+    expected = finish(start_search("fms", formula, params, layout=COUNTS), steps)
+    assert comparable(finish(search, steps)) == comparable(expected)
+    assert search.layout == (COUNTS if obstacle else NEIGHBOURS)
+
+
+@pytest.mark.parametrize(("k", "alpha"), [(3, 2), (3, 4.3), (4, 9.9)])
+def test_jobs_are_given_the_memory_that_neighbours_take(k, alpha):
+    formula = ksatlab.generate(k, 200_000, alpha)
+    taken = neighbour_sizes.bytes_for(formula.n, formula.m, search_graph(formula).degree)
+    assert taken <= neighbour_sizes.expected_bytes("walksat", k, formula.n, formula.m) <= 1.6 * taken
+    assert neighbour_sizes.expected_bytes("fms", k, 10**7, int(alpha * 10**7)) == 0
 
 
 @pytest.mark.parametrize(
@@ -55,4 +100,4 @@ def test_a_rule_that_uses_all_that_a_layout_offers():
 )
 def test_the_choice(k, n, alpha, max_weight, layout):
     graph = search_graph(ksatlab.generate(k, n, alpha, max_weight=max_weight))
-    assert fastest_layout(graph, Reads.CLAUSE) == layout and fastest_layout(graph, Reads.COUNTS) == COUNTS
+    assert first_layout(graph, Reads.CLAUSE) == layout and first_layout(graph, Reads.COUNTS) == COUNTS

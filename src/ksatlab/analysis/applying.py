@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ksatlab.analysis.counting import counted
 from ksatlab.analysis.interface import Analysis, Answer
 from ksatlab.analysis.registry import ANALYSES, find_analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.analysis.summary import plain_answer
-from ksatlab.analysis.wording import counted
 
 
 class Analysed(NamedTuple):

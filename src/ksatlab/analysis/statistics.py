@@ -13,7 +13,7 @@ from ksatlab.base.types import Array
 
 LEVEL = 0.95
 RESAMPLES = 1000
-FEWEST_FOR_MEDIAN = 6  # with fewer instances, not even their whole range holds the median often enough
+
 FEWEST_FOR_RESAMPLING = 10
 _TAIL = (1 - LEVEL) / 2
 
@@ -127,11 +127,16 @@ def sign_test_rank(count: int) -> int:
     return int((special.bdtr(np.arange(count // 2 + 1), count, 0.5) <= _TAIL).sum())
 
 
-def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
+def _kaplan_meier(values: Array, finished: Array) -> tuple[Array, Array]:
+    """The values in order, and the share that outlasts each. SciPy's would cost a second's import."""
     order = np.lexsort((~finished, values))
-    surviving, last = np.cumprod(1 - finished[order] / np.arange(len(values), 0, -1)), len(values) - 1
+    return values[order], np.cumprod(1 - finished[order] / np.arange(len(values), 0, -1))
+
+
+def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
+    (ordered, surviving), last = _kaplan_meier(values, finished), len(values) - 1
     lower, upper = (surviving > 0.5 + 1e-9).sum(), (surviving >= 0.5 - 1e-9).sum()
-    return float(values[order][[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
+    return float(ordered[[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
 
 
 def root(x: Array, y: Array) -> Estimate:
@@ -152,9 +157,8 @@ def root(x: Array, y: Array) -> Estimate:
 
 def finished_by(values: Any, finished: Any, most_points: int = 500) -> tuple[Array, Array]:
     """The share of runs finished by each value, out to the longest run."""
-    from scipy import stats  # half a second, which a study without this analysis is spared
-
     values, finished = np.asarray(values, float), np.asarray(finished, bool)
-    curve = stats.ecdf(stats.CensoredData(uncensored=values[finished], right=values[~finished])).cdf
-    kept = np.unique(np.linspace(0, len(curve.quantiles) - 1, most_points).round().astype(int))
-    return curve.quantiles[kept], curve.probabilities[kept]
+    ordered, surviving = _kaplan_meier(values, finished)
+    lasts = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))  # of equal values
+    kept = lasts[np.unique(np.linspace(0, len(lasts) - 1, most_points).round().astype(int))]
+    return ordered[kept], 1 - surviving[kept]

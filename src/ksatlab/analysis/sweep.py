@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.counting import counted
 from ksatlab.analysis.figures.sweep import charts, figure_name
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.ranking import unbeaten, what_to_add
@@ -19,7 +20,7 @@ from ksatlab.analysis.runs import (
     setting_label,
     swept_parameters,
 )
-from ksatlab.analysis.wording import briefly, counted, listed, name_of
+from ksatlab.analysis.wording import briefly, listed, name_of
 
 METHOD = """\
 Each swept parameter is shown with the others held fixed. The mean cost is given where every run finished. Two

@@ -5,12 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from ksatlab.analysis.counting import counted
 from ksatlab.analysis.figures.whiteness import charts
 from ksatlab.analysis.interface import Analysis, Answer, Weight
 from ksatlab.analysis.runs import CELL, Runs, Tables, groups, without
 from ksatlab.analysis.statistics import by_instance, mean
 from ksatlab.analysis.trends import trend
-from ksatlab.analysis.wording import briefly, counted, differing, listed, name_of, names_by, number, of_family
+from ksatlab.analysis.wording import briefly, differing, listed, name_of, names_by, number, of_family
 
 METHOD = """\
 The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its mean

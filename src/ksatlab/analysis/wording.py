@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ksatlab.analysis.counting import counted
 from ksatlab.analysis.runs import LEGEND
 
 _MOST_LISTED = 8
@@ -39,10 +40,6 @@ def listed(items: Iterable[Any], form: str = "{}") -> str:
     if len(words) > _MOST_LISTED:
         words[_MOST_LISTED - 1 :] = [f"{len(words) - _MOST_LISTED + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def instances_of(count: int, pool: dict[str, Any]) -> str:

@@ -61,15 +61,16 @@ class Results:
 
     def figure(self, experiment: str, name: str) -> "Figure":
         """A new matplotlib Figure of what the experiment's file figures/NAME.png shows."""
-        from ksatlab.report.contents import house_style
+        from ksatlab.report.drawing import house_style, named_figures
 
         contents, name = self._contents(experiment), name.removesuffix(".png").removesuffix(".pdf")
+        charts = [chart for analysed in contents.analysed for chart in contents.charts(analysed)]
         with house_style():
-            for analysed in contents.analysed:
-                for title, _, figure in contents.figures(analysed, name):
+            for chart in (chart for chart in charts if name.startswith(chart.name)):
+                for title, figure in named_figures(chart, contents.stamp):
                     if title == name:
                         return figure
-            names = [title for analysed in contents.analysed for title, *_ in contents.figures(analysed)]
+            names = [title for chart in charts for title, _ in named_figures(chart, None)]
         raise InputError(
             f"{experiment} has no figure '{name}'; its analyses give {', '.join(names) or 'none'}"
         )

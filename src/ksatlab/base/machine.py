@@ -1,14 +1,18 @@
 """What this process may use: less than the machine has, inside a container or an allocation."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
+import signal
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+MOST_PAINTERS = 4  # processes that draw. More would wait for the analyses, on a login node that others share
 _PROCESS = Path("/proc/self")
+_PR_SET_PDEATHSIG = 1
 _spare_bytes: int | None = None
 
 
@@ -60,6 +64,11 @@ def _cgroups(controller: str) -> Iterator[Path]:
             if is_ours and PurePosixPath(name).is_relative_to(root):
                 below = PurePosixPath(name).relative_to(root)
                 yield from (point / part for part in (below, *below.parents))
+
+
+def end_with_parent() -> None:
+    with contextlib.suppress(AttributeError):  # not Linux
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
 
 
 def can_write_in(folder: Path) -> bool:

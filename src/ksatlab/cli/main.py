@@ -10,7 +10,7 @@ import typer
 from ksatlab.base.errors import InputWarning, KsatlabError, describe
 from ksatlab.base.version import __version__
 from ksatlab.cli import archives, catalogue, formulas, results, studies, upkeep
-from ksatlab.cli.environment import settle_matplotlib
+from ksatlab.cli.environment import settle_matplotlib, spare_the_collector
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -62,6 +62,7 @@ def _show_warnings_plainly() -> None:
 
 def main() -> None:
     settle_matplotlib()
+    spare_the_collector()
     _show_warnings_plainly()
     if "run" in sys.argv[1:2] and "--" in sys.argv:
         split = sys.argv.index("--")

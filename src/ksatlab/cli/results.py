@@ -55,7 +55,9 @@ def report(
     ] = None,
 ) -> None:
     """Draw the tables, figures and report.html again, from the runs stored so far."""
+    from ksatlab.base.machine import MOST_PAINTERS, core_count
     from ksatlab.report.page import write_page
+    from ksatlab.report.painters import painters
     from ksatlab.report.section import write_section
     from ksatlab.store.layout import Layout
     from ksatlab.store.products import findings
@@ -63,8 +65,9 @@ def report(
 
     results = ResultFiles(source)
     layout = Layout(out or (source if source.is_dir() else source.with_name(f"{source.stem}-report")))
-    for experiment in results.plan.experiments:
-        write_section(results, experiment.name, layout)
+    with painters(min(core_count(), MOST_PAINTERS)) as pool:
+        for experiment in results.plan.experiments:
+            write_section(results, experiment.name, layout, pool)
     write_page(results.plan, layout)
     print("\n".join(findings(layout, [experiment.name for experiment in results.plan.experiments])))
     done, planned = sum(map(len, results.tables)), results.plan.run_count()

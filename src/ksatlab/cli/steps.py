@@ -1,14 +1,13 @@
 """What the Snakefile's rules run, in the results folder: `python -m ksatlab.cli.steps STEP [ARGUMENT]`."""
 
 import contextlib
-import gc
 import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 
 from ksatlab.base.errors import KsatlabError, describe, suggest
-from ksatlab.cli.environment import settle_matplotlib
+from ksatlab.cli.environment import settle_matplotlib, spare_the_collector
 from ksatlab.store.layout import Layout
 
 
@@ -62,11 +61,14 @@ def _vouch(layout: Layout, experiment: str, folder: str, name: str) -> None:
         raise KsatlabError(f"the analyses of {experiment} give no {folder}/{name}; {suggest(name, made)}")
 
 
-def analyse(layout: Layout, experiment: str) -> None:
-    from ksatlab.report.section import write_section
-    from ksatlab.store.results import ResultFiles
+def analyse(layout: Layout, experiment: str, cores: str = "1") -> None:
+    from ksatlab.report.painters import painters
 
-    write_section(ResultFiles(layout.runs(experiment)), experiment, layout)
+    with painters(int(cores)) as pool:
+        from ksatlab.report.section import write_section
+        from ksatlab.store.results import ResultFiles
+
+        write_section(ResultFiles(layout.runs(experiment)), experiment, layout, pool)
 
 
 def report(layout: Layout) -> None:
@@ -85,6 +87,7 @@ def main(step: str, *arguments: str) -> None:
     functions = (generate, solve, gather, gather_whole, analyse, table, figure, report, probe)
     steps: dict[str, Callable[..., None]] = {function.__name__: function for function in functions}
     settle_matplotlib()
+    spare_the_collector()
     try:
         steps[step](Layout(Path.cwd()), *arguments)
     except Exception as error:
@@ -101,4 +104,3 @@ def main(step: str, *arguments: str) -> None:
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
-    gc.freeze()  # collecting numba's and pandas' objects at exit would take longer than most steps

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ksatlab.base.clock import cpu_time
 from ksatlab.base.errors import KsatlabError
-from ksatlab.base.jit import cpu_time
 from ksatlab.base.types import Array, Series
 from ksatlab.formula.formula import Formula
 from ksatlab.measures.probes import ProbedSearch

@@ -1,30 +1,18 @@
-"""One experiment's tables and figures, in memory and by the names of their files."""
+"""One experiment's tables and charts, in memory and by the names of their files."""
 
-import contextlib
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
-import matplotlib.style
-from matplotlib.figure import Figure
-
 from ksatlab.analysis.applying import Analysed, analyse_all, finding
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.clashes import find_clashes
 from ksatlab.analysis.interface import Answer
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.analysis.summary import summarise
 from ksatlab.analysis.wording import briefly
-from ksatlab.report.drawing import STYLE, figures
 from ksatlab.report.tables import tidy
 from ksatlab.store.results import ResultFiles
 from ksatlab.store.screening import screening_notes
-
-
-@contextlib.contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
 
 
 class Contents:
@@ -33,9 +21,17 @@ class Contents:
         self.planned, self.done = self.experiment.run_count(), len(self.runs.everything)
         self._summary = summarise(self.runs)
 
+    def analyse(self) -> Iterator[Analysed]:
+        """As `analysed`, but each as soon as it is done."""
+        done = []
+        for each in analyse_all(self.runs, self._summary, self.experiment.analyses):
+            done.append(each)
+            yield each
+        self.analysed = done
+
     @cached_property
     def analysed(self) -> list[Analysed]:
-        return list(analyse_all(self.runs, self._summary, self.experiment.analyses))
+        return list(self.analyse())
 
     @property
     def finding(self) -> Answer:
@@ -60,14 +56,10 @@ class Contents:
     def _tidied(self, tables: Tables) -> Tables:
         return {name: tidy(table, self.runs.only_family) for name, table in tables.items()}
 
-    def figures(self, analysed: Analysed, wanted: str | None = None) -> Iterator[tuple[str, str, Figure]]:
-        """Each with its name and caption. To be drawn, and saved, in the house style."""
-        for chart in analysed.analysis.charts(analysed.tables) if analysed.tables else ():
-            for page, figure in enumerate(
-                figures(chart) if (wanted or chart.name).startswith(chart.name) else ()
-            ):
-                if self.done < self.planned:
-                    figure.supxlabel(
-                        f"Partial: {self.done:,} of {self.planned:,} runs", color="#b00020", fontsize=8
-                    )
-                yield chart.name + f"-{page + 1}" * (page > 0), chart.caption, figure
+    def charts(self, analysed: Analysed) -> list[Chart]:
+        return list(analysed.analysis.charts(analysed.tables)) if analysed.tables else []
+
+    @property
+    def stamp(self) -> str | None:
+        """What stands under each figure."""
+        return f"Partial: {self.done:,} of {self.planned:,} runs" if self.done < self.planned else None

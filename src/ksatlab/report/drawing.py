@@ -1,14 +1,17 @@
 """Drawing charts with matplotlib."""
 
+import contextlib
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -55,6 +58,21 @@ class _NotebookFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=130)
         return picture.getvalue()
+
+
+@contextlib.contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def named_figures(chart: Chart, stamp: str | None) -> Iterator[tuple[str, Figure]]:
+    """By the names of their files. To be drawn, and saved, in the house style."""
+    for page, figure in enumerate(figures(chart)):
+        if stamp:
+            figure.supxlabel(stamp, color="#b00020", fontsize=8)
+        yield chart.name + f"-{page + 1}" * (page > 0), figure
 
 
 def figures(chart: Chart) -> Iterator[Figure]:

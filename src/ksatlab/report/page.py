@@ -7,8 +7,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from ksatlab.analysis.statistics import FEWEST_FOR_MEDIAN
-from ksatlab.analysis.wording import counted
+from ksatlab.analysis.counting import FEWEST_FOR_MEDIAN, counted
 from ksatlab.base.files import write_text
 from ksatlab.formula.ensembles.interface import UNIFORM, Recipe
 from ksatlab.formula.ensembles.registry import find_ensemble

@@ -1,5 +1,7 @@
 """One experiment's tables and figures, written as files and described for the report."""
 
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +9,9 @@ import pandas as pd
 
 from ksatlab.analysis.applying import Analysed
 from ksatlab.base.cells import as_cell
-from ksatlab.base.files import replacing, write_text
-from ksatlab.report.contents import Contents, house_style
+from ksatlab.base.files import write_text
+from ksatlab.report.contents import Contents
+from ksatlab.report.painters import paint
 from ksatlab.report.tables import page_table
 from ksatlab.store.layout import Layout
 from ksatlab.store.products import record_products
@@ -17,11 +20,16 @@ from ksatlab.store.screening import screening_notes
 from ksatlab.study.schema import check_experiment_name
 
 
-def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
+def write_section(results: ResultFiles, name: str, layout: Layout, painters: Executor | None = None) -> None:
     check_experiment_name(name)  # an archive may come from anywhere
     contents, writer = Contents(results, name), _Writer(layout.root / name)
+    folder, submit = layout.root / name / "figures", painters.submit if painters else _at_once
+    drawing = [
+        [submit(paint, chart, contents.stamp, folder) for chart in contents.charts(each)]
+        for each in contents.analyse()
+    ]
+    analyses = [writer.analysis(contents, *each) for each in zip(contents.analysed, drawing, strict=True)]
     runs, answer = contents.runs, contents.finding
-    analyses = [writer.analysis(contents, each) for each in contents.analysed]
     basic = {title: writer.table(title, table) for title, table in contents.basic_tables().items()}
     figures = [figure for analysis in analyses for figure in analysis["figures"]]
     section = {
@@ -48,15 +56,21 @@ def write_section(results: ResultFiles, name: str, layout: Layout) -> None:
     record_products(layout, name, writer.files, section)
 
 
+def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_result(function(*arguments))
+    return future
+
+
 class _Writer:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.files: list[str] = []
 
-    def analysis(self, contents: Contents, analysed: Analysed) -> dict[str, Any]:
-        with house_style():
-            drawn = [self._figure(*each) for each in contents.figures(analysed)]
+    def analysis(self, contents: Contents, analysed: Analysed, drawing: list[Future[Any]]) -> dict[str, Any]:
         tables = [self.table(name, table) for name, table in contents.tables(analysed).items()]
+        drawn = [figure for chart in drawing for figure in chart.result()]
+        self.files += [f"figures/{figure['name']}.{kind}" for figure in drawn for kind in ("png", "pdf")]
         return {
             "name": analysed.analysis.name,
             "method": analysed.analysis.method,
@@ -72,11 +86,3 @@ class _Writer:
         write_text(self._folder / file, safe.to_csv(index=False, lineterminator="\n"), sync=False)
         self.files.append(file)
         return {"name": name, "file": file} | page_table(table)
-
-    def _figure(self, name: str, caption: str, figure: Any) -> dict[str, Any]:
-        for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            self.files.append(f"figures/{name}.{kind}")
-            with replacing(self._folder / self.files[-1], sync=False) as temporary:
-                figure.savefig(temporary, format=kind, metadata=metadata)
-            figure.set_layout_engine("none")  # laid out once is enough
-        return {"name": name, "caption": caption, "inches": figure.get_figwidth()}

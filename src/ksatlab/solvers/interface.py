@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+from ksatlab.base.clock import cpu_time
 from ksatlab.base.errors import InputError
-from ksatlab.base.jit import cpu_time
 from ksatlab.base.parameters import Parameter, resolve
 from ksatlab.base.types import Array, Params, Series
 from ksatlab.formula.formula import Formula

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import gc
 import os
 import shlex
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import KsatlabError, suggest
+from ksatlab.base.machine import MOST_PAINTERS
 from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, prepare, unfinished
 from ksatlab.runner.control.dealing import generation_needs_a_job
 from ksatlab.runner.control.following import GENERATE, Follower
@@ -38,6 +40,14 @@ from ksatlab.study.userfiles import FileCatalogue
 def _tell(message: str) -> None:
     with contextlib.suppress(OSError):
         print("".join(f"{NEWS_PREFIX}{line}\n" for line in message.splitlines()), end="", flush=True)
+
+
+def _hasten_exit() -> None:
+    """Snakemake would wait a second for its scheduler's timers, and half of one to collect what it has imported."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    atexit.register(gc.freeze)
 
 
 class _News:
@@ -220,6 +230,12 @@ class Flow:
         job = self._job(wildcards.job)
         return 1 if job.resources else job.ranks
 
+    def drawing_threads(self, _wildcards: Any) -> int:
+        """An experiment's share of this machine's cores."""
+        settings = self._workflow.resource_settings
+        cores = (settings.local_cores if self._is_slurm else settings.cores) or 1
+        return min(max(cores // len(self._agenda.jobs), 1), MOST_PAINTERS)
+
     def resources(self, step: str) -> dict[str, Any]:
         """Each that a job may ask for, as a function of the job."""
 
@@ -238,6 +254,8 @@ class Flow:
 
     def conclude(self) -> None:
         """Failed runs do not stop the workflow, but must show in the exit status."""
+        if not self._is_plain:
+            _hasten_exit()
         if (
             self._is_plain
             and self._gathered

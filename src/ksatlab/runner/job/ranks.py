@@ -1,20 +1,17 @@
 """The program that every MPI rank of a solve job runs."""
 
-import contextlib
-import ctypes
 import faulthandler
 import math
 import multiprocessing
 import os
 import secrets
-import signal
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
-from ksatlab.base.machine import set_spare_bytes
+from ksatlab.base.machine import end_with_parent, set_spare_bytes
 from ksatlab.runner.job import shared_memory
 from ksatlab.runner.job.dispatch import Dispatcher, Unresponsive
 from ksatlab.runner.job.stopping import Stopping
@@ -30,7 +27,6 @@ from ksatlab.store.layout import Layout
 _POLL_SECONDS = 0.01
 _START_SECONDS = 600
 _HANDOVER_SECONDS = 20
-_PR_SET_PDEATHSIG = 1
 _worker: Worker
 
 
@@ -46,7 +42,7 @@ class _Briefing(NamedTuple):
 def run_job(layout: Layout, name: str) -> None:
     job = Job.read(layout, name)
     # Rank 0 solves in a process of its own, where a solver that holds the GIL cannot hold up the dispatcher.
-    own = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _end_with_parent)
+    own = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), end_with_parent)
     if all(os.environ.get(variable, "0") == "0" for variable in ("PMI_RANK", "PMIX_RANK")):
         own.submit(int).result()  # forks now, since some MPI libraries do not bear it later
     world = _start_mpi()
@@ -111,11 +107,6 @@ def _become_worker(layout: Layout, job: Job, briefing: _Briefing, rank: int) -> 
 
 def _become_own_worker(layout: Layout, job: Job, briefing: _Briefing) -> None:
     _become_worker(layout, job, briefing, 0)
-
-
-def _end_with_parent() -> None:
-    with contextlib.suppress(AttributeError):  # not Linux
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
 
 
 def _work(tasks: list[Task]) -> Batch:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from ksatlab.base.compiler.caching import cache_folder
 from ksatlab.base.errors import KsatlabError, describe
 from ksatlab.base.files import write_text
-from ksatlab.base.jit import cache_folder
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.orders import Job
 from ksatlab.runner.site import slurm

@@ -7,8 +7,6 @@ from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.core.typing.templates import builtin_registry
 
 from ksatlab.base.jit import inline
 
@@ -59,7 +57,7 @@ class CompiledRule:
             return self._module(value, names) if _is_users(value.__name__) else value
         if isinstance(value, FunctionType) and _is_users(value.__module__) and not _is_known_to_numba(value):
             return self._function(value)
-        if isinstance(value, Dispatcher) and _is_users(value.py_func.__module__):
+        if isinstance(getattr(value, "py_func", None), FunctionType) and _is_users(value.py_func.__module__):
             self._function(value.py_func)  # only to read it: it keeps the options that its author chose
         elif isinstance(value, np.ndarray):
             self._content.update(f"{value.dtype} {value.shape}".encode() + value.tobytes())
@@ -80,4 +78,7 @@ def _is_users(module: str | None) -> bool:
 
 
 def _is_known_to_numba(function: FunctionType) -> bool:
-    return any(known is function for known, _ in builtin_registry.globals)
+    templates = sys.modules.get(
+        "numba.core.typing.templates"
+    )  # a user who has told it of one has imported it
+    return templates is not None and any(known is function for known, _ in templates.builtin_registry.globals)

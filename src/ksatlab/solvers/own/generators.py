@@ -15,8 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ksatlab.base.clock import uncharged
 from ksatlab.base.errors import InputError, KsatlabError
-from ksatlab.base.jit import uncharged
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values
 from ksatlab.formula.ensembles.interface import with_planted

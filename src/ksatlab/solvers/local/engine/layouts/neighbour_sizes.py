@@ -32,5 +32,9 @@ def expected_bytes(solver: str, k: int | None, n: int, m: int) -> int:
     """For a random formula, whose degrees are Poisson's. 0 where the layout would not run."""
     mean = (k or 0) * m / max(2 * n, 1)
     degree = min(mean + 7 * math.sqrt(mean) + 2, MOST_DEGREE)
-    runs = solver in _LOOKS_AT_CLAUSE and can_hold(k, n, mean) and is_large_enough(k, n, _LOOKS_AT_CLAUSE[solver])
+    runs = (
+        solver in _LOOKS_AT_CLAUSE
+        and can_hold(k, n, mean)
+        and is_large_enough(k, n, _LOOKS_AT_CLAUSE[solver])
+    )
     return bytes_for(n, m, degree) if runs else 0

@@ -1,0 +1,56 @@
+"""What numba makes of the functions that `jit` declares."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.registry import cpu_target
+from numba.extending import overload
+
+from ksatlab.base import clock
+from ksatlab.base.compiler import operations, vectors
+from ksatlab.base.compiler.caching import KernelCache
+
+# Kernels allocate nothing, so they do without numba's reference counts, which cost more than a search step.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def inline(function: Callable[..., Any], **options: bool) -> Any:
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **options)
+
+
+def by_type(declared: Callable[..., Any], pick: Callable[[Any], Any]) -> Any:
+    @functools.wraps(declared)
+    def choose(first: Any, *others: Any) -> Any:
+        return pick(first).py_func
+
+    overload(declared, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(choose)
+    return declared
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    dispatcher = numba.njit(function, **_OPTIONS)
+    dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
+    return dispatcher
+
+
+def operation(name: str) -> Any:
+    return getattr(operations, name, None) or getattr(vectors, name)
+
+
+def type_of(made: Any) -> Any:
+    cpu_target.typing_context.refresh()  # it may have been declared since the compilation began
+    return cpu_target.typing_context.resolve_value_type(made)
+
+
+class _Uncharged(event.Listener):
+    def on_start(self, _event: Any) -> None:
+        clock.pause()
+
+    def on_end(self, _event: Any) -> None:
+        clock.resume()
+
+
+event.register("numba:compiler_lock", _Uncharged())

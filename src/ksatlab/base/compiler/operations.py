@@ -1,0 +1,104 @@
+"""The few machine operations that numba lacks. All are generic LLVM, so they work on any CPU."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` into the cache. Harmless when the index is out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # read, keep in all levels, data
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
+def covering_mask(_typing: Any, value: Any) -> Any:
+    """The smallest 2^b - 1 that is at least `value`, and at least 1."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(builder.or_(arguments[0], _I64(1)), cgutils.true_bit)
+        return builder.lshr(_I64(-1), zeros)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def count_ones(_typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def lowest_one(_typing: Any, bits: Any) -> Any:
+    """Its place, counted from 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def scale(_typing: Any, bits: Any, bound: Any) -> Any:
+    """Map 64 random bits to 0..bound-1: the upper half of their 128-bit product."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), _I64)
+
+    return types.int64(types.int64, types.int64), generate
+
+
+@intrinsic
+def select(_typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A choice between integers that takes no branch, for conditions that no CPU can predict."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@intrinsic
+def keep_rolled(_typing: Any) -> Any:
+    """Keeps the loop around it from being unrolled or vectorised, and emits no instruction.
+
+    The loops over a variable's clauses are short and of random length. Unrolled, each becomes several loops,
+    and the end of every one is mispredicted.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@intrinsic
+def shifted_down(_typing: Any, word: Any, places: Any) -> Any:
+    """A word of 32 bits, by `places` modulo 32, as processors do it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = builder.and_(builder.trunc(arguments[1], _I32), _I32(31))
+        return builder.zext(builder.lshr(arguments[0], count), _I64)
+
+    return types.int64(types.uint32, types.int64), generate

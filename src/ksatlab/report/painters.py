@@ -1,0 +1,33 @@
+"""Processes that draw charts while their parent goes on analysing."""
+
+import contextlib
+import importlib
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from ksatlab.analysis.chart import Chart
+from ksatlab.base.machine import end_with_parent
+
+
+@contextlib.contextmanager
+def painters(count: int) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin)
+    try:
+        pool.submit(int)  # starts them, so that they import matplotlib meanwhile
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _begin() -> None:
+    end_with_parent()
+    importlib.import_module("ksatlab.report.pictures")
+
+
+def paint(chart: Chart, stamp: str | None, folder: Path) -> list[dict[str, Any]]:
+    from ksatlab.report.pictures import save_chart
+
+    return save_chart(chart, stamp, folder)

@@ -1,0 +1,37 @@
+"""Saving a chart as PNG and PDF files."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from fontTools import subset
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from ksatlab.analysis.chart import Chart
+from ksatlab.base.files import replacing
+from ksatlab.report.drawing import house_style, named_figures
+
+_KINDS = {"png": {}, "pdf": {"CreationDate": None}}  # with their metadata
+# A PDF holds glyphs that are placed already. Pruning the font's tables for placing them took a quarter of all drawing.
+getattr(subset.Options, "_drop_tables_default", []).extend(["GSUB", "GPOS", "GDEF", "MATH", "kern"])
+
+
+def save_chart(chart: Chart, stamp: str | None, folder: Path) -> list[dict[str, Any]]:
+    """Describes each figure for the report."""
+    saved = []
+    with house_style():
+        for name, figure in named_figures(chart, stamp):
+            _lay_out(figure)
+            for kind, metadata in _KINDS.items():
+                with replacing(folder / f"{name}.{kind}", sync=False) as temporary:
+                    figure.savefig(temporary, format=kind, metadata=metadata)
+            saved.append({"name": name, "caption": chart.caption, "inches": figure.get_figwidth()})
+    return saved
+
+
+def _lay_out(figure: Any) -> None:
+    """Once and for all. With any layout engine, even an idle one, saving draws a figure twice."""
+    figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    FigureCanvasAgg(figure)
+    figure.get_layout_engine().execute(figure)
+    figure.set_layout_engine(None)
