@@ -12,6 +12,7 @@ SUITES: dict[str, Callable[..., None]] = {
     "search": search.against_peers,
     "small-and-long": search.small_and_long,
     "layouts": kernels.layouts,
+    "large-layouts": kernels.large_layouts,
     "classic": search.against_ubcsat,
     "baselines": search.baselines,
     "growth": kernels.growth,
@@ -26,6 +27,7 @@ SUITES: dict[str, Callable[..., None]] = {
     "ensembles": formulas.ensembles,
     "formulas": formulas.benchmark,
     "scaling": pipeline.scaling,
+    "waiting": pipeline.waiting,
     "overhead": pipeline.overhead,
     "long-runs": pipeline.long_runs,
     "headline": pipeline.headline,
@@ -33,14 +35,21 @@ SUITES: dict[str, Callable[..., None]] = {
     "dispatch": dispatch.benchmark,
     "archive": pipeline.archive_size,
 }
-NEEDS = {"classic": "ubcsat", "sid": "braunstein", "bsp": "marino", "tts": "pbits", "baselines": "sparrow"}
+NEEDS = {
+    "classic": "ubcsat",
+    "sid": "braunstein",
+    "bsp": "marino",
+    "tts": "pbits",
+    "baselines": "sparrow",
+    "waiting": "release",
+}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Run on an otherwise idle machine.")
 parser.add_argument("suites", nargs="+", choices=SUITES)
 parser.add_argument("--repeats", type=int, default=3)
 parser.add_argument("--n", type=float, nargs="+", default=[1e4, 1e5, 1e6], help="sizes for the search suite")
 parser.add_argument("--k", type=int, nargs="+", default=list(search.ALPHAS), choices=search.ALPHAS)
-for peer in (*PEERS, "braunstein", "marino", "pbits"):
+for peer in (*PEERS, "braunstein", "marino", "pbits", "release"):
     parser.add_argument(
         f"--{peer}", type=lambda text: Path(text).absolute(), metavar="PATH", help="that program, or its data"
     )

@@ -8,8 +8,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import ksatlab
 from benchmarks.measure import KSATLAB, Usage, heading, row, run, spread
+from ksatlab.base.files import PACKAGE
 from ksatlab.store.layout import Layout
 from ksatlab.study.planner import plan_study
 
@@ -136,3 +139,38 @@ def archive_size(folder: Path, repeats: int) -> None:
     run(*KSATLAB, "archive", study.out, "-o", folder / "a.h5", "--force")
     heading("Archive", "MB")
     row("Ten runs at N = 10⁶, seeds in place of clauses", f"{(folder / 'a.h5').stat().st_size / 1e6:.2f}")
+
+
+def waiting(folder: Path, repeats: int, program: Path) -> None:
+    """`program` is a checkout of another release, which runs with this one's libraries."""
+    sizes = {"k": 3, "n": [32, 64, 128], "alpha": [3, 3.3, 3.6, 3.9, 4.1, 4.3, 4.5], "count": 200}
+    studies: dict[str, dict[str, Any]] = {
+        "One tiny run": {"instances": {"k": 3, "n": 50, "alpha": 3.5}},
+        "8,400 small runs": {"instances": sizes, "solvers": ["fms", "walksat"], "max_steps_per_n": 200},
+    }
+    heading("Study", "Part", "Seconds", "Those of the other", "Ratio")
+    for title, experiment in studies.items():
+        study = Study(folder, analyses=None, **experiment)
+        seconds = np.array(
+            [
+                [_parts(study, source) for source in (PACKAGE.parent, program / "src")]
+                for _ in range(repeats + 1)
+            ]
+        )[1:]  # the first round compiles
+        for part, (ours, theirs) in zip(("All", "Analysing and drawing"), seconds.T, strict=True):
+            row(
+                title,
+                part,
+                spread(ours.tolist()),
+                spread(theirs.tolist()),
+                spread((ours / theirs).tolist(), 2),
+            )
+
+
+def _parts(study: Study, source: Path) -> tuple[float, float]:
+    shutil.rmtree(study.out, ignore_errors=True)
+    whole = run("env", f"PYTHONPATH={source}", *KSATLAB, "run", study.file, "--out", study.out).wall
+    gathered, reported = (
+        Layout(study.out).done(*step).stat().st_mtime for step in (["gather", "e"], ["report"])
+    )
+    return whole, reported - gathered

@@ -7,7 +7,7 @@ import pytest
 from ksatlab.store.index import StoreIndex
 from ksatlab.store.layout import Layout
 from tests.sandbox import sandbox
-from tests.support import experiment, exported, gated_solver, write_study
+from tests.support import experiment, exported, gated_solver, wait_until, write_study
 
 RUN = ("run", "study.yaml", "--profile", "slurm")
 
@@ -54,6 +54,7 @@ def test_a_limit_on_submissions_is_waited_out(tmp_path):
     gated_study(tmp_path, jobs=2)
     with sandbox(tmp_path, accounting=True) as slurm:
         slurm.call("sacctmgr", "-i", "modify", "user", "root", "set", "MaxSubmitJobs=1")
+        wait_until(lambda: "MaxSubmitJobs=1(" in slurm.call("scontrol", "show", "assoc_mgr", "flags=assoc"))
         run = slurm.start(*RUN)
         run.until(lambda: "sbatch takes no job just now" in run.said)
         assert_ends_well(run, tmp_path)

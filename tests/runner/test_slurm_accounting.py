@@ -11,6 +11,7 @@ from ksatlab.store.layout import Layout
 from tests.sandbox import sandbox
 from tests.support import ROOT, experiment, exported, gated_solver, write_study
 
+pytestmark = pytest.mark.long
 RUN = ("run", "study.yaml", "--profile", "slurm")
 LIMITS = {
     "brief": "MaxWall=10",
@@ -123,7 +124,6 @@ from ksatlab.runner.site.requests import Requests
 from ksatlab.runner.site.trials import try_request
 from ksatlab.study.schema import Cluster
 
-pytestmark = pytest.mark.long
 for text in sys.argv[1:]:
     cluster = Cluster(**{"ranks": 4} | yaml.safe_load(text))
     try:

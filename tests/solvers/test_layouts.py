@@ -63,7 +63,9 @@ def test_neighbours_give_the_same_run():
     assert_same_on_all_layouts("fms", SHORT_CLAUSES, [NEIGHBOURS])
 
 
-@pytest.mark.parametrize("obstacle", [None, "memory", "twins", "a near cutoff", "many violated"])
+@pytest.mark.parametrize(
+    "obstacle", [None, "memory", "twins", "a near cutoff", "little time", "many violated"]
+)
 def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obstacle):
     monkeypatch.setattr(neighbour_sizes, "is_large_enough", lambda *_: True)
     monkeypatch.setattr(machine, "_spare_bytes", 1000 if obstacle == "memory" else None)
@@ -73,7 +75,7 @@ def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obs
         {"eta": 1 if obstacle == "many violated" else 0.3},
         60_000 if obstacle == "a near cutoff" else 300_000,
     )
-    search = start_search("fms", formula, params)
+    search = start_search("fms", formula, params, max_seconds=0.01 if obstacle == "little time" else 60)
     finish(search, 40_000)
     expected = finish(start_search("fms", formula, params, layout=COUNTS), steps)
     assert comparable(finish(search, steps)) == comparable(expected)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ RESTART = Parameter("restart", integer(1), None, "steps per try; by default ther
 _SHORTEST_SLICE = 1e-3  # seconds
 # Building `neighbours` takes as long as a step for every twenty literals. A search must first have taken several
 # times that, and be allowed as many again.
-_LITERALS_PER_STEP = 4
+_LITERALS_PER_STEP, _SECONDS_PER_LITERAL = 4, 4e-7
 _MOST_VIOLATED = 0.02  # of the clauses. With more, as in a random walk, what holds them outgrows the cache
 Observer = Callable[[State, bool], None]
 
@@ -111,7 +112,11 @@ class LocalSearch:
             raise InputError(f"the layout '{self.layout}' does not suit this solver and formula")
         s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
         self.state = s = s._replace(layout=layout)
-        self._graph, self._may_change = graph, not setup.layout and neighbours_pay(graph, rule.reads)
+        has_time = (setup.max_seconds or math.inf) > _SECONDS_PER_LITERAL * len(s.literals)
+        self._graph, self._may_change = (
+            graph,
+            not setup.layout and has_time and neighbours_pay(graph, rule.reads),
+        )
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._name, self._rule = name, rule
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
