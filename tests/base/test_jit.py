@@ -28,3 +28,20 @@ def test_the_cache_is_shared_survives_damage_and_may_be_unwritable(tmp_path):
     (tmp_path / "file").touch()
     for cache in (tmp_path / "cache", tmp_path / "file" / "cache"):
         assert start(cache).communicate()[0] == expected
+
+
+def test_no_run_is_charged_for_numbas_start():
+    """On a clock that counts Python's calls, which no busy machine disturbs."""
+    code = """
+import itertools, sys, time, ksatlab
+from ksatlab.solvers.registry import find_solver
+formula, calls = ksatlab.Formula.from_clauses([[1, 2], [-1, 2]]), itertools.count()
+ksatlab.solve, find_solver("fms")
+time.thread_time = lambda: float(next(calls))
+sys.setprofile(lambda *_: next(calls))
+print(*(ksatlab.solve(formula, "fms").cpu_seconds for _ in range(2)))
+"""
+    for _ in range(2):  # the first fills the cache
+        ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    first, second = map(float, ran.stdout.split())
+    assert first < 10 * second
