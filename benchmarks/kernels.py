@@ -119,7 +119,7 @@ def large_layouts(folder: Path, repeats: int) -> None:
     """Neighbours over counts, in the late phase."""
     names = ("fms", "asat", "walksat", "probsat")
     heading("K, N", *(f"`{name}`" for name in names), "Building, s", "Further MB")
-    for k, n in itertools.product((3, 4), (100_000, 200_000, 1_000_000)):
+    for k, n in itertools.product((3, 4), (100_000, 200_000, 400_000, 1_000_000)):
         formula, cells = ksatlab.generate(k, n, ALPHAS[k]), []
         low, began = low_assignment(formula), cpu_time()
         new_layout(NEIGHBOURS, search_graph(formula))

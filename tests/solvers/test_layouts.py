@@ -84,7 +84,7 @@ def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obs
 
 @pytest.mark.parametrize(("k", "alpha"), [(3, 2), (3, 4.3), (4, 9.9)])
 def test_jobs_are_given_the_memory_that_neighbours_take(k, alpha):
-    formula = ksatlab.generate(k, 200_000, alpha)
+    formula = ksatlab.generate(k, 300_000, alpha)
     taken = neighbour_sizes.bytes_for(formula.n, formula.m, search_graph(formula).degree)
     assert taken <= neighbour_sizes.expected_bytes("walksat", k, formula.n, formula.m) <= 1.6 * taken
     assert neighbour_sizes.expected_bytes("fms", k, 10**7, int(alpha * 10**7)) == 0

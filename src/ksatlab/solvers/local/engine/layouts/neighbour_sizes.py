@@ -10,7 +10,7 @@ _LOOKS_AT_CLAUSE = {"fms": False, "asat": False, "walksat": True, "probsat": Tru
 
 def is_large_enough(k: int | None, n: int, looks_at_clause: bool) -> bool:
     """By where `scripts/benchmark layouts` shows it to overtake counts."""
-    return n >= (200_000 if looks_at_clause and k == 4 else 100_000)
+    return n >= (300_000 if looks_at_clause and k == 4 else 100_000)
 
 
 def can_hold(k: int | None, n: int, degree: float) -> bool:
