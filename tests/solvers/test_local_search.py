@@ -100,6 +100,14 @@ def test_looking_ahead_changes_no_trajectory(name, is_mixed):
     assert comparable(finish(ahead, 30_000)) == comparable(finish(blind, 30_000))
 
 
+def test_the_notes_of_scouts_are_right_across_restarts_and_short_clauses():
+    formula, params = mixed(3, n=9000, m=45_000), {"restart": 20_001, "p1": 0.5}
+    ahead, blind = (start_search("chainsat", formula, params) for _ in range(2))
+    blind.state = blind.state._replace(is_large=False)
+    assert comparable(finish(ahead, 300_000)) == comparable(finish(blind, 300_000))
+    assert ahead.state.memory.notes["variable"].any() and not blind.state.memory.notes["variable"].any()
+
+
 @pytest.mark.parametrize("name", ["fms", "walksat", "chainsat"])
 def test_long_clauses_and_high_degrees_overflow_nothing(name):
     n = 70_000

@@ -104,8 +104,13 @@ def fetch_counts(s: State, entries: range) -> None:
     entry = entries.start
     while entry < entries.stop:
         keep_rolled()
-        prefetch(s.true_count, s.occurrences[entry])
+        fetch_count(s, s.occurrences[entry])
         entry += wide_unsigned(1)
+
+
+@unless_the_layout_has
+def fetch_count(s: State, clause: int) -> None:
+    prefetch(s.true_count, clause)
 
 
 @inline

@@ -1,28 +1,46 @@
 """ChainSAT (Alava, Ardelius, Aurell, Kaski, Krishnamurthy, Orponen and Seitz 2008). Energy never rises."""
 
+from typing import NamedTuple
+
 from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter
-from ksatlab.base.types import Params, Record
+from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.local.engine.chains import (
-    NO_VARIABLE,
-    move_scouts,
-    new_chains,
-    next_in_chain,
-    start_chain,
+from ksatlab.solvers.local.engine.chains import NO_VARIABLE, new_notes, next_in_chain, start_chain
+from ksatlab.solvers.local.engine.critical import (
+    Critical,
+    breaks,
+    count_type,
+    find_critical,
+    flip,
+    makes,
+    new_critical,
 )
-from ksatlab.solvers.local.engine.critical import breaks, count_type, find_critical, flip, makes
 from ksatlab.solvers.local.engine.moves import uniform
+from ksatlab.solvers.local.engine.scouts import (
+    Scouts,
+    fetch_coming_flips,
+    fetch_unforeseen_flip,
+    move_scouts,
+    new_scouts,
+)
 from ksatlab.solvers.local.engine.search import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
 _PUBLISHED = {4: 1e-4, 5: 2e-4, 6: 5e-4}
 
 
+class Memory(NamedTuple):
+    critical: Critical
+    notes: Array
+    scouts: Scouts
+
+
 @inline
 def step(s: State, p: Record) -> None:
     variable, p.next = p.next, NO_VARIABLE
     if variable == NO_VARIABLE:
+        fetch_coming_flips(s)
         variable = start_chain(s, p)
     critical = breaks(s, variable)
     rise = critical - makes(s, variable)
@@ -30,6 +48,7 @@ def step(s: State, p: Record) -> None:
         if uniform(s) >= p.p2:
             p.next = next_in_chain(s, p, variable, critical)
     elif rise == 0 or uniform(s) < p.p1:
+        fetch_unforeseen_flip(s, variable)
         flip(s, variable)
 
 
@@ -43,6 +62,10 @@ def _fields(params: Params, formula: Formula) -> Params:
     return params | {"next": NO_VARIABLE, "key": 0, "links": 0}
 
 
+def _memory(params: Params, formula: Formula) -> Memory:
+    return Memory(new_critical(formula), new_notes(), new_scouts())
+
+
 SOLVER = local_solver(
     "chainsat",
     "Never moves uphill: it follows a chain of singly satisfied clauses to a variable that is free to flip",
@@ -51,7 +74,7 @@ SOLVER = local_solver(
         move_scouts,
         _begin_try,
         _fields,
-        new_chains,
+        _memory,
         count_type=count_type,
         follows_chains=True,
         step_kind="proposal",
