@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,14 @@ import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
 from benchmarks.search import ALPHAS, KS, SMALL_AND_LONG, late_layout, low_assignment, start, timed
 from ksatlab.base.clock import cpu_time
-from ksatlab.solvers.interface import Setup
+from ksatlab.base.types import Array
+from ksatlab.solvers.interface import Search, Setup
 from ksatlab.solvers.local.engine.layouts.choice import (
+    BIT_ROWS,
     COUNTS,
-    LAYOUTS,
+    KEPT_BREAKS,
     NEIGHBOURS,
+    PACKED_COUNTS,
     Reads,
     new_layout,
     possible_layouts,
@@ -42,7 +46,8 @@ def growth(folder: Path, repeats: int) -> None:
             assert isinstance(search, LocalSearch)
             speeds = np.array([(timed(search, _STEPS), timed(reference, _STEPS)) for _ in range(repeats)]).T
             cells.append(f"{np.median(speeds[0]) / 1e6:.1f} ({np.median(speeds[0] / speeds[1]):.0%})")
-            sizes[name] = _bytes_in(search.state._replace(layout=())) / len(formula.literals)
+            held = search.state._replace(layout=()) if search.layout == NEIGHBOURS else search.state
+            sizes[name] = _bytes_in(held) / len(formula.literals)
         row(f"{n:,}", *cells, f"{sizes['fms']:.1f}, {sizes['chainsat']:.1f}")
 
 
@@ -101,34 +106,40 @@ def own_rule(folder: Path, repeats: int) -> None:
         )
 
 
+def _gains(searches: Sequence[Search], steps: int, repeats: int) -> Array:
+    """Of each over the first. They take turns, and the first round only warms the cache."""
+    speeds = np.array([[timed(search, steps) for search in searches] for _ in range(repeats + 1)])[1:]
+    return np.median(speeds / speeds[:, :1], axis=0)
+
+
 def layouts(folder: Path, repeats: int) -> None:
-    heading("K, N, α", *(f"`{name}`: {layout}" for name in ("probsat", "fms") for layout in LAYOUTS[1:3]))
+    shown = (KEPT_BREAKS, BIT_ROWS)
+    heading("K, N, α", *(f"`{name}`: {layout}" for name in ("probsat", "fms") for layout in shown))
     for k, n, alpha in (*SMALL_AND_LONG, (4, 600, 11.0), (4, 10**5, 9.6), (7, 400, 95.0), (7, 800, 92.0)):
         formula, cells = ksatlab.generate(k, n, alpha), []
         steps = int(2e7 / (k * k * alpha))
         for name, reads in (("probsat", Reads.CLAUSE), ("fms", Reads.VARIABLE)):
-            possible = [each for each in possible_layouts(search_graph(formula), reads) if each != NEIGHBOURS]
-            searches = [start(name, formula, 1, None, layout) for layout in possible]
-            speeds = np.array([[timed(search, steps) for search in searches] for _ in range(repeats + 1)])[1:]
-            gains = dict(zip(possible, np.median(speeds / speeds[:, :1], axis=0), strict=True))
-            cells += [f"{gains[layout]:.1f}" if layout in gains else "" for layout in LAYOUTS[1:3]]
+            possible = possible_layouts(search_graph(formula), reads)
+            tried = [COUNTS, *(layout for layout in shown if layout in possible)]
+            searches = [start(name, formula, 1, None, layout) for layout in tried]
+            gains = dict(zip(tried, _gains(searches, steps, repeats), strict=True))
+            cells += [f"{gains[layout]:.1f}" if layout in gains else "" for layout in shown]
         row(f"{k}, {n:,}, {alpha:g}", *cells)
 
 
 def large_layouts(folder: Path, repeats: int) -> None:
-    """Neighbours over counts, in the late phase."""
+    """The gains of packed counts, and of neighbours, over counts in the late phase."""
     names = ("fms", "asat", "walksat", "probsat")
-    heading("K, N", *(f"`{name}`" for name in names), "Building, s", "Further MB")
+    heading("K, N", *(f"`{name}`" for name in names), "Building neighbours, s", "Their MB")
     for k, n in itertools.product((3, 4), (100_000, 200_000, 400_000, 1_000_000)):
         formula, cells = ksatlab.generate(k, n, ALPHAS[k]), []
         low, began = low_assignment(formula), cpu_time()
         new_layout(NEIGHBOURS, search_graph(formula))
         building = cpu_time() - began
         for name in names:
-            searches = [start(name, formula, 1, low, layout) for layout in (COUNTS, NEIGHBOURS)]
-            speeds = np.array([[timed(search, _STEPS) for search in searches] for _ in range(repeats + 1)])[
-                1:
+            searches = [
+                start(name, formula, 1, low, layout) for layout in (COUNTS, PACKED_COUNTS, NEIGHBOURS)
             ]
-            cells.append(f"{np.median(speeds[:, 1] / speeds[:, 0]):.1f}")
+            cells.append(", ".join(f"{gain:.1f}" for gain in _gains(searches, _STEPS, repeats)[1:]))
         further = bytes_for(n, formula.m, search_graph(formula).degree)
         row(f"{k}, {n:,}", *cells, f"{building:.2f}", f"{further / 1e6:.0f}")

@@ -1,7 +1,7 @@
 import pytest
 
 import ksatlab
-from ksatlab.solvers.local.engine.layouts.choice import COUNTS, NEIGHBOURS
+from ksatlab.solvers.local.engine.layouts.choice import COUNTS, NEIGHBOURS, PACKED_COUNTS
 from ksatlab.solvers.registry import load_plugin
 from tests.solvers.test_layouts import FORMULAS, SHORT_CLAUSES, assert_same_on_all_layouts
 from tests.solvers.test_own_rules import EXAMPLES, RULES
@@ -26,6 +26,7 @@ def test_every_rule_that_has_a_choice_takes_one_course(name):
         load_plugin(EXAMPLES / RULES[name])
     wide = [ksatlab.generate(5, 8200, 0.9)] * (name == "probsat")  # whose words need 32 bits
     assert_same_on_all_layouts(name, FORMULAS + wide)
+    assert_same_on_all_layouts(name, SHORT_CLAUSES, [PACKED_COUNTS])
 
 
 @pytest.mark.parametrize("name", ["walksat", "probsat", "asat", "random_walk", "schoening"])

@@ -2,20 +2,23 @@
 
 import itertools
 
+import numba
 import pytest
 
 import ksatlab
 from ksatlab.base import machine
-from ksatlab.solvers.local.engine.layouts import neighbour_sizes
+from ksatlab.solvers.local.engine.layouts import choice, neighbour_sizes
 from ksatlab.solvers.local.engine.layouts.choice import (
     BIT_ROWS,
     COUNTS,
     KEPT_BREAKS,
     NEIGHBOURS,
+    PACKED_COUNTS,
     Reads,
     first_layout,
 )
 from ksatlab.solvers.local.engine.state import search_graph
+from ksatlab.solvers.registry import find_solver
 from tests.formulas import mixed
 from tests.support import comparable, finish, start_search
 
@@ -59,8 +62,36 @@ def test_a_rule_that_uses_all_that_a_layout_offers():
     assert_same_on_all_layouts("walksat_lm")
 
 
-def test_neighbours_give_the_same_run():
-    assert_same_on_all_layouts("fms", SHORT_CLAUSES, [NEIGHBOURS])
+def test_the_layouts_for_short_clauses_give_the_same_run():
+    assert_same_on_all_layouts("fms", SHORT_CLAUSES, [PACKED_COUNTS, NEIGHBOURS])
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 4])
+def test_packed_counts_tell_no_true_literal_from_four(k):
+    formula = ksatlab.generate(k, 200, 12)
+    search = start_search("fms", formula, layout=PACKED_COUNTS)
+    finish(search, 3000)
+    s, literals = search.state, formula.literals.reshape(-1, k)
+    expected = (s.value[abs(literals) - 1] == (literals > 0)).sum(axis=1).tolist()
+    assert set(expected) == set(range(k + 1))
+    assert [_true_count(s, clause) for clause in range(formula.m)] == expected
+
+
+@numba.njit
+def _true_count(s, clause):
+    return choice.true_count(s, clause)
+
+
+@pytest.mark.parametrize(("k", "layout"), [(3, PACKED_COUNTS), (4, PACKED_COUNTS), (5, COUNTS)])
+def test_millions_of_short_clauses_are_packed(k, layout):
+    graph = search_graph(ksatlab.generate(k, 700_000, 4.3))
+    assert first_layout(graph, Reads.VARIABLE) == layout and first_layout(graph, Reads.COUNTS) == COUNTS
+
+
+@pytest.mark.parametrize("name", neighbour_sizes.LOOKS_AT_CLAUSE)
+def test_jobs_are_sized_by_what_the_rule_reads(name):
+    _, rule = find_solver(name).start.args
+    assert rule.reads is (Reads.CLAUSE if neighbour_sizes.LOOKS_AT_CLAUSE[name] else Reads.VARIABLE)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +99,7 @@ def test_neighbours_give_the_same_run():
 )
 def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obstacle):
     monkeypatch.setattr(neighbour_sizes, "is_large_enough", lambda *_: True)
+    monkeypatch.setattr(choice, "_LEAST_PACKED", 0)
     monkeypatch.setattr(machine, "_spare_bytes", 1000 if obstacle == "memory" else None)
     clauses = ksatlab.generate(3, 10_000, 4.4).literals.reshape(-1, 3).tolist()
     formula = ksatlab.Formula.from_clauses(clauses + clauses[7:8] * (obstacle == "twins"))
@@ -79,7 +111,7 @@ def test_a_long_search_on_a_large_formula_changes_to_neighbours(monkeypatch, obs
     finish(search, 40_000)
     expected = finish(start_search("fms", formula, params, layout=COUNTS), steps)
     assert comparable(finish(search, steps)) == comparable(expected)
-    assert search.layout == (COUNTS if obstacle else NEIGHBOURS)
+    assert search.layout == (PACKED_COUNTS if obstacle else NEIGHBOURS)
 
 
 @pytest.mark.parametrize(("k", "alpha"), [(3, 2), (3, 4.3), (4, 9.9)])

@@ -17,13 +17,14 @@ from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver, nested, restore_into
 from ksatlab.solvers.local.engine import driver
-from ksatlab.solvers.local.engine.layouts import neighbours
+from ksatlab.solvers.local.engine.layouts import neighbour_sizes, neighbours
 from ksatlab.solvers.local.engine.layouts.choice import (
     NEIGHBOURS,
     Reads,
     first_layout,
     neighbours_pay,
     new_layout,
+    outgrows_the_cache,
     possible_layouts,
 )
 from ksatlab.solvers.local.engine.state import (
@@ -41,9 +42,6 @@ from ksatlab.solvers.local.engine.state import (
 
 RESTART = Parameter("restart", integer(1), None, "steps per try; by default there is one try")
 _SHORTEST_SLICE = 1e-3  # seconds
-# Building `neighbours` takes as long as a step for every twenty literals. A search must first have taken several
-# times that, and be allowed as many again.
-_LITERALS_PER_STEP, _SECONDS_PER_LITERAL = 4, 4e-7
 _MOST_VIOLATED = 0.02  # of the clauses. With more, as in a random walk, what holds them outgrows the cache
 Observer = Callable[[State, bool], None]
 
@@ -111,12 +109,10 @@ class LocalSearch:
         if not is_possible or (layout := new_layout(self.layout, graph)) is None:
             raise InputError(f"the layout '{self.layout}' does not suit this solver and formula")
         s = new_state(graph, setup.seed, memory, rule.count_type(graph.formula))
-        self.state = s = s._replace(layout=layout)
-        has_time = (setup.max_seconds or math.inf) > _SECONDS_PER_LITERAL * len(s.literals)
-        self._graph, self._may_change = (
-            graph,
-            not setup.layout and has_time and neighbours_pay(graph, rule.reads),
-        )
+        self.state = s = s._replace(layout=layout, is_huge=outgrows_the_cache(self.layout, graph.formula))
+        self._graph = graph
+        has_time = neighbour_sizes.is_time_enough(len(s.literals), seconds=setup.max_seconds or math.inf)
+        self._may_change = not setup.layout and has_time and neighbours_pay(graph, rule.reads)
         self.p = _as_record(rule.fields(setup.params, graph.formula))
         self._name, self._rule = name, rule
         self._lifetime = rule.lifetime(setup.params, graph.formula) or 2**63
@@ -167,9 +163,10 @@ class LocalSearch:
         return self.ended or self.steps >= max_steps
 
     def _is_time_to_change(self, max_steps: int) -> bool:
-        s, due = self.state, len(self.state.literals) // _LITERALS_PER_STEP
-        is_long = due <= self.steps < max_steps and max_steps >= 2 * due
-        return is_long and 0 < s.now["soft"] <= _MOST_VIOLATED * s.m
+        s, literals = self.state, len(self.state.literals)
+        is_due = neighbour_sizes.step_of_change(literals) <= self.steps < max_steps
+        is_low = 0 < s.now["soft"] <= _MOST_VIOLATED * s.m
+        return is_due and is_low and neighbour_sizes.is_time_enough(literals, max_steps)
 
     def _go_on_with_neighbours(self) -> None:
         self._may_change = False

@@ -132,7 +132,7 @@ def new_state(graph: Graph, seed: int, memory: Any, count_type: type) -> State:
         occurrences=graph.occurrences,
         weighted=weights.matter,
         is_large=len(formula.literals) > 100_000,
-        is_huge=m > 4_000_000,
+        is_huge=False,
         hard_count=weights.hard_count,
         cost=weights.cost,
         guide=weights.guide,

@@ -10,18 +10,28 @@ from typing import Any
 from ksatlab.base.jit import F, by_type, inline
 from ksatlab.base.machine import spare_bytes
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.local.engine.layouts import bit_rows, counts, kept_breaks, neighbour_sizes, neighbours
+from ksatlab.solvers.local.engine.layouts import (
+    bit_rows,
+    counts,
+    kept_breaks,
+    neighbour_sizes,
+    neighbours,
+    packed_counts,
+)
 from ksatlab.solvers.local.engine.state import Graph, State, longest_clause
 
-COUNTS, KEPT_BREAKS, BIT_ROWS, NEIGHBOURS = LAYOUTS = ("counts", "kept breaks", "bit rows", "neighbours")
-_MODULES: dict[type, Any] = {
-    bit_rows.BitRows: bit_rows,
-    kept_breaks.KeptBreaks: kept_breaks,
-    neighbours.Neighbours: neighbours,
+COUNTS, PACKED_COUNTS, KEPT_BREAKS = "counts", "packed counts", "kept breaks"
+BIT_ROWS, NEIGHBOURS = "bit rows", "neighbours"
+_MODULES: dict[str, Any] = {
+    PACKED_COUNTS: packed_counts,
+    KEPT_BREAKS: kept_breaks,
+    BIT_ROWS: bit_rows,
+    NEIGHBOURS: neighbours,
 }
 # Both stay within what every rank is given, so no forecast needs to know of them.
 _MOST_ROW_BYTES, _MOST_WORD_BYTES = 16 << 20, 2 << 20
 _LEAST_DEGREE = 12  # of a literal; below it, what another layout gains is not worth compiling for
+_LEAST_PACKED = 3_000_000  # clauses
 
 
 class Reads(Enum):
@@ -42,7 +52,9 @@ def possible_layouts(graph: Graph, reads: Reads) -> list[str]:
     has_neighbours = reads is not Reads.ANYTHING and neighbour_sizes.can_hold(
         formula.k, formula.n, graph.degree
     )
-    return [COUNTS, *[KEPT_BREAKS] * has_words, *[BIT_ROWS] * has_rows, *[NEIGHBOURS] * has_neighbours]
+    is_short = 0 < (formula.k or 0) <= packed_counts.LONGEST_CLAUSE
+    suits = {PACKED_COUNTS: is_short, KEPT_BREAKS: has_words, BIT_ROWS: has_rows, NEIGHBOURS: has_neighbours}
+    return [COUNTS, *(name for name in suits if suits[name])]
 
 
 def _row_bytes(formula: Formula) -> int:
@@ -52,6 +64,8 @@ def _row_bytes(formula: Formula) -> int:
 def first_layout(graph: Graph, reads: Reads) -> str:
     """By the limits at which `scripts/benchmark layouts` shows one to overtake another."""
     formula, possible = graph.formula, possible_layouts(graph, reads)
+    if PACKED_COUNTS in possible and formula.m >= _LEAST_PACKED:
+        return PACKED_COUNTS
     if len(formula.literals) < 2 * formula.n * _LEAST_DEGREE or not len(formula.literals):
         return COUNTS
     variables_per_literal = formula.n * formula.m / len(formula.literals)  # N / K
@@ -61,6 +75,11 @@ def first_layout(graph: Graph, reads: Reads) -> str:
     return (
         KEPT_BREAKS if KEPT_BREAKS in possible and reads is not Reads.VARIABLE and fits_the_cache else COUNTS
     )
+
+
+def outgrows_the_cache(name: str, formula: Formula) -> bool:
+    """Whether the layout's counts do, so that fetching them ahead pays."""
+    return formula.m > (12_000_000 if name == PACKED_COUNTS else 4_000_000)
 
 
 def neighbours_pay(graph: Graph, reads: Reads) -> bool:
@@ -75,17 +94,13 @@ def neighbours_pay(graph: Graph, reads: Reads) -> bool:
 
 def new_layout(name: str, graph: Graph) -> Any:
     """None if the formula turns out not to suit it."""
-    return (
-        ()
-        if name == COUNTS
-        else {KEPT_BREAKS: kept_breaks, BIT_ROWS: bit_rows, NEIGHBOURS: neighbours}[name].new_layout(graph)
-    )
+    return () if name == COUNTS else _MODULES[name].new_layout(graph)
 
 
 def _module(state: Any) -> Any:
     """From numba's type of a state."""
-    layout = state.types[state.fields.index("layout")]
-    return _MODULES.get(getattr(layout, "instance_class", tuple), counts)
+    layout = getattr(state.types[state.fields.index("layout")], "instance_class", tuple)
+    return next((module for module in _MODULES.values() if module.__name__ == layout.__module__), counts)
 
 
 def _of_the_layout(declared: Callable[..., Any]) -> Any:

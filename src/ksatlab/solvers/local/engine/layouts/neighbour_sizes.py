@@ -5,12 +5,23 @@ import math
 CODE_BITS = 21  # of a literal, so that three fit a word
 HEAD = 2  # words of a row: a byte for its length, then two bits for the literal's own place in each clause
 MOST_DEGREE = 32 * HEAD - 4
-_LOOKS_AT_CLAUSE = {"fms": False, "asat": False, "walksat": True, "probsat": True}
+# By name, as planning loads no rule.
+LOOKS_AT_CLAUSE = {"fms": False, "asat": False, "walksat": True, "probsat": True}
 
 
 def is_large_enough(k: int | None, n: int, looks_at_clause: bool) -> bool:
-    """By where `scripts/benchmark layouts` shows it to overtake counts."""
+    """By where `scripts/benchmark large-layouts` shows it to overtake counts."""
     return n >= (300_000 if looks_at_clause and k == 4 else 100_000)
+
+
+def step_of_change(literals: int) -> int:
+    """Building takes as long as a step for every twenty literals. A search first takes several times that."""
+    return literals // 4
+
+
+def is_time_enough(literals: int, steps: float = math.inf, seconds: float = math.inf) -> bool:
+    """Whether a search with those cutoffs may take as many steps again after the change."""
+    return steps >= 2 * step_of_change(literals) and seconds > 4e-7 * literals
 
 
 def can_hold(k: int | None, n: int, degree: float) -> bool:
@@ -33,8 +44,6 @@ def expected_bytes(solver: str, k: int | None, n: int, m: int) -> int:
     mean = (k or 0) * m / max(2 * n, 1)
     degree = min(mean + 7 * math.sqrt(mean) + 2, MOST_DEGREE)
     runs = (
-        solver in _LOOKS_AT_CLAUSE
-        and can_hold(k, n, mean)
-        and is_large_enough(k, n, _LOOKS_AT_CLAUSE[solver])
+        solver in LOOKS_AT_CLAUSE and can_hold(k, n, mean) and is_large_enough(k, n, LOOKS_AT_CLAUSE[solver])
     )
     return bytes_for(n, m, degree) if runs else 0
