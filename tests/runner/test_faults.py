@@ -42,7 +42,7 @@ def descendants(process, marker):
 VICTIMS = {
     "rank": lambda words: words[3:5] == ["ksatlab.cli.steps", "solve"],
     "job": lambda words: "mpiexec" in "".join(words[:1]),
-    "snakemake": lambda words: words[2:4] == ["-m", "snakemake"],
+    "snakemake": lambda words: words[2:4] == ["-m", "ksatlab.runner.control.standby"],
 }
 
 

@@ -1,8 +1,10 @@
 """What this process may use: less than the machine has, inside a container or an allocation."""
 
+import atexit
 import contextlib
 import ctypes
 import functools
+import gc
 import math
 import os
 import signal
@@ -69,6 +71,12 @@ def _cgroups(controller: str) -> Iterator[Path]:
 def end_with_parent() -> None:
     with contextlib.suppress(AttributeError):  # not Linux
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+
+
+def spare_the_collector() -> None:
+    """Importing makes a million objects and no garbage, and at the end there is no need to collect any."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def can_write_in(folder: Path) -> bool:

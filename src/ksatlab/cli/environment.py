@@ -1,7 +1,5 @@
 """What a command sets for itself before it imports libraries."""
 
-import atexit
-import gc
 import os
 
 from ksatlab.base.machine import spare_cache, user_cache
@@ -11,9 +9,3 @@ def settle_matplotlib() -> None:
     os.environ.pop("MPLBACKEND", None)  # figures need no backend, and a notebook's may not be installed here
     if user_cache() is None:
         os.environ.setdefault("MPLCONFIGDIR", str(spare_cache() / "matplotlib"))
-
-
-def spare_the_collector() -> None:
-    """Importing makes a million objects and no garbage, and at the end there is no need to collect any."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)

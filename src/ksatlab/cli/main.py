@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import typer
 
 from ksatlab.base.errors import InputWarning, KsatlabError, describe
+from ksatlab.base.machine import spare_the_collector
 from ksatlab.base.version import __version__
 from ksatlab.cli import archives, catalogue, formulas, results, studies, upkeep
-from ksatlab.cli.environment import settle_matplotlib, spare_the_collector
+from ksatlab.cli.environment import settle_matplotlib
 
 app = typer.Typer(
     no_args_is_help=True,

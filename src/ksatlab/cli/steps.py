@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ksatlab.base.errors import KsatlabError, describe, suggest
-from ksatlab.cli.environment import settle_matplotlib, spare_the_collector
+from ksatlab.base.machine import spare_the_collector
+from ksatlab.cli.environment import settle_matplotlib
 from ksatlab.store.layout import Layout
 
 

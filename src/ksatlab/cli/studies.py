@@ -1,5 +1,6 @@
 """Commands that start studies."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +35,15 @@ def run(
     ] = False,
 ) -> None:
     """Run a study, computing only what the results folder lacks. Arguments after -- go to Snakemake."""
+    from ksatlab.runner.control.standby import standing_by
+
+    with contextlib.nullcontext() if dry_run else standing_by():
+        _plan_and_run(study, out, cores, profile, scale, dry_run)
+
+
+def _plan_and_run(
+    study: str | None, out: Path, cores: int | None, profile: str | None, scale: str, dry_run: bool
+) -> None:
     from ksatlab.base.files import check_folder
     from ksatlab.cli.forecast import show_forecast
     from ksatlab.runner.control.display import open_display

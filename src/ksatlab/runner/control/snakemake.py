@@ -3,8 +3,6 @@
 import contextlib
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
 from collections import deque
@@ -13,18 +11,18 @@ from collections.abc import Callable, Sequence
 from ksatlab.base.files import shipped
 from ksatlab.runner.control.endings import ERROR_PREFIX
 from ksatlab.runner.control.leftovers import withdraw_jobs
+from ksatlab.runner.control.standby import start_snakemake
 from ksatlab.runner.orders import raise_stop_sign
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.site.profile import Site, step_environment
+from ksatlab.runner.site.profile import Site
 from ksatlab.store.layout import Layout
 
-SESSION_VARIABLE = "KSATLAB_SESSION"
 NEWS_PREFIX = "ksatlab: "  # of the lines that `ksatlab run` passes on
 _STOP_SECONDS = 60
 
 
 class Snakemake:
-    """One invocation. It runs in a session of its own, so that Ctrl-C reaches the ranks as an orderly stop."""
+    """One invocation."""
 
     def __init__(
         self,
@@ -39,17 +37,8 @@ class Snakemake:
         self._began = time.time()
         self._last_lines: deque[str] = deque(maxlen=400)
         layout.logs.mkdir(exist_ok=True)
-        command = [sys.executable, "-P", "-m", "snakemake", f"--snakefile={shipped('Snakefile')}"]
-        self._process = subprocess.Popen(
-            [*command, *targets, *site.options(), *arguments],
-            cwd=layout.root,
-            env=step_environment() | {SESSION_VARIABLE: session},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            errors="replace",
-            start_new_session=True,
-        )
+        words = [f"--snakefile={shipped('Snakefile')}", *targets, *site.options(), *arguments]
+        self._process = start_snakemake(words, layout.root, session)
         # Whoever passes Snakemake arguments wants to see its answer.
         self._reader = threading.Thread(target=self._read, args=(bool(arguments),), daemon=True)
         self._reader.start()

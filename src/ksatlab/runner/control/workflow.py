@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import gc
 import os
 import shlex
 import sys
@@ -20,8 +19,9 @@ from ksatlab.runner.control.agenda import Agenda, Round, draft, missing_runs, pr
 from ksatlab.runner.control.dealing import generation_needs_a_job
 from ksatlab.runner.control.following import GENERATE, Follower
 from ksatlab.runner.control.session import run_study
-from ksatlab.runner.control.snakemake import NEWS_PREFIX, SESSION_VARIABLE
+from ksatlab.runner.control.snakemake import NEWS_PREFIX
 from ksatlab.runner.control.staleness import stale_markers
+from ksatlab.runner.control.standby import SESSION_VARIABLE
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock, live_owner
 from ksatlab.runner.orders import Job
@@ -43,11 +43,10 @@ def _tell(message: str) -> None:
 
 
 def _hasten_exit() -> None:
-    """Snakemake would wait a second for its scheduler's timers, and half of one to collect what it has imported."""
+    """Snakemake would wait a second for its scheduler's timers."""
     for thread in threading.enumerate():
         if isinstance(thread, threading.Timer):
             thread.cancel()
-    atexit.register(gc.freeze)
 
 
 class _News:
