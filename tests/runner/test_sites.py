@@ -165,9 +165,11 @@ def test_the_dispatchers_memory_is_asked_for_once_and_not_for_every_rank(tmp_pat
 def test_the_memory_of_a_faster_layout_is_asked_for_unless_it_costs_cpus_or_the_user_has_said(
     tmp_path, monkeypatch
 ):
-    def job(solver, per_cpu=1e18, **cluster):
+    def job(solver, per_cpu=1e18, steps=10**9, **cluster):
         monkeypatch.setattr(requests, "chosen_partitions", lambda _: [partition(megabytes_per_cpu=per_cpu)])
-        large = experiment(instances={"k": 4, "n": 10**6, "alpha": 9.6, "count": 1}, solvers=[solver])
+        large = experiment(
+            instances={"k": 4, "n": 10**6, "alpha": 9.6, "count": 1}, solvers=[solver], max_steps=steps
+        )
         plan = plan_study(str(write_study(tmp_path, {"main": large}, cluster=cluster)))
         (job,) = dealing.deal(plan, {"main": list(plan.experiments[0].runs())}, "s", Site(1, is_slurm=True))
         return job.resources["cpus_per_task"] * job.resources["mem_mb_per_cpu"], job.spare_bytes >> 20
@@ -175,6 +177,7 @@ def test_the_memory_of_a_faster_layout_is_asked_for_unless_it_costs_cpus_or_the_
     needed, none = job("chainsat")
     asked, spare = job("fms")
     assert none == 0 and asked == needed + spare and 750 < spare < 1000
+    assert job("fms", steps=10**7) == (needed, 0)  # too few to change the layout
     assert job("fms", per_cpu=needed + 100) == (needed, 0)
     assert job("fms", memory=f"{needed + 5}M") == (needed + 5, 5)
 

@@ -51,7 +51,11 @@ def run_bytes(run: PlannedRun) -> int:
 def welcome_bytes(run: PlannedRun) -> int:
     """Beyond `run_bytes`: what makes the run faster, though it can do without."""
     instance, setting = run.instance, run.entry.setting
-    if instance.weighted or setting.probes:
+    if (
+        instance.weighted
+        or setting.probes
+        or not neighbour_sizes.is_time_enough(instance.literal_count, *run.cutoff)
+    ):
         return 0
     return neighbour_sizes.expected_bytes(setting.solver, instance.k, instance.n, instance.m)
 
