@@ -35,9 +35,8 @@ _OUR_SECONDS = 0.25
 class Case:
     formula: Formula
     folder: Path
-    lead_seconds: dict[tuple[str, int], float] = field(
-        default_factory=dict
-    )  # of a peer, up to its first timed step
+    # Of a peer, up to its first timed step.
+    lead_seconds: dict[tuple[str, int], float] = field(default_factory=dict)
 
     @functools.cached_property
     def file(self) -> Path:

@@ -69,9 +69,8 @@ def synthetic(seed, sizes=(200, 800, 3200), alphas=np.arange(2.8, 3.65, 0.05)):
 def test_a_known_threshold_is_recovered(seed):
     (found,) = analysed(threshold, synthetic(seed))["threshold"].itertuples()
     assert abs(found.threshold - 3) < 0.04
-    assert (
-        found.threshold_low < 3 < found.threshold_high < found.threshold_low + 0.7
-    )  # 1/log N leaves much open
+    # 1/log N leaves much open.
+    assert found.threshold_low < 3 < found.threshold_high < found.threshold_low + 0.7
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What reports conclude, where the truth is known."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -93,7 +94,10 @@ def test_an_unfinished_study_is_censored_and_not_thinned(tmp_path, monkeypatch, 
     with pausing_at(monkeypatch, 100_001):
         run_here(write_study(tmp_path, {"main": experiment(max_steps=10**10, **changes)}), layout.root)
     write_archive(layout, tmp_path / "a.h5", clauses=False, states=False)
-    write_section(ResultFiles(layout.root if source == "folder" else tmp_path / "a.h5"), "main", layout)
+    with ThreadPoolExecutor(1) as painter:
+        write_section(
+            ResultFiles(layout.root if source == "folder" else tmp_path / "a.h5"), "main", layout, painter
+        )
     after = table(tmp_path, "summary")
     assert after["planned"].tolist() == [40, 40] and after["runs"].tolist() == before["solved"].tolist()
     assert (

@@ -1,4 +1,5 @@
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
@@ -18,7 +19,8 @@ def reported(tmp_path, **changes):
         write_study(tmp_path, {"main": experiment(analyses=None) | changes}, title=HOSTILE), tmp_path / "out"
     )
     results, layout = ResultFiles(tmp_path / "out"), Layout(tmp_path / "out")
-    write_section(results, "main", layout)
+    with ThreadPoolExecutor(1) as painter:
+        write_section(results, "main", layout, painter)
     write_page(results.plan, layout)
     return layout.report.read_text(), {path.stem for path in layout.root.glob("main/figures/*.pdf")}
 

@@ -56,9 +56,8 @@ def assert_resumes(folder, monkeypatch, keeps_state, **changes):
 @pytest.mark.parametrize("name", SOLVERS)
 def test_every_solver(tmp_path, monkeypatch, name):
     solvers = [{"name": name} | REQUIRED.get(name, {})]
-    harder = (
-        {"instances": {"k": 3, "n": 200, "alpha": 5}} if name == "dpll" else {}
-    )  # it refutes the usual too soon
+    # DPLL refutes the usual too soon.
+    harder = {"instances": {"k": 3, "n": 200, "alpha": 5}} if name == "dpll" else {}
     assert_resumes(tmp_path, monkeypatch, name not in KEEP_NO_STATE, solvers=solvers, **harder)
 
 

@@ -21,9 +21,8 @@ class Weight(IntEnum):
     LAW = auto()
     TUNING = auto()
     CONTEST = auto()
-    PURPOSE = (
-        auto()
-    )  # of a protocol, a probe, or a grid of densities and sizes, which would not be there otherwise
+    # Of a protocol, a probe, or a grid of densities and sizes, which would not be there otherwise.
+    PURPOSE = auto()
 
 
 class Answer(NamedTuple):
@@ -36,9 +35,8 @@ class Answer(NamedTuple):
 class Analysis:
     name: str
     method: str
-    analyse: Callable[
-        [Runs, pd.DataFrame], Tables
-    ]  # from the runs and their summary; empty if they do not allow it
+    # From the runs and their summary; empty if they do not allow it.
+    analyse: Callable[[Runs, pd.DataFrame], Tables]
     charts: Callable[[Tables], Iterable[Chart]]
     findings: Callable[[Tables], Iterable[str]] = lambda tables: ()  # the tables in a few sentences
     answer: Callable[[Tables], Answer | None] = lambda tables: None

@@ -72,9 +72,8 @@ def _note_variable(s: State, variable: int, is_new_try: bool) -> None:
     if s.now.step == 0:
         return
     for index in range(len(LAGS)):
-        window = (s.now.step - 1 + is_new_try) // LAGS[
-            index
-        ]  # a restart's jump belongs to the step that follows
+        # A restart's jump belongs to the step that follows.
+        window = (s.now.step - 1 + is_new_try) // LAGS[index]
         is_back = tallies.marks[variable, index] == window
         tallies.marks[variable, index] = _NEVER if is_back else window
         tallies.distances[index] += 1 - 2 * is_back

@@ -1,6 +1,5 @@
 """One experiment's tables and figures, written as files and described for the report."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any
@@ -20,12 +19,12 @@ from ksatlab.store.screening import screening_notes
 from ksatlab.study.schema import check_experiment_name
 
 
-def write_section(results: ResultFiles, name: str, layout: Layout, painters: Executor | None = None) -> None:
+def write_section(results: ResultFiles, name: str, layout: Layout, painters: Executor) -> None:
     check_experiment_name(name)  # an archive may come from anywhere
     contents, writer = Contents(results, name), _Writer(layout.root / name)
-    folder, submit = layout.root / name / "figures", painters.submit if painters else _at_once
+    folder = layout.root / name / "figures"
     drawing = [
-        [submit(paint, chart, contents.stamp, folder) for chart in contents.charts(each)]
+        [painters.submit(paint, chart, contents.stamp, folder) for chart in contents.charts(each)]
         for each in contents.analyse()
     ]
     analyses = [writer.analysis(contents, *each) for each in zip(contents.analysed, drawing, strict=True)]
@@ -54,12 +53,6 @@ def write_section(results: ResultFiles, name: str, layout: Layout, painters: Exe
         },
     }
     record_products(layout, name, writer.files, section)
-
-
-def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    future: Future[Any] = Future()
-    future.set_result(function(*arguments))
-    return future
 
 
 class _Writer:

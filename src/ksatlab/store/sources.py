@@ -145,12 +145,8 @@ def _modules_beside(plugin: Path) -> list[Path]:
     finder = modulefinder.ModuleFinder(path=[str(plugin.parent)])
     try:
         finder.run_script(str(plugin))
-    except (
-        SyntaxError,
-        ImportError,
-        AttributeError,
-        ValueError,
-    ):  # those found so far are still worth keeping
+    except (SyntaxError, ImportError, AttributeError, ValueError):
+        # Those found so far are still worth keeping.
         finder.modules.pop("__main__", None)
     files = {Path(file) for module in finder.modules.values() if (file := getattr(module, "__file__", None))}
     return sorted(

@@ -33,10 +33,8 @@ def by_type(declared: Callable[..., Any], pick: Callable[[Any], Any]) -> Any:
 def kernel(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(function, **_OPTIONS)
     dispatcher._cache = KernelCache(f"{function.__module__}.{function.__qualname__}")
-    for name in (
-        "typeof_pyval",
-        "_compile_for_args",
-    ):  # a first call spends 30 ms there, outside the compiler's lock
+    # A first call spends 30 ms there, outside the compiler's lock.
+    for name in ("typeof_pyval", "_compile_for_args"):
         setattr(dispatcher, name, clock.uncharged()(getattr(dispatcher, name)))
     return dispatcher
 

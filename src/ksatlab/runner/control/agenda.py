@@ -29,9 +29,8 @@ class Agenda:
     missing: int
     waiting: int = 0  # of those, the ones that are left for a further round
     generation: dict[str, object] = field(default_factory=dict)  # SLURM resources, if it needs a job
-    notes: list[str] = field(
-        default_factory=list
-    )  # those of its jobs, and warnings on instances that were left out
+    # Those of its jobs, and warnings on instances that were left out.
+    notes: list[str] = field(default_factory=list)
     is_screening: bool = False  # if so, its runs are verdicts on instances, and nothing is to be gathered
 
     def write(self, layout: Layout) -> None:

@@ -74,9 +74,8 @@ class Follower:
         if queued.is_waiting and followed.has_run:
             self._tell(f"SLURM has requeued job {id_}; it will carry on from what it stored")
         followed.has_run = not queued.is_waiting
-        if queued.is_waiting and "launch failed" in queued.reason.replace(
-            "_", " "
-        ):  # SLURM holds it for ever
+        # SLURM holds such a job for ever.
+        if queued.is_waiting and "launch failed" in queued.reason.replace("_", " "):
             queued = replace(queued, state="BOOT_FAIL")
         elif queued.state == "COMPLETING" and now - followed.since > _COMPLETING_SECONDS:
             queued = replace(queued, state="NODE_FAIL")

@@ -40,9 +40,8 @@ def _uses_mpich_wheel() -> bool:
 def local_launcher(ranks: int) -> list[str]:
     if chosen := os.environ.get("KSATLAB_MPIEXEC"):
         return _with_ranks(chosen, ranks)
-    if (
-        ranks == 1 and _uses_mpich_wheel()
-    ):  # it needs none; and the wheel's now and then waits two seconds at the end
+    if ranks == 1 and _uses_mpich_wheel():
+        # It needs no launcher, and the wheel's now and then waits two seconds at the end.
         return ["env", *_SHARED_MEMORY_ONLY]
     # The wheel's single-machine launcher opens no network port, and needs no resolvable host name.
     scripts = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user")]

@@ -73,9 +73,8 @@ def step_environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
     environment.setdefault("USER", environment.get("LOGNAME") or _user_name())
     if not os.path.expanduser("~").startswith("/"):  # noqa: PTH111 (never raises)
-        environment["HOME"] = (
-            os.devnull
-        )  # Snakemake must have one to look in, and nothing can be found in this
+        # Snakemake must have one to look in, and nothing can be found in this.
+        environment["HOME"] = os.devnull
     return environment
 
 

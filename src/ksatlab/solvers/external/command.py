@@ -16,13 +16,8 @@ FILE, SEED, RESULT = _PLACEHOLDERS = "{file}", "{seed}", "{result}"
 _SHELL_SYNTAX = re.compile(r"\|\|?|&&?|[\d&]?(<|>>?)(&\d|[\w./{}-]*)")
 _INTERPRETER = re.compile(r"(python|pypy|perl|ruby|node|julia|lua|Rscript|java|(ba|da|z|k)?sh|awk)[\d.]*")
 _CODE_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".jar", ".R", ".m", ".lua")
-_NOT_FILES = (
-    "/dev/stdin",
-    "/dev/stdout",
-    "/dev/stderr",
-    "/dev/fd/",
-    "/proc/",
-)  # whatever they lead to just now
+# Whatever they lead to just now.
+_NOT_FILES = ("/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 
 
 def parse_command(value: Any) -> list[str]:

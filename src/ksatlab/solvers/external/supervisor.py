@@ -123,9 +123,8 @@ class Answer:
 
 def _cpu_seconds(living: list[list[str]]) -> float:
     ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-    ticks = sum(
-        int(field) for stat in living for field in stat[11:15]
-    )  # their own, and their ended children's
+    # The time of those alive, and of their ended children.
+    ticks = sum(int(field) for stat in living for field in stat[11:15])
     return ended.ru_utime + ended.ru_stime + ticks / os.sysconf("SC_CLK_TCK")
 
 

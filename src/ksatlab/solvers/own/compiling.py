@@ -78,7 +78,6 @@ def _is_users(module: str | None) -> bool:
 
 
 def _is_known_to_numba(function: FunctionType) -> bool:
-    templates = sys.modules.get(
-        "numba.core.typing.templates"
-    )  # a user who has told it of one has imported it
+    # A user who has told numba of one has imported this.
+    templates = sys.modules.get("numba.core.typing.templates")
     return templates is not None and any(known is function for known, _ in templates.builtin_registry.globals)

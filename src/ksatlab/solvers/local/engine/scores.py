@@ -106,9 +106,8 @@ def scoring(
                 violated += 1
             else:
                 add(s, true_variables[clause], weight(s, clause), 0)
-        add(
-            s, variable, -2 * s.memory.score[variable], violated
-        )  # flipping back would undo just what was done
+        # Flipping back would undo just what was done.
+        add(s, variable, -2 * s.memory.score[variable], violated)
         change_value(s, variable)
 
     return score_afresh, flip
