@@ -135,3 +135,12 @@ def test_jobs_are_given_the_memory_that_neighbours_take(k, alpha):
 def test_the_choice(k, n, alpha, max_weight, layout):
     graph = search_graph(ksatlab.generate(k, n, alpha, max_weight=max_weight))
     assert first_layout(graph, Reads.CLAUSE) == layout and first_layout(graph, Reads.COUNTS) == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("is_wide", "layouts"), [(True, [BIT_ROWS, BIT_ROWS]), (False, [KEPT_BREAKS, COUNTS])]
+)
+def test_bit_rows_reach_further_where_the_cpu_counts_bits_in_vectors(monkeypatch, is_wide, layouts):
+    monkeypatch.setattr(choice, "counts_bits_in_vectors", lambda: is_wide)
+    graph = search_graph(ksatlab.generate(5, 250, 23))
+    assert [first_layout(graph, reads) for reads in (Reads.CLAUSE, Reads.VARIABLE)] == layouts

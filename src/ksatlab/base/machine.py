@@ -49,6 +49,14 @@ def core_count() -> int:
     return min(limits)
 
 
+@functools.cache
+def counts_bits_in_vectors() -> bool:
+    """Whether the CPU has an instruction that counts the bits of 512 at once."""
+    with contextlib.suppress(OSError):
+        return "avx512_vpopcntdq" in Path("/proc/cpuinfo").read_text(errors="replace")
+    return False
+
+
 def _cgroups(controller: str) -> Iterator[Path]:
     """The folders of our control group and of those above it, in both versions of the interface."""
     try:

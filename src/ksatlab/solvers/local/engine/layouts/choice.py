@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import Any
 
 from ksatlab.base.jit import F, by_type, inline
-from ksatlab.base.machine import spare_bytes
+from ksatlab.base.machine import counts_bits_in_vectors, spare_bytes
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine.layouts import (
     bit_rows,
@@ -69,7 +69,8 @@ def first_layout(graph: Graph, reads: Reads) -> str:
     if len(formula.literals) < 2 * formula.n * _LEAST_DEGREE or not len(formula.literals):
         return COUNTS
     variables_per_literal = formula.n * formula.m / len(formula.literals)  # N / K
-    if BIT_ROWS in possible and variables_per_literal <= (80 if reads is Reads.VARIABLE else 52):
+    most = (40 if reads is Reads.VARIABLE else 26) * (2 if counts_bits_in_vectors() else 1)
+    if BIT_ROWS in possible and variables_per_literal <= most:
         return BIT_ROWS
     fits_the_cache = formula.m * kept_breaks.word_type(formula)().itemsize <= _MOST_WORD_BYTES
     return (
