@@ -108,6 +108,14 @@ def test_the_notes_of_scouts_are_right_across_restarts_and_short_clauses():
     assert ahead.state.memory.notes["variable"].any() and not blind.state.memory.notes["variable"].any()
 
 
+def test_queued_fetches_change_no_trajectory():
+    formula = ksatlab.generate(4, 12_000, 9.6)
+    ahead, blind = (start_search("chainsat", formula, {"p1": 0.5}) for _ in range(2))
+    blind.state = blind.state._replace(is_large=False)
+    assert comparable(finish(ahead, 300_000)) == comparable(finish(blind, 300_000))
+    assert ahead.state.memory.scouts.now["fetched"] > 0
+
+
 @pytest.mark.parametrize("name", ["fms", "walksat", "chainsat"])
 def test_long_clauses_and_high_degrees_overflow_nothing(name):
     n = 70_000

@@ -32,6 +32,8 @@ _NEAREST, _FARTHEST = 24, 48  # how many chains ahead a scout sets out
 _ENDS = 128  # a ring that outlasts the farthest scout
 _VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 10, 8, 6  # in chains, for the flips
 _QUEUE, _COUNTS_PER_STEP = 256, 7
+_TIMED_CHAINS, _SHORT_CHAIN = 1000, 4
+_CACHED_COUNTS = 100_000  # up to here they stay in the cache unfetched
 
 
 def _integers(*names: str) -> np.dtype:
@@ -50,7 +52,7 @@ def new_scouts() -> Scouts:
         np.zeros(_SCOUTS, _integers("pick", "key", "links", "bits", "entry", "clause", "variable")),
         np.full(_ENDS, NO_VARIABLE),
         np.zeros(_QUEUE, np.uint32),
-        new_record(_integers("last_pick", "queued", "fetched")),
+        new_record(_integers("last_pick", "queued", "fetched", "timed_pick", "timed_step", "chain_length")),
     )
 
 
@@ -106,17 +108,30 @@ def fetch_coming_flips(s: State) -> None:
     """For those that the scouted chains end in. Call it before each chain."""
     if not s.is_large:
         return
-    scouts, ends, pick = s.memory.scouts, s.memory.scouts.ends, s.now.picks
+    ends, pick = s.memory.scouts.ends, s.now.picks
     fetch_variable(s, ends[_ring(pick + _VARIABLE_LEAD)])
     if ends[_ring(pick + _LIST_LEAD)] != NO_VARIABLE:
         fetch_lists(s, ends[_ring(pick + _LIST_LEAD)])
-    if ends[_ring(pick + _COUNT_LEAD)] != NO_VARIABLE:
-        queued = scouts.now.queued
-        for entry in all_entries(s, ends[_ring(pick + _COUNT_LEAD)]):
-            scouts.queue[unsigned(queued) % _QUEUE] = s.occurrences[entry]
-            queued += 1
-        scouts.now.queued = queued
+    if s.m > _CACHED_COUNTS and ends[_ring(pick + _COUNT_LEAD)] != NO_VARIABLE:
+        _queue_counts(s, all_entries(s, ends[_ring(pick + _COUNT_LEAD)]))
     ends[_ring(pick - 1)] = NO_VARIABLE
+
+
+@inline
+def _queue_counts(s: State, entries: range) -> None:
+    queue, now = s.memory.scouts.queue, s.memory.scouts.now
+    if s.now.picks - now.timed_pick >= _TIMED_CHAINS:
+        now.chain_length = (s.now.step - now.timed_step) // (s.now.picks - now.timed_pick)
+        now.timed_pick, now.timed_step = s.now.picks, s.now.step
+    # Short chains, as early in a run, reach the flip before the queue would.
+    if now.chain_length < _SHORT_CHAIN:
+        fetch_counts(s, entries)
+        return
+    queued = now.queued
+    for entry in entries:
+        queue[unsigned(queued) % _QUEUE] = s.occurrences[entry]
+        queued += 1
+    now.queued = queued
 
 
 @inline
@@ -124,6 +139,8 @@ def _fetch_queued(s: State) -> None:
     """A few a step: all of a flip's at once would fill the CPU's buffers for misses, and stall it."""
     queue, now = s.memory.scouts.queue, s.memory.scouts.now
     first = now.fetched
+    if first == now.queued:
+        return
     for index in range(_COUNTS_PER_STEP):
         fetch_count(s, queue[unsigned(first + index) % _QUEUE])
     now.fetched = max(min(first + _COUNTS_PER_STEP, now.queued), now.queued - _QUEUE // 2)
@@ -132,7 +149,7 @@ def _fetch_queued(s: State) -> None:
 @inline
 def fetch_unforeseen_flip(s: State, variable: int) -> None:
     """Even this late, its misses overlap better as prefetches than in the flip."""
-    if s.is_large and s.memory.scouts.ends[_ring(s.now.picks - 1)] != variable:
+    if s.is_huge and s.memory.scouts.ends[_ring(s.now.picks - 1)] != variable:
         fetch_counts(s, all_entries(s, variable))
 
 
