@@ -103,6 +103,8 @@ def test_looking_ahead_changes_no_trajectory(name, is_mixed):
 def test_the_notes_of_scouts_are_right_across_restarts_and_short_clauses():
     formula, params = mixed(3, n=9000, m=45_000), {"restart": 20_001, "p1": 0.5}
     ahead, blind = (start_search("chainsat", formula, params) for _ in range(2))
+    timing = ahead.state.memory.scouts.now
+    timing["are_chains_long"], timing["timed_pick"] = True, 10**9  # these are too short for notes to pay
     blind.state = blind.state._replace(is_large=False)
     assert comparable(finish(ahead, 300_000)) == comparable(finish(blind, 300_000))
     assert ahead.state.memory.notes["variable"].any() and not blind.state.memory.notes["variable"].any()

@@ -43,7 +43,7 @@ def next_in_chain(s: State, p: Record, variable: int, critical: int) -> int:
     # With a note, the next step need not wait for two loads: the CPU goes on, and checks the note meanwhile.
     note = note_at(s, s.now.picks - 1, p.links)
     other = signed(note.variable)
-    if not s.is_large or (note.entry != entry) | (note.bits != bits):
+    if not s.memory.scouts.now.are_chains_long or (note.entry != entry) | (note.bits != bits):
         other = other_variable(s, s.occurrences[unsigned(entry)], variable, bits)
     return select(other != variable, other, NO_VARIABLE)
 

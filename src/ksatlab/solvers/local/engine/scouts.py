@@ -32,7 +32,7 @@ _NEAREST, _FARTHEST = 24, 48  # how many chains ahead a scout sets out
 _ENDS = 128  # a ring that outlasts the farthest scout
 _VARIABLE_LEAD, _LIST_LEAD, _COUNT_LEAD = 10, 8, 6  # in chains, for the flips
 _QUEUE, _COUNTS_PER_STEP = 256, 7
-_TIMED_CHAINS, _SHORT_CHAIN = 1000, 4
+_TIMED_CHAINS, _LONG_CHAIN = 1000, 4
 _CACHED_COUNTS = 100_000  # up to here they stay in the cache unfetched
 
 
@@ -52,7 +52,9 @@ def new_scouts() -> Scouts:
         np.zeros(_SCOUTS, _integers("pick", "key", "links", "bits", "entry", "clause", "variable")),
         np.full(_ENDS, NO_VARIABLE),
         np.zeros(_QUEUE, np.uint32),
-        new_record(_integers("last_pick", "queued", "fetched", "timed_pick", "timed_step", "chain_length")),
+        new_record(
+            _integers("last_pick", "queued", "fetched", "timed_pick", "timed_step", "are_chains_long")
+        ),
     )
 
 
@@ -81,9 +83,10 @@ def _read_variable(s: State, scout: Record) -> None:
     is_own = (drawn == scout.variable) & (scout.links > 0)
     scout.variable = select(is_own, variable_in(s, scout.clause, last), drawn)
     fetch_makes(s, scout.variable)
-    note = note_at(s, scout.pick, scout.links)
-    note.entry = select(scout.links > 0, scout.entry, NO_ENTRY)
-    note.bits, note.variable = scout.bits, scout.variable
+    if s.memory.scouts.now.are_chains_long:
+        note = note_at(s, scout.pick, scout.links)
+        note.entry = select(scout.links > 0, scout.entry, NO_ENTRY)
+        note.bits, note.variable = scout.bits, scout.variable
 
 
 @inline
@@ -108,6 +111,7 @@ def fetch_coming_flips(s: State) -> None:
     """For those that the scouted chains end in. Call it before each chain."""
     if not s.is_large:
         return
+    _time_chains(s)
     ends, pick = s.memory.scouts.ends, s.now.picks
     fetch_variable(s, ends[_ring(pick + _VARIABLE_LEAD)])
     if ends[_ring(pick + _LIST_LEAD)] != NO_VARIABLE:
@@ -118,13 +122,18 @@ def fetch_coming_flips(s: State) -> None:
 
 
 @inline
+def _time_chains(s: State) -> None:
+    """Short ones, as early in a run, gain nothing from notes, and reach their flip before the queue would."""
+    now = s.memory.scouts.now
+    if s.now.picks - now.timed_pick >= _TIMED_CHAINS:
+        now.are_chains_long = s.now.step - now.timed_step >= _LONG_CHAIN * _TIMED_CHAINS
+        now.timed_pick, now.timed_step = s.now.picks, s.now.step
+
+
+@inline
 def _queue_counts(s: State, entries: range) -> None:
     queue, now = s.memory.scouts.queue, s.memory.scouts.now
-    if s.now.picks - now.timed_pick >= _TIMED_CHAINS:
-        now.chain_length = (s.now.step - now.timed_step) // (s.now.picks - now.timed_pick)
-        now.timed_pick, now.timed_step = s.now.picks, s.now.step
-    # Short chains, as early in a run, reach the flip before the queue would.
-    if now.chain_length < _SHORT_CHAIN:
+    if not now.are_chains_long:
         fetch_counts(s, entries)
         return
     queued = now.queued
