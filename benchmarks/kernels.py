@@ -56,9 +56,9 @@ def _bytes_in(part: object) -> int:
 
 
 def sweeps(folder: Path, repeats: int) -> None:
-    heading("N = 10⁵", "SP, ms", "SP-Y, times SP", "RSP, times SP")
-    for k in (3, 4):
-        formula, seconds = ksatlab.generate(k, 10**5, {3: 4.2, 4: 9.6}[k]), []
+    heading("K, N", "SP, ms", "SP-Y, times SP", "RSP, times SP")
+    for k, n, alpha in ((3, 10**5, 4.2), (4, 10**5, 9.6), (6, 2000, 42.0)):
+        formula, seconds = ksatlab.generate(k, n, alpha), []
         for solver in map(find_solver, ("sid", "spy", "rsp")):
             assert solver.equations
             equations, times = solver.equations(Setup(formula, solver.resolve({}, k), 0)), []
@@ -68,7 +68,7 @@ def sweeps(folder: Path, repeats: int) -> None:
                 times.append(time.thread_time() - began)
             seconds.append(np.array(times[10:]))
         row(
-            f"K = {k}",
+            f"{k}, {n:,}",
             *(
                 spread(values.tolist())
                 for values in (1000 * seconds[0], seconds[1] / seconds[0], seconds[2] / seconds[0])
@@ -131,15 +131,15 @@ def large_layouts(folder: Path, repeats: int) -> None:
     """The gains of packed counts, and of neighbours, over counts in the late phase."""
     names = ("fms", "asat", "walksat", "probsat")
     heading("K, N", *(f"`{name}`" for name in names), "Building neighbours, s", "Their MB")
-    for k, n in itertools.product((3, 4), (100_000, 200_000, 400_000, 1_000_000)):
-        formula, cells = ksatlab.generate(k, n, ALPHAS[k]), []
-        low, began = low_assignment(formula), cpu_time()
-        new_layout(NEIGHBOURS, search_graph(formula))
-        building = cpu_time() - began
+    for k, n in itertools.product((3, 4), (100_000, 400_000, 1_000_000, 3_000_000)):
+        formula, cells, costs = ksatlab.generate(k, n, ALPHAS[k]), [], ["", ""]
+        low, graph, tried = low_assignment(formula), search_graph(formula), [COUNTS, PACKED_COUNTS]
+        if NEIGHBOURS in possible_layouts(graph, Reads.CLAUSE):
+            tried.append(NEIGHBOURS)
+            began = cpu_time()
+            new_layout(NEIGHBOURS, graph)
+            costs = [f"{cpu_time() - began:.2f}", f"{bytes_for(n, formula.m, graph.degree) / 1e6:.0f}"]
         for name in names:
-            searches = [
-                start(name, formula, 1, low, layout) for layout in (COUNTS, PACKED_COUNTS, NEIGHBOURS)
-            ]
+            searches = [start(name, formula, 1, low, layout) for layout in tried]
             cells.append(", ".join(f"{gain:.1f}" for gain in _gains(searches, _STEPS, repeats)[1:]))
-        further = bytes_for(n, formula.m, search_graph(formula).degree)
-        row(f"{k}, {n:,}", *cells, f"{building:.2f}", f"{further / 1e6:.0f}")
+        row(f"{k}, {n:,}", *cells, *costs)
