@@ -128,6 +128,7 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
     """α_c and ν: as measured, then for each resample."""
     from scipy.optimize import minimize
     from scipy.special import log_expit
+    from threadpoolctl import threadpool_limits
 
     alpha, counts, shares = (cells[name].to_numpy() for name in ("alpha", "decided", "satisfiable_share"))
     size, width = cells["n"].to_numpy() / cells["n"].median(), alpha.std()
@@ -141,8 +142,10 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
         bounds = [(alpha.min(), alpha.max()), (0.1, 2), *[(None, None)] * 3]
         return minimize(misfit, start, (satisfiable,), "L-BFGS-B", bounds=bounds).x
 
-    best = fit([alpha[np.abs(shares - 0.5).argmin()], 0.67, 0, -1, 0], counts * shares)
-    fits = np.array([best, *(fit(best, generator.binomial(counts, shares)) for _ in range(_REFITS))])
+    # On matrices this small, BLAS's threads only wait for each other: 15 times as long if a core is busy.
+    with threadpool_limits(1):
+        best = fit([alpha[np.abs(shares - 0.5).argmin()], 0.67, 0, -1, 0], counts * shares)
+        fits = np.array([best, *(fit(best, generator.binomial(counts, shares)) for _ in range(_REFITS))])
     return np.column_stack([fits[:, 0], 1 / fits[:, 1]])
 
 
