@@ -84,7 +84,7 @@ def _true_count(s, clause):
 
 @pytest.mark.parametrize(("k", "layout"), [(3, PACKED_COUNTS), (4, PACKED_COUNTS), (5, COUNTS)])
 def test_millions_of_short_clauses_are_packed(k, layout):
-    graph = search_graph(ksatlab.generate(k, 700_000, 4.3))
+    graph = search_graph(ksatlab.generate(k, 1_000_000, 4.3))
     assert first_layout(graph, Reads.VARIABLE) == layout and first_layout(graph, Reads.COUNTS) == COUNTS
 
 

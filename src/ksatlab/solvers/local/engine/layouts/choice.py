@@ -31,7 +31,7 @@ _MODULES: dict[str, Any] = {
 # Both stay within what every rank is given, so no forecast needs to know of them.
 _MOST_ROW_BYTES, _MOST_WORD_BYTES = 16 << 20, 2 << 20
 _LEAST_DEGREE = 12  # of a literal; below it, what another layout gains is not worth compiling for
-_LEAST_PACKED = 3_000_000  # clauses
+_LEAST_PACKED = 4_000_000  # clauses
 
 
 class Reads(Enum):
