@@ -2,7 +2,7 @@
 # import it into a workflow of your own, or:
 #     snakemake --cores 2 [TARGET...] [--config study=FILE out=DIR scale=paper]
 #
-# Planning removes the markers under _work/done whose step is out of date. Runs and checkpoints are no
+# Planning withdraws the stamp of each step that is out of date. Runs and checkpoints are no
 # rule's output, because Snakemake deletes the outputs of a job that fails.
 from ksatlab.runner.control.workflow import StudyWorkflow
 
@@ -11,11 +11,11 @@ flow = StudyWorkflow(config, workflow)
 
 rule all:
     input:
-        flow.path("_work/done/generate"),
+        flow.path("_ensembles/.generate.stamp"),
         flow.path("report.html"),
-        flow.path("_work/done/report"),
-        flow.markers("gather"),
-        flow.markers("analyse"),
+        flow.path(".report.stamp"),
+        flow.stamps("gather"),
+        flow.stamps("analyse"),
 
 
 # In a module, planning waits here for the user's rules that make the study file, its formulas or its solvers.
@@ -23,7 +23,7 @@ checkpoint await_inputs:
     input:
         flow.made_by_other_rules,
     output:
-        touch(flow.path("_work/done/await-{stage,study|inputs}")),
+        touch(flow.path("_work/await-{stage,study|inputs}")),
 
 
 # --lint asks each rule below for a conda environment or a container. None has one: a step must run in the very
@@ -32,7 +32,7 @@ rule generate:
     input:
         ancient(flow.planned),
     output:
-        done=touch(flow.path("_work/done/generate")),
+        stamp=flow.path("_ensembles/.generate.stamp"),
     log:
         flow.path("_logs/generate.log"),
     localrule: flow.generates_here
@@ -46,9 +46,9 @@ rule generate:
 
 rule solve:
     input:
-        ensembles=flow.path("_work/done/generate"),
+        ensembles=flow.path("_ensembles/.generate.stamp"),
     output:
-        done=touch(flow.path("_work/done/solve-{job}")),
+        done=touch(flow.path("_work/jobs/{job}.done")),
     log:
         flow.path("_logs/solve-{job}.log"),
     localrule: flow.is_in_job  # or Snakemake would start itself once more there, without SLURM's variables
@@ -66,7 +66,7 @@ rule gather:
         solved=flow.solved,
     output:
         runs=flow.path("{experiment,[^/]+}/runs.h5"),
-        done=touch(flow.path("_work/done/gather-{experiment}")),
+        stamp=flow.path("{experiment,[^/]+}/.gather.stamp"),
     log:
         flow.path("_logs/gather-{experiment}.log"),
     localrule: True
@@ -79,9 +79,10 @@ rule gather:
 rule analyse:
     input:
         runs=flow.path("{experiment}/runs.h5"),
+        gathered=flow.path("{experiment}/.gather.stamp"),
         others=flow.also_read,
     output:
-        done=touch(flow.path("_work/done/analyse-{experiment}")),
+        stamp=flow.path("{experiment,[^/]+}/.analyse.stamp"),
     log:
         flow.path("_logs/analyse-{experiment}.log"),
     localrule: True
@@ -96,7 +97,7 @@ rule analyse:
 # `figure` also draws those that the report leaves out.
 rule table:
     input:
-        analysed=flow.path("_work/done/analyse-{experiment}"),
+        analysed=flow.path("{experiment}/.analyse.stamp"),
     output:
         file=update(flow.path("{experiment,[^/]+}/tables/{name,[^/]+}")),
     log:
@@ -110,7 +111,7 @@ rule table:
 
 rule figure:
     input:
-        analysed=flow.path("_work/done/analyse-{experiment}"),
+        analysed=flow.path("{experiment}/.analyse.stamp"),
     output:
         file=report(update(flow.path("{experiment,[^/]+}/figures/{name,[^/]+}")), category="{experiment}"),
     log:
@@ -124,11 +125,11 @@ rule figure:
 
 rule report:
     input:
-        analysed=flow.markers("analyse"),
+        analysed=flow.stamps("analyse"),
         figures=flow.figures,
     output:
         page=flow.path("report.html"),
-        done=touch(flow.path("_work/done/report")),
+        stamp=flow.path(".report.stamp"),
     log:
         flow.path("_logs/report.log"),
     localrule: True

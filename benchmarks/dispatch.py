@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measure import heading, row
 from benchmarks.pipeline import Study
 from ksatlab.cli import steps
-from ksatlab.runner.control.pending_work import Round, prepare
+from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.job.batches import BATCH_SECONDS, Batch, BatchResult
 from ksatlab.runner.job.dispatch import Dispatcher
 from ksatlab.runner.job.stopping import Stopping
@@ -33,7 +33,7 @@ def benchmark(folder: Path, repeats: int) -> None:
         plan = plan_study(str(study.file))
         with FolderLock(results) as lock:
             job = JobSpec.read(
-                results, prepare(results, plan, Round(lock.session, Site(1)), print).jobs["e"][0]
+                results, prepare(results, plan, JobPolicy(lock.session, Site(1)), print)[1].jobs["e"][0]
             )
             steps.generate(results)
             stopping = Stopping(results, job, f"{job.name}-trial")

@@ -174,6 +174,6 @@ def _time_study(study: Study, source: Path) -> tuple[float, float]:
     shutil.rmtree(study.out, ignore_errors=True)
     whole = run("env", f"PYTHONPATH={source}", *KSATLAB, "run", study.file, "--out", study.out).wall
     gathered, reported = (
-        ResultsFolder(study.out).done(*step).stat().st_mtime for step in (["gather", "e"], ["report"])
+        ResultsFolder(study.out).stamp(*step).stat().st_mtime for step in (["gather", "e"], ["report"])
     )
     return whole, reported - gathered

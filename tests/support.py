@@ -12,6 +12,7 @@ import subprocess
 import sys
 import textwrap
 import time
+import types
 from collections import namedtuple
 from concurrent.futures import Future
 from pathlib import Path
@@ -21,13 +22,13 @@ import yaml
 
 from ksatlab.cli import steps
 from ksatlab.protocols.run import Run
-from ksatlab.runner.control.pending_work import Round, prepare
+from ksatlab.runner.control import session
+from ksatlab.runner.control.pending_work import PendingWork
 from ksatlab.runner.job.batches import Start
 from ksatlab.runner.job.dispatch import Dispatcher
 from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.job.worker import Worker
 from ksatlab.runner.job_spec import JobSpec
-from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
@@ -124,21 +125,35 @@ def write_study(folder, experiments=None, **top):
     return folder / "study.yaml"
 
 
-def run_here(study, out):
-    """The pipeline's steps up to gather, in this process, on one rank. Returns the tasks that were computed."""
-    folder, computed = ResultsFolder(out), []
-    plan = plan_study(str(study))
-    pending = None
-    while not pending or pending.is_preparing:
-        with FolderLock(folder) as lock:
-            pending = prepare(folder, plan, Round(lock.session, Site(1)), print)
-            steps.generate(folder)
-            for name in {name for names in pending.jobs.values() for name in names}:
-                computed += run_attempt(folder, JobSpec.read(folder, name))
-    for planned in plan.experiments:
-        steps.gather(folder, planned.name)
-        folder.done("gather").parent.mkdir(exist_ok=True)
-        folder.done("gather", planned.name).touch()
+def run_here(study, out, *, draw=False, tell=print):
+    """Run a study as `ksatlab run` does, but with each step in this process and on one rank.
+
+    It returns the tasks that were computed, also if some failed. Without `draw`, it ends after gathering.
+    """
+    computed = []
+
+    class StepsHere:
+        def __init__(self, folder, session, site, arguments, tell, targets):
+            self.folder, self.is_stage = folder, bool(targets)
+
+        def wait(self, watch):
+            folder, pending = self.folder, PendingWork.read(self.folder)
+            if not folder.stamp("generate").exists():
+                steps.generate(folder)
+            for name in pending.job_names:
+                computed.extend(run_attempt(folder, JobSpec.read(folder, name)))
+            for step in () if self.is_stage else ("gather", "analyse") if draw else ("gather",):
+                for name in pending.jobs:
+                    if not folder.stamp(step, name).exists():
+                        getattr(steps, step)(folder, name)
+            if draw and not self.is_stage:
+                steps.report(folder)
+            return True
+
+    display = types.SimpleNamespace(tell=tell, progress=lambda *_: None)
+    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(session.Unfinished):
+        patch.setattr(session, "SnakemakeProcess", StepsHere)
+        session.run_study(ResultsFolder(out), plan_study(str(study)), Site(1), (), display)
     return computed
 
 

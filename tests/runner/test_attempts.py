@@ -11,7 +11,7 @@ import pytest
 
 from ksatlab.base.files import WriteError
 from ksatlab.cli import steps
-from ksatlab.runner.control.pending_work import Round, prepare
+from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.job import shared_memory, worker
 from ksatlab.runner.job_spec import JobSpec
@@ -46,9 +46,9 @@ def job_of(tmp_path):
     with FolderLock(folder) as lock:
 
         def prepared(study):
-            (name,) = prepare(folder, plan_study(str(study)), Round(lock.session, Site(1)), print).jobs[
-                "main"
-            ]
+            (name,) = prepare(folder, plan_study(str(study)), JobPolicy(lock.session, Site(1)), print)[
+                1
+            ].jobs["main"]
             steps.generate(folder)
             return folder, JobSpec.read(folder, name)
 

@@ -1,6 +1,5 @@
 """What keeps rank 0 and the file system free when runs are large or ranks are many."""
 
-import json
 import os
 import pickle
 import threading
@@ -12,7 +11,7 @@ import pytest
 
 import ksatlab
 from ksatlab.runner.control import job_assignment
-from ksatlab.runner.control.pending_work import Round, prepare
+from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.job import stopping, worker
 from ksatlab.runner.job.checkpoints import CheckpointSchedule
 from ksatlab.runner.job_spec import JobSpec, read_runs, write_stop_file
@@ -25,6 +24,7 @@ from ksatlab.store.format import provenance
 from ksatlab.store.format.rows import Row
 from ksatlab.store.live import integrity, parts
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.live.stamps import Stamp
 from ksatlab.study.planner import plan_study
 from tests.support import command, contents, experiment, exported, flip_byte, run_here, write_study
 
@@ -37,7 +37,7 @@ def test_a_rank_reads_a_job_specification_that_does_not_grow_with_the_runs(tmp_p
         folder = ResultsFolder(tmp_path / f"{repeats:05}")
         plan = plan_study(str(write_study(tmp_path, {"main": experiment(repeats=repeats)})))
         with FolderLock(folder) as lock:
-            (name,) = prepare(folder, plan, Round(lock.session, Site(1)), print).jobs["main"]
+            (name,) = prepare(folder, plan, JobPolicy(lock.session, Site(1)), print)[1].jobs["main"]
         sizes.append(len(pickle.dumps(replace(JobSpec.read(folder, name), spare_bytes=0))))
         assert len(read_runs(folder, name, plan)["main"]) == 4 * repeats
     assert sizes[0] == sizes[1]
@@ -168,16 +168,15 @@ def test_a_round_hashes_only_new_files(tmp_path, monkeypatch):
     monkeypatch.setattr(integrity, "is_intact", lambda path: hashed.append(path) or is_intact(path))
     for repeats in (1, 2, 3):
         run_here(write_study(tmp_path, {"main": experiment(repeats=repeats)}), tmp_path / "out")
-    assert sorted(path.parent.name for path in hashed) == ["_ensembles", "_store", "_store"]
+    assert sorted(path.parent.name for path in hashed) == ["_ensembles", *["_store"] * 3, *["main"] * 3]
 
 
 def decay(folder, path, position):
     """Change a byte as a failing disk does, which leaves no trace in the file's times."""
     flip_byte(path, position)
-    record = json.loads((folder.work / "intact.json").read_text())
-    (folder.work / "intact.json").write_text(
-        json.dumps(record | {str(path.relative_to(folder.root)): integrity.signature(path)})
-    )
+    stamp = Stamp.read(folder.stamp("check"))
+    stamp.facts["intact"][str(path.relative_to(folder.root))] = integrity._signature(path)
+    stamp.write(folder.stamp("check"))
 
 
 @pytest.mark.slow
@@ -201,11 +200,12 @@ def test_a_file_that_decays_after_its_test_is_found_before_use_and_made_again(tm
 
 @pytest.mark.slow
 def test_an_unchanged_study_is_recognised_until_the_store_changes(tmp_path, monkeypatch):
-    study, folder = write_study(tmp_path), ResultsFolder(tmp_path / "out")
+    main = {key: value for key, value in experiment().items() if key != "max_steps"}
+    study, folder = write_study(tmp_path, {"main": main}), ResultsFolder(tmp_path / "out")
     command("run", study, "--out", folder.root)
     with monkeypatch.context() as patch:
         patch.setattr("ksatlab.runner.control.pending_work.StoreIndex", None)
-        assert prepare(folder, plan_study(str(study)), Round("s", Site(1)), print).planned == 4
+        assert prepare(folder, plan_study(str(study)), JobPolicy("s", Site(1)), print)[1].planned == 4
     (part,) = folder.stored_files()
     times = part.stat()
     flip_byte(part, 700)

@@ -68,7 +68,7 @@ def test_the_model_of_another_rank_survives_archive_restore_merge_and_prune(tmp_
     write_archive(folder, tmp_path / "a.h5", clauses=None, states=False)
     restore_archive(tmp_path / "a.h5", ResultsFolder(tmp_path / "back"))
     maintenance.merge([folder.root, tmp_path / "a.h5"], ResultsFolder(tmp_path / "merged"))
-    maintenance.prune(folder, remove=True)
+    maintenance.prune(folder, delete=True)
     for name in ("out", "out/main/runs.h5", "a.h5", "back", "merged"):
         runs = ksatlab.load(tmp_path / name).runs
         assert runs["cpu"].tolist() == list(MODELS.values()) * 4 and runs.columns[-1] == "cpu"

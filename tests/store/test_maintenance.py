@@ -61,7 +61,7 @@ def test_halves_from_a_folder_and_an_archive_make_the_whole(tmp_path):
     assert "Added 5 run(s)" in command("merge", *sources, "--out", tmp_path / "both").stdout
     assert contents(tmp_path / "both") == contents(tmp_path / "whole") and files(tmp_path / "a") == before
     assert verify_archive(archived(tmp_path / "both")) == (5, 5)
-    assert not prune(ResultsFolder(tmp_path / "both"), remove=False).listed
+    assert not prune(ResultsFolder(tmp_path / "both"), delete=False).listed
     assert vars(merge(sources, ResultsFolder(tmp_path / "both"))) == {
         "added": 0,
         "known": 5,
@@ -151,7 +151,7 @@ def test_bad_sources_are_named_and_change_nothing(tmp_path):
     flip_byte(part := rows(tmp_path / "a")[0].path, 100)
     for action in (
         lambda: merge([tmp_path / "a"], ResultsFolder(tmp_path / "new")),
-        lambda: prune(ResultsFolder(tmp_path / "a"), remove=True),
+        lambda: prune(ResultsFolder(tmp_path / "a"), delete=True),
     ):
         with pytest.raises(ksatlab.KsatlabError, match=f"{part.name} is damaged"):
             action()
@@ -165,8 +165,8 @@ def test_a_folder_that_a_study_writes_to_is_refused(tmp_path, writer):
     actions = [
         lambda: merge([idle.root], busy),
         lambda: merge([busy.root], idle),
-        lambda: prune(busy, remove=True),
-        lambda: prune(busy, remove=False),
+        lambda: prune(busy, delete=True),
+        lambda: prune(busy, delete=False),
     ]
     if writer == "orphaned job":
         Progress("job", 1).publish(busy)
@@ -208,13 +208,13 @@ def test_prune_lists_then_removes_and_keeps_what_the_study_needs(cluttered):
         "runs of fms at K = 3, N = 60": 1,
         "earlier stages and second copies of runs": 3,
         "files of other instances": 1,
-        "outputs of earlier studies, in _earlier": 1,
+        "files of earlier studies, in _earlier": 1,
         "instances beyond the study's count": 1,
     }
     kept = {row.extent.cpu_seconds for row in rows(cluttered.root) if row.extent.steps > 100}
     index = StoreIndex(cluttered)
     dropped = [of[0].extent.cpu_seconds for of in map(index.of, index.keys()) if len(of) == 1]
-    listed = prune(cluttered, remove=False).listed.values()
+    listed = prune(cluttered, delete=False).listed.values()
     assert sum(unused.cpu_seconds for unused in listed) == pytest.approx(sum(dropped))
     assert "Removed" in command("prune", cluttered.root, "--yes").stdout
     assert sorted(row.extent.steps for row in rows(cluttered.root)) == [500, 900]
@@ -252,9 +252,9 @@ def killed_at(moment, action):
 def test_a_kill_at_any_moment_of_prune_loses_nothing(cluttered, tmp_path):
     for moment in itertools.count():
         folder = ResultsFolder(Path(shutil.copytree(cluttered.root, tmp_path / f"copy{moment}")))
-        was_killed = killed_at(moment, lambda: prune(folder, remove=True))  # noqa: B023
+        was_killed = killed_at(moment, lambda: prune(folder, delete=True))  # noqa: B023
         assert {500, 900} <= {row.extent.steps for row in rows(folder.root)}
-        prune(folder, remove=True)
+        prune(folder, delete=True)
         assert len(rows(folder.root)) == 2 and not folder.unfinished_files()
         assert_resumes_where_it_stopped(folder)
         if not was_killed:

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from ksatlab.runner.control.maintenance import merge
-from ksatlab.runner.control.pending_work import Round, prepare
+from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.site.profile import Site
@@ -23,7 +23,7 @@ SCREENED = {"instances": {"k": 3, "n": 30, "alpha": 5.2, "count": 4, "satisfiabl
 def test_the_merged_study_is_the_finished_one_in_any_order(tmp_path, changes):
     study, begun = write_study(tmp_path, {"main": experiment(**changes)}), ResultsFolder(tmp_path / "begun")
     with FolderLock(begun) as lock:
-        assert prepare(begun, plan_study(str(study)), Round(lock.session, Site(1)), print).is_preparing
+        assert prepare(begun, plan_study(str(study)), JobPolicy(lock.session, Site(1)), print)[0].is_preparing
     run_here(study, tmp_path / "done")
     write_archive(ResultsFolder(tmp_path / "done"), done := tmp_path / "done.h5", clauses=None, states=True)
     shutil.copytree(begun.root, tmp_path / "own")

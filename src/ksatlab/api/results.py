@@ -1,5 +1,6 @@
 """Reading the stored results of a study from Python."""
 
+import copy
 import textwrap
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,6 @@ from ksatlab.store.format.rows import Row
 from ksatlab.store.frames import run_frame, with_parameters, with_user_columns
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.bundled import locate_results
-from ksatlab.study.schema import DEFAULT_RUNTIME
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,8 +53,7 @@ class Results:
     @property
     def study(self) -> dict[str, Any]:
         """The validated study, as a dict with the keys of a study file."""
-        study = self._files.plan.study
-        return study | {"cluster": {"runtime": DEFAULT_RUNTIME} | study["cluster"]}
+        return copy.deepcopy(self._files.plan.study)
 
     @property
     def experiments(self) -> list[str]:

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -81,6 +82,16 @@ def replacing(path: Path, *, sync: bool = True, overwrite: bool = True) -> Itera
             temporary.unlink()
 
 
+@contextlib.contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """Yield a path for a folder in `parent`, from which files can be renamed. It is removed afterwards."""
+    folder = parent / f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}"
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def move_without_overwriting(source: Path, target: Path) -> None:
     """Rename `source` to `target`, or raise FileExistsError if `target` exists.
 
@@ -121,3 +132,11 @@ def shipped(name: str) -> Path:
     """Return the path of a bundled file, which lies at the top of a checkout but inside the package in a wheel."""
     installed = PACKAGE / "shipped" / name
     return installed if installed.exists() else PACKAGE.parents[1] / name
+
+
+def remove(path: Path) -> None:
+    """Delete a file, or a folder with all that it holds."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

@@ -46,7 +46,7 @@ def prune(
     from ksatlab.runner.control import maintenance
     from ksatlab.store.live.folder import ResultsFolder
 
-    pruning = maintenance.prune(ResultsFolder(folder), remove=yes)
+    pruning = maintenance.prune(ResultsFolder(folder), delete=yes)
     study = f"'{pruning.plan.name}', the study last run in {folder}"
     if not pruning.listed:
         print(f"Nothing to prune: everything is used by {study}")

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ksatlab.base.errors import InputError
 from ksatlab.base.plurals import format_count
 
 
@@ -69,18 +70,29 @@ def report(
     from ksatlab.report.plotting_pool import plotting_pool
     from ksatlab.report.section import write_section
     from ksatlab.store.live.folder import ResultsFolder
-    from ksatlab.store.live.outputs import findings
+    from ksatlab.store.live.outputs import findings, remove_outputs, shown_experiments
+    from ksatlab.store.live.stamps import analysis_inputs
     from ksatlab.store.results import ResultFiles
     from ksatlab.study.bundled import bundled_archives
 
     results = ResultFiles(source)
     beside = Path() if source in bundled_archives().values() else source.parent
     folder = ResultsFolder(out or (source if source.is_dir() else beside / f"{source.stem}-report"))
+    is_own = folder.root.exists() and folder.root.samefile(source)
+    if folder.store.exists() and not is_own:
+        raise InputError(
+            f"{folder.root} is a results folder, whose outputs belong to its own study; choose another --out"
+        )
+    names = [experiment.name for experiment in results.plan.experiments]
+    remove_outputs(folder, shown_experiments(folder) - set(names))
     with plotting_pool(min(core_count(), MAX_PLOTTING_PROCESSES)) as pool:
-        for experiment in results.plan.experiments:
-            write_section(results, experiment.name, folder, pool)
+        for each in results.plan.experiments:
+            # Only then is this what the step analyse would draw.
+            is_step = is_own and results.is_gathered and not each.user_analyses
+            inputs = analysis_inputs(folder, results.plan, each) if is_step else None
+            write_section(results, each.name, folder, pool, inputs)
     write_page(results.plan, folder)
-    print("\n".join(findings(folder, [experiment.name for experiment in results.plan.experiments])))
+    print("\n".join(findings(folder, names)))
     done, planned = results.run_count(), results.plan.run_count()
     partial = f" (partial: {done:,} of {format_count(planned, 'run')})" if done < planned else ""
     print(f"Wrote {folder.report}{partial}")

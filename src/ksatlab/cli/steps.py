@@ -10,25 +10,26 @@ from ksatlab.base.errors import KsatlabError, describe, suggest
 from ksatlab.base.machine import relax_garbage_collector
 from ksatlab.cli.environment import settle_matplotlib
 from ksatlab.store.format.hdf5 import DamagedError
+from ksatlab.store.live import stamps
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.integrity import CheckedFiles
+from ksatlab.store.live.integrity import distrust
 
 
 def generate(folder: ResultsFolder) -> None:
     from ksatlab.solvers.registry import load_plugin
     from ksatlab.store.format.instance_files import covers, write_ensemble
 
-    plan, checked = folder.read_plan(), CheckedFiles(folder)
+    plan = folder.read_plan()
     for ensemble in plan.ensembles():
         path = folder.ensemble(ensemble.name)
-        if path.exists() and not checked.is_intact(path):
-            path.unlink()
         if not (path.exists() and covers(path, ensemble)):
             if (
                 ensemble.model and ensemble.model.path
             ):  # It runs in the study's folder, as it did in planning.
                 load_plugin(Path(ensemble.model.path), Path(plan.experiments[0].entries[0].setting.folder))
             write_ensemble(path, ensemble, plan.study)
+    files = [folder.ensemble(ensemble.name).name for ensemble in plan.ensembles()]
+    stamps.Stamp(stamps.generation_inputs(plan), files).write(folder.stamp("generate"))
 
 
 def solve(folder: ResultsFolder, job: str) -> None:
@@ -41,7 +42,14 @@ def gather(folder: ResultsFolder, experiment: str) -> None:
     from ksatlab.store.live import gather as gathering
 
     plan = folder.read_plan()
-    gathering.gather(folder, plan, [plan.experiment(experiment)], folder.runs(experiment))
+    planned, path, stamp = (
+        plan.experiment(experiment),
+        folder.runs(experiment),
+        folder.stamp("gather", experiment),
+    )
+    stamps.claim(stamp, [path.name])
+    results = gathering.gather(folder, plan, [planned], path)[experiment]
+    stamps.Stamp(stamps.gathering_inputs(plan, planned, results), [path.name]).write(stamp)
 
 
 def gather_whole(folder: ResultsFolder, experiment: str) -> None:
@@ -53,23 +61,21 @@ def gather_whole(folder: ResultsFolder, experiment: str) -> None:
 
 
 def table(folder: ResultsFolder, experiment: str, name: str) -> None:
-    from ksatlab.store.live.outputs import read_outputs
-
-    _require_output(read_outputs(folder, experiment)["files"], experiment, "tables", name)
+    _require_output(
+        stamps.Stamp.read(folder.stamp("analyse", experiment)).outputs, experiment, "tables", name
+    )
 
 
 def figure(folder: ResultsFolder, experiment: str, name: str) -> None:
-    from ksatlab.store.live.outputs import read_outputs
-
-    outputs = read_outputs(folder, experiment)
-    if f"figures/{name}" in outputs.get("on_request", ()):
+    stamp = stamps.Stamp.read(folder.stamp("analyse", experiment))
+    if f"figures/{name}" in stamp.facts.get("on_request", ()):
         from ksatlab.report.section import write_requested_figure
         from ksatlab.store.results import ResultFiles
 
         write_requested_figure(ResultFiles(folder.runs(experiment)), experiment, folder, Path(name).stem)
         if (folder.root / experiment / "figures" / name).exists():
             return
-    _require_output(outputs["files"], experiment, "figures", name)
+    _require_output(stamp.outputs, experiment, "figures", name)
 
 
 def _require_output(files: list[str], experiment: str, directory: str, name: str) -> None:
@@ -87,9 +93,10 @@ def analyse(folder: ResultsFolder, experiment: str, cores: str = "1") -> None:
         from ksatlab.report.section import write_section
         from ksatlab.store.results import ResultFiles
 
-        write_section(
-            ResultFiles(folder.runs(experiment)), experiment, folder, pool, lambda: load(folder.root)
-        )
+        plan = folder.read_plan()
+        inputs = stamps.analysis_inputs(folder, plan, plan.experiment(experiment))
+        results = ResultFiles(folder.runs(experiment))
+        write_section(results, experiment, folder, pool, inputs, lambda: load(folder.root))
 
 
 def report(folder: ResultsFolder) -> None:
@@ -113,7 +120,7 @@ def main(step: str, *arguments: str) -> None:
         steps[step](ResultsFolder(Path.cwd()), *arguments)
     except Exception as error:
         if isinstance(error, DamagedError):
-            CheckedFiles.forget(ResultsFolder(Path.cwd()))
+            distrust(ResultsFolder(Path.cwd()))
         # On both streams, since the log that stderr goes to may be on the disk that is full.
         for stream in (sys.stdout, sys.stderr):
             with contextlib.suppress(OSError):

@@ -17,7 +17,8 @@ from ksatlab.report.citations import citations
 from ksatlab.runner.progress import format_seconds
 from ksatlab.store.format.provenance import provenance
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.outputs import read_outputs
+from ksatlab.store.live.outputs import section_of
+from ksatlab.store.live.stamps import Stamp, report_inputs
 from ksatlab.study.plan import Plan
 
 
@@ -33,7 +34,7 @@ def _ensembles(plan: Plan) -> dict[str, str]:
 
 def write_page(plan: Plan, folder: ResultsFolder) -> None:
     """Write report.html from the sections that `write_section` has recorded."""
-    sections = [read_outputs(folder, experiment.name)["section"] for experiment in plan.experiments]
+    sections = [section_of(folder, experiment.name) for experiment in plan.experiments]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -65,3 +66,4 @@ def write_page(plan: Plan, folder: ResultsFolder) -> None:
         format_seconds=format_seconds,
     )
     write_text(folder.report, page, sync=False)
+    Stamp(report_inputs(folder, plan), [folder.report.name]).write(folder.stamp("report"))

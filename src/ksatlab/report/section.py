@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ksatlab.analysis.evaluate import AnalysisResult
 from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.interface import Reading
 from ksatlab.base.csv_cells import as_cell
-from ksatlab.base.files import replacing, write_text
+from ksatlab.base.files import replacing, temporary_folder, write_text
 from ksatlab.report.contents import Contents
 from ksatlab.report.plotting_pool import plot_chart
 from ksatlab.report.tables import page_table
@@ -21,8 +22,9 @@ from ksatlab.report.user_analyses import run_user_analyses
 from ksatlab.store.format.cpus import CPU, SEPARATOR, models_by_host
 from ksatlab.store.live.analysis_outputs import store_outputs
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.outputs import record_outputs
+from ksatlab.store.live.outputs import replace_outputs
 from ksatlab.store.live.screening import screening_notes
+from ksatlab.store.live.stamps import Stamp
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.schema import check_experiment_name
 
@@ -34,18 +36,26 @@ def write_section(
     name: str,
     folder: ResultsFolder,
     plotting_pool: Executor,
+    inputs: str | None = None,
     load_results: Callable[[], object] | None = None,
 ) -> None:
-    """Analyse one experiment, write its tables and figures, and record its section for `write_page`.
+    """Analyse one experiment, write its tables and figures, and leave its section for `write_page` in a stamp.
 
-    The user's analyses are executed only if `load_results` is given, which returns their argument.
+    `inputs` go into that stamp. The user's analyses are executed only if `load_results` is given, which returns
+    their argument.
     """
     check_experiment_name(name)  # The name becomes a path, and an archive may come from anywhere.
-    contents, writer = Contents(results, name), _Writer(folder.root / name)
-    directory = folder.root / name / "figures"
+    contents = Contents(results, name)
     if load_results and contents.experiment.user_analyses:
         outputs = list(run_user_analyses(contents.experiment, contents.runs, contents.stamp, load_results))
         store_outputs(folder, name, outputs, results.plan.study)
+    with temporary_folder(folder.root / name) as drawn:
+        stamp = replace(_draw(results, contents, drawn, plotting_pool), inputs=inputs)
+        replace_outputs(folder, name, drawn, stamp)
+
+
+def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool: Executor) -> Stamp:
+    name, writer, directory = contents.experiment.name, _Writer(folder), folder / "figures"
     drawing, on_request = {}, []
     for each in contents.analyse():
         charts = contents.charts(each)
@@ -81,7 +91,7 @@ def write_section(
         "jobs": {job: record | {CPU: _describe_cpus(record)} for job, record in runs.jobs.items()},
         "cpus": list(runs.cpu_counts),
     }
-    record_outputs(folder, name, writer.files, section, on_request)
+    return Stamp(None, list(dict.fromkeys(writer.files)), {"section": section, "on_request": on_request})
 
 
 def write_requested_figure(results: ResultFiles, name: str, folder: ResultsFolder, stem: str) -> None:

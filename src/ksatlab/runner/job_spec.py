@@ -13,6 +13,7 @@ from ksatlab.base.errors import KsatlabError
 from ksatlab.base.files import replacing, write_text
 from ksatlab.base.types import Array
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.live.stages import due
 from ksatlab.study.plan import Plan
 from ksatlab.study.runs import RunList
 
@@ -54,7 +55,7 @@ def read_keys(folder: ResultsFolder, name: str) -> Array:
 
 def read_runs(folder: ResultsFolder, name: str, plan: Plan) -> dict[str, RunList]:
     """Return `JobSpec.runs`."""
-    experiments = {experiment.name: experiment for experiment in plan.due}
+    experiments = {experiment.name: experiment for experiment in due(plan)}
     with _unless_replanned(name), np.load(_runs_file(folder, name)) as stored:
         counts = json.loads(stored["counts"].item())
         parts = np.split(stored["numbers"], np.cumsum(list(counts.values())))
@@ -73,16 +74,21 @@ def _unless_replanned(name: str) -> Iterator[None]:
 
 
 def _runs_file(folder: ResultsFolder, name: str) -> Path:
-    return folder.work / "jobs" / f"{name}.npz"
+    return folder.jobs / f"{name}.npz"
 
 
 def _spec_file(folder: ResultsFolder, name: str) -> Path:
-    return folder.work / "jobs" / f"{name}.json"
+    return folder.jobs / f"{name}.json"
+
+
+def done_file(folder: ResultsFolder, name: str) -> Path:
+    """Return the file by which Snakemake knows that a job has ended. Its results are no output of the rule."""
+    return folder.jobs / f"{name}.done"
 
 
 def stop_file(folder: ResultsFolder, name: str) -> Path:
     """Return the file whose presence asks one attempt of a job, or all jobs of a session, to checkpoint and end."""
-    return folder.work / "jobs" / f"{name}.stop"
+    return folder.jobs / f"{name}.stop"
 
 
 def write_stop_file(folder: ResultsFolder, name: str) -> None:

@@ -23,9 +23,8 @@ from ksatlab.runner.heartbeats import STALE_SECONDS, is_beating
 from ksatlab.store.live.folder import ResultsFolder
 
 HEARTBEAT_SECONDS = 5
-# For this long a heartbeat that looks old is watched. Earlier releases touch the lock every ten seconds, and a job
-# writes its progress every second.
-_WATCH_LOCK_SECONDS = 20
+# For this long a heartbeat that looks old is watched. A job writes its progress every second.
+_WATCH_LOCK_SECONDS = 3 * HEARTBEAT_SECONDS
 _WATCH_JOB_SECONDS = 5
 
 

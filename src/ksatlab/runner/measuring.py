@@ -19,7 +19,7 @@ from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import Table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoredRun
-from ksatlab.store.live.integrity import CheckedFiles
+from ksatlab.store.live.integrity import distrust
 from ksatlab.store.live.measures import measure_row, result_id
 from ksatlab.study.plan import PluginFunction
 from ksatlab.study.plugins import call
@@ -40,7 +40,7 @@ class FolderReader:
         try:
             return self._formula(ensemble, position)
         except DamagedError:
-            CheckedFiles.forget(self._folder)
+            distrust(self._folder)
             raise
 
     def row(self, stored: StoredRun) -> Row:

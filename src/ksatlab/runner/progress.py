@@ -41,10 +41,7 @@ def read_progress(folder: ResultsFolder, job: str = "*", *, as_written: bool = F
     found = []
     for path in sorted(_progress_folder(folder).glob(f"{job}.json")):
         with contextlib.suppress(OSError, ValueError, TypeError):
-            fields = json.loads(path.read_text())
-            if "life" in fields:  # a job of version 0.1.0, which may still be running, uses this name
-                fields["attempt"] = fields.pop("life")
-            progress = Progress(**fields)
+            progress = Progress(**json.loads(path.read_text()))
             progress.has_ended |= folder.is_copy_of(progress.process.get("folder"))
             progress.has_ended = progress.has_ended or not (as_written or is_alive(progress.process, path))
             found.append(progress)

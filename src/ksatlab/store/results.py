@@ -24,7 +24,7 @@ from ksatlab.store.format.rows import Row
 from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import Table
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.gather import gather
+from ksatlab.store.live.gather import gather, is_gathered
 from ksatlab.store.live.paused import paused_table
 from ksatlab.study.plan import Plan
 
@@ -84,6 +84,7 @@ class ResultFiles:
         self._stack = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._stack.close)
         self.plan = read_plan(path)
+        self.is_gathered = path.is_dir() and is_gathered(ResultsFolder(path), self.plan)
         paths = self._current_files() if path.is_dir() else [path]
         self.files = [self._stack.enter_context(open_file(each, *KINDS)) for each in paths]
         self.tables = [run_table(file) for file in self.files]
@@ -92,9 +93,9 @@ class ResultFiles:
 
     def _current_files(self) -> list[Path]:
         """Return each experiment's runs.h5 if all are up to date, and otherwise a snapshot of the store."""
-        folder, names = ResultsFolder(self.path), [experiment.name for experiment in self.plan.experiments]
-        if all(folder.done("gather", name).exists() and folder.runs(name).exists() for name in names):
-            return [folder.runs(name) for name in names]
+        folder = ResultsFolder(self.path)
+        if self.is_gathered:
+            return [folder.runs(experiment.name) for experiment in self.plan.experiments]
         snapshot = Path(self._stack.enter_context(tempfile.TemporaryDirectory())) / "runs.h5"
         gather(folder, self.plan, self.plan.experiments, snapshot)
         return [snapshot]

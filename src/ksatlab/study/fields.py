@@ -1,14 +1,19 @@
-"""Defines the types of the values in a study file."""
+"""The parts from which the schema is built: the types of values, and the declaration of a key."""
 
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ksatlab.base.errors import suggest
 from ksatlab.base.numbers import ROUND_THOUSANDS, as_integer, as_real
 from ksatlab.base.parameters import SECONDS
+from ksatlab.base.types import Params
 from ksatlab.base.units import to_megabytes, to_seconds
 from ksatlab.study.ranges import with_ranges
+from ksatlab.study.yamlfile import Place
 
 T = TypeVar("T")
 # Other tools use these words, and no likeness in spelling leads from them to our keys.
@@ -26,10 +31,51 @@ class NestedErrors(ValueError):
         self.errors = errors
 
 
-class Block(BaseModel):
+class Affects(Enum):
+    """What changes with the value of a key."""
+
+    RUNS = auto()  # which runs there are, or what they find
+    OUTPUTS = auto()  # only the tables, the figures or the report
+    WORDING = auto()  # only the text that describes the results
+    NOTHING = auto()  # only how and where the runs are computed
+
+
+@dataclass(frozen=True)
+class Key:
+    """Says all that the rest of ksatlab must know of a study key. Each field of a `Section` has one."""
+
+    affects: Affects
+    is_text: bool = False  # Its value stays as it was typed, even if that looks like a number.
+    is_path: bool = (
+        False  # Snakemake waits for a rule that makes this file, and an archive names it relatively.
+    )
+    may_be_many: bool = False  # The path may be a folder or a pattern.
+    is_private: bool = False  # An archive holds it without the folders of any path in it.
+    has_same_keys: bool = False  # Its value is a block with keys like those beside it.
+
+
+RUNS, OUTPUTS = Key(Affects.RUNS), Key(Affects.OUTPUTS)
+WORDING, OPERATION = Key(Affects.WORDING, is_text=True), Key(Affects.NOTHING)
+
+
+class Section(BaseModel):
     """A mapping in a study file, which refuses unknown keys and suggests the nearest known one."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        for name in cls.model_fields.keys() - cls.declared_keys().keys():
+            raise TypeError(f"{cls.__name__}.{name} must be annotated with a Key")
+
+    @classmethod
+    def declared_keys(cls) -> dict[str, Key]:
+        fields = cls.model_fields.items()
+        return {name: key for name, field in fields for key in field.metadata if isinstance(key, Key)}
+
+    @classmethod
+    def keys_that_affect(cls, *affected: Affects) -> list[str]:
+        return [name for name, key in cls.declared_keys().items() if key.affects in affected]
 
     @model_validator(mode="before")
     @classmethod
@@ -39,6 +85,37 @@ class Block(BaseModel):
         if is_closed and (unknown := [key for key in given if key not in known]):
             raise NestedErrors(*(((key,), _unknown(key, known)) for key in unknown))
         return given
+
+
+def sections_in(
+    model: type[Section], content: Any, place: Place = ()
+) -> Iterator[tuple[type[Section], Place, Params]]:
+    """Yield each mapping of a study with its model and its place. The study need not be valid."""
+    if isinstance(content, list):
+        for index, item in enumerate(content):
+            yield from sections_in(model, item, (*place, index))
+    elif isinstance(content, dict):
+        yield model, place, content
+        for name, key in model.declared_keys().items():
+            annotation, value = model.model_fields[name].annotation, content.get(name)
+            inner = model if key.has_same_keys else _section_of(annotation)
+            if inner and get_origin(annotation) is dict and isinstance(value, dict):
+                for each, item in value.items():
+                    yield from sections_in(inner, item, (*place, name, each))
+            elif inner:
+                yield from sections_in(inner, value, (*place, name))
+
+
+def values_in(model: type[Section], content: Any) -> Iterator[tuple[Key, Params, str]]:
+    """Yield the declaration of each key that a study gives, with the mapping that holds it and its name."""
+    for section, _, block in sections_in(model, content):
+        yield from ((key, block, name) for name, key in section.declared_keys().items() if name in block)
+
+
+def _section_of(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_of, get_args(annotation))), None)
 
 
 def _unknown(key: Any, known: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator
 
 from ksatlab.base.errors import warn
-from ksatlab.study.fields import Block, OneOrMore
+from ksatlab.study.fields import WORDING, OneOrMore, Section
 
 
 def _one_line(text: str) -> str:
@@ -48,9 +48,9 @@ Line = Annotated[str, AfterValidator(_one_line)]
 Doi = Annotated[Line, AfterValidator(_doi)]
 
 
-class Author(Block):
-    name: Line
-    orcid: Annotated[Line, AfterValidator(_orcid)] | None = None
+class Author(Section):
+    name: Annotated[Line, WORDING]
+    orcid: Annotated[Annotated[Line, AfterValidator(_orcid)] | None, WORDING] = None
 
 
 def _warn_of_commas(given: Any) -> Any:

@@ -228,20 +228,11 @@ class Plan:
     plugins: tuple[PluginFiles, ...] = ()  # A plan that ksatlab 0.1.0 wrote lists none.
     # This is true if the study file itself gives `checkpoint_every`, which then holds however costly checkpoints are.
     insists_on_checkpoints: bool = False
+    source: str | None = None  # the absolute path of the study file, where that is known
 
     @property
     def is_screening(self) -> bool:
         return any(experiment.is_screening for experiment in self.experiments)
-
-    @property
-    def due(self) -> tuple[ExperimentPlan, ...]:
-        """These are computed next: the screening runs, then the rounds of the races, and then the experiments."""
-        if self.screening and self.is_screening:
-            return self.screening
-        rounds = tuple(
-            race.round_plan(race.rounds[-1]) for race in self.races if race.rounds and not race.chosen
-        )
-        return rounds or self.experiments
 
     @property
     def is_preparing(self) -> bool:

@@ -50,6 +50,7 @@ def make_plan(source: StudyFile, catalogue: FileCatalogue) -> Plan:
         experiments,
         plugins=tuple(source.plugins.files()),
         insists_on_checkpoints="checkpoint_every" in source.study.model_fields_set,
+        source=str(source.path.absolute()),
     )
 
 

@@ -1,4 +1,4 @@
-"""Defines the keys and values that a study file may contain."""
+"""Defines the keys and values that a study file may contain. Each key is declared here once, with its `Key`."""
 
 import itertools
 import math
@@ -16,16 +16,22 @@ from ksatlab.formula.ensembles.uniform import ALPHA_SAT
 from ksatlab.measures.probes import PROBES
 from ksatlab.ranking.racing import DEFAULT_RUNS, MIN_RUNS
 from ksatlab.study.fields import (
-    Block,
+    OPERATION,
+    OUTPUTS,
+    RUNS,
+    WORDING,
+    Affects,
     Count,
     Counts,
     Duration,
+    Key,
     Natural,
     NestedErrors,
     OneOrMore,
     Positive,
     Positives,
     Seconds,
+    Section,
     Size,
     StepsPerSize,
     as_list,
@@ -42,7 +48,7 @@ from ksatlab.study.sweeps import (
 DEFAULT_CHECKPOINT_EVERY = "1m"
 DEFAULT_RUNTIME = "4h"  # It holds only if neither the study nor the site gives a time limit.
 MAX_RUNS = 20_000_000
-DEFAULT_STEPS_PER_N = 10_000
+DEFAULT_STEPS_PER_N = 10_000.0
 STEP_CUTOFFS = ("max_steps", "max_steps_per_n", "max_steps_per_n2")
 
 
@@ -59,9 +65,9 @@ Names = Annotated[list[str], BeforeValidator(as_list)]
 Probes = Annotated[list[Annotated[str, _among("probe", PROBES)]], BeforeValidator(as_list)]
 
 
-class Screening(Block):
-    max_conflicts: Count = 1_000_000
-    least_share: Annotated[Positive, Field(le=1)] = 0.01
+class Screening(Section):
+    max_conflicts: Annotated[Count, RUNS] = 1_000_000
+    least_share: Annotated[Positive, Field(le=1), RUNS] = 0.01
 
 
 def _switch_or_block(value: Any) -> Any:
@@ -70,24 +76,26 @@ def _switch_or_block(value: Any) -> Any:
     return {} if value is True else None if value is False else value
 
 
-class Instances(Block):
+class Instances(Section):
     """A block of instances.
 
     It asks for a random ensemble for each combination of its parameters, k, n, alpha and max_weight, or else it
     names the user's files.
     """
 
-    ensemble: Annotated[EnsembleSweep | None, NAME_OR_BLOCK] = None
-    k: Counts | None = None
-    n: Counts | None = None
-    alpha: Positives | None = None
-    alpha_over_sat: Positives | None = None
-    count: Count | None = None
-    max_weight: Counts | None = None
-    store_clauses: StrictBool | None = None
-    satisfiable: Annotated[Screening | None, BeforeValidator(_switch_or_block)] = None
-    files: OneOrMore[str] | None = None
-    family: Annotated[str, Field(min_length=1)] | None = None
+    ensemble: Annotated[EnsembleSweep | None, NAME_OR_BLOCK, RUNS] = None
+    k: Annotated[Counts | None, RUNS] = None
+    n: Annotated[Counts | None, RUNS] = None
+    alpha: Annotated[Positives | None, RUNS] = None
+    alpha_over_sat: Annotated[Positives | None, RUNS] = None
+    count: Annotated[Count | None, RUNS] = None
+    max_weight: Annotated[Counts | None, RUNS] = None
+    store_clauses: Annotated[StrictBool | None, OPERATION] = None
+    satisfiable: Annotated[Screening | None, BeforeValidator(_switch_or_block), RUNS] = None
+    files: Annotated[OneOrMore[str] | None, Key(Affects.RUNS, is_path=True, may_be_many=True)] = None
+    family: Annotated[
+        Annotated[str, Field(min_length=1)] | None, Key(Affects.OUTPUTS, is_text=True, is_private=True)
+    ] = None
 
     def distribution(self) -> Distribution:
         return find_ensemble(self.ensemble.name if self.ensemble else UNIFORM)
@@ -165,29 +173,35 @@ class Instances(Block):
             raise NestedErrors((("alpha_over_sat",), cause))
 
 
-class Tuning(Block):
-    runs: Annotated[Count, Field(ge=MIN_RUNS, le=100_000)] = DEFAULT_RUNS
-    instances: OneOrMore[Instances] | None = None
+class Tuning(Section):
+    runs: Annotated[Count, Field(ge=MIN_RUNS, le=100_000), RUNS] = DEFAULT_RUNS
+    instances: Annotated[OneOrMore[Instances] | None, RUNS] = None
 
 
-class Experiment(Block):
-    instances: OneOrMore[Instances]
-    solvers: OneOrMore[Annotated[SolverSweep, NAME_OR_BLOCK]]
-    protocol: Annotated[ProtocolSweep, NAME_OR_BLOCK] = ProtocolSweep(name="solve")
-    repeats: Count = 1
-    max_steps: Natural | None = None
-    max_steps_per_n: StepsPerSize | None = None
-    max_steps_per_n2: StepsPerSize | None = None
-    max_seconds: Seconds | None = None
-    probes: Probes | None = None
-    tuning: Tuning | None = None
-    measures: Names | None = None  # These two may name functions of plugins, so the planner checks them.
-    analyses: Names | None = None
-    published: str | None = None
-    published_results: str | None = None
-    best_known: Annotated[str, Field(min_length=1)] | None = None
-    description: str | None = None
-    paper: dict[str, Any] | None = None  # applied, and so checked, by `scales.at_scale`
+class Experiment(Section):
+    instances: Annotated[OneOrMore[Instances], RUNS]
+    solvers: Annotated[OneOrMore[Annotated[SolverSweep, NAME_OR_BLOCK]], RUNS]
+    protocol: Annotated[ProtocolSweep, NAME_OR_BLOCK, RUNS] = ProtocolSweep(name="solve")
+    repeats: Annotated[Count, RUNS] = 1
+    max_steps: Annotated[Natural | None, RUNS] = None
+    max_steps_per_n: Annotated[StepsPerSize | None, RUNS] = None
+    max_steps_per_n2: Annotated[StepsPerSize | None, RUNS] = None
+    max_seconds: Annotated[Seconds | None, RUNS] = None
+    probes: Annotated[Probes | None, RUNS] = None
+    tuning: Annotated[Tuning | None, RUNS] = None
+    measures: Annotated[Names | None, OUTPUTS] = (
+        None  # These two may name functions of plugins, so the planner checks them.
+    )
+    analyses: Annotated[Names | None, OUTPUTS] = None
+    published: Annotated[str | None, WORDING] = None
+    published_results: Annotated[str | None, Key(Affects.OUTPUTS, is_path=True, may_be_many=True)] = None
+    best_known: Annotated[Annotated[str, Field(min_length=1)] | None, Key(Affects.OUTPUTS, is_path=True)] = (
+        None
+    )
+    description: Annotated[str | None, WORDING] = None
+    paper: Annotated[dict[str, Any] | None, Key(Affects.RUNS, has_same_keys=True)] = (
+        None  # applied, and so checked, by `scales.at_scale`
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -207,22 +221,24 @@ def _command(text: str) -> str:
 
 # The SLURM executor pastes these into a shell command.
 SlurmName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.,@:+-]*$")]
+_SITE_NAME = Key(Affects.NOTHING, is_text=True)
+_SITE_COMMAND = Key(Affects.NOTHING, is_text=True, is_private=True)
 
 
-class Cluster(Block):
+class Cluster(Section):
     """The resources that a study asks of SLURM."""
 
-    ranks: Annotated[Count, Field(le=100_000)] = 16
-    jobs: Annotated[Count, Field(le=1000)] = 1
-    runtime: Duration | None = None
-    partition: SlurmName | None = None
-    account: SlurmName | None = None
-    qos: SlurmName | None = None
-    constraint: str | None = None
-    nodes: Count | None = None
-    memory: Size | None = None
-    launcher: Annotated[str, AfterValidator(_command)] | None = None
-    sbatch: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    ranks: Annotated[Count, Field(le=100_000), OPERATION] = 16
+    jobs: Annotated[Count, Field(le=1000), OPERATION] = 1
+    runtime: Annotated[Duration | None, OPERATION] = None
+    partition: Annotated[SlurmName | None, _SITE_NAME] = None
+    account: Annotated[SlurmName | None, _SITE_NAME] = None
+    qos: Annotated[SlurmName | None, _SITE_NAME] = None
+    constraint: Annotated[str | None, _SITE_NAME] = None
+    nodes: Annotated[Count | None, OPERATION] = None
+    memory: Annotated[Size | None, OPERATION] = None
+    launcher: Annotated[Annotated[str, AfterValidator(_command)] | None, _SITE_COMMAND] = None
+    sbatch: Annotated[list[str], BeforeValidator(as_list), _SITE_COMMAND] = Field(default_factory=list)
 
 
 def check_experiment_name(name: str) -> None:
@@ -236,19 +252,21 @@ def check_experiment_name(name: str) -> None:
         raise InputError(f"'{name}' cannot name an experiment: the results hold a file of that name")
 
 
-class Study(Block):
+class Study(Section):
     """The top level of a study file."""
 
-    title: str | None = None
-    description: str | None = None
-    authors: Authors | None = None
-    license: Line | None = None
-    doi: Doi | None = None
-    seed: Natural = 1
-    plugins: Annotated[list[str], BeforeValidator(as_list)] | None = None
-    experiments: Annotated[dict[str, Experiment], Field(min_length=1)]
-    checkpoint_every: Duration = DEFAULT_CHECKPOINT_EVERY
-    cluster: Cluster = Cluster()
+    title: Annotated[str | None, WORDING] = None
+    description: Annotated[str | None, WORDING] = None
+    authors: Annotated[Authors | None, WORDING] = None
+    license: Annotated[Line | None, WORDING] = None
+    doi: Annotated[Doi | None, WORDING] = None
+    seed: Annotated[Natural, RUNS] = 1
+    plugins: Annotated[
+        Annotated[list[str], BeforeValidator(as_list)] | None, Key(Affects.RUNS, is_path=True)
+    ] = None
+    experiments: Annotated[dict[str, Experiment], Field(min_length=1), RUNS]
+    checkpoint_every: Annotated[Duration, OPERATION] = DEFAULT_CHECKPOINT_EVERY
+    cluster: Annotated[Cluster, OPERATION] = Cluster()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import yaml
 from pydantic import ValidationError
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.paths import locate
+from ksatlab.base.types import Params
 from ksatlab.formula.ensembles.interface import Distribution
 from ksatlab.solvers.interface import Solver
 from ksatlab.study.fields import NestedErrors, as_list
 from ksatlab.study.plugins import StudyPlugins
 from ksatlab.study.scales import SCALES, at_scale, scale_notes
-from ksatlab.study.schema import Study
+from ksatlab.study.schema import DEFAULT_CHECKPOINT_EVERY, Cluster, Study
 from ksatlab.study.verbatim import as_typed
 from ksatlab.study.yamlfile import Place, read_yaml
 
@@ -26,6 +28,8 @@ _CAUSES = {
     "string_pattern_mismatch": "may hold only letters, digits and _ . , @ : + -",
 }
 _MAX_ERRORS_SHOWN = 20
+# A study that ksatlab has kept names its original file under this key, and its paths start from there.
+KEPT_FROM = "x-kept-from"
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class StudyFile:
 def load_study(path: Path, scale: str = "laptop") -> StudyFile:
     """Read a study file, load its plugins, and validate it at the given scale."""
     content, lines, raw = read_yaml(path)
+    if isinstance(content, dict) and KEPT_FROM in content:
+        path, lines = Path(str(content[KEPT_FROM])), {}
     plugins = _load_plugins(path, raw if isinstance(content, dict) and content.get("plugins") else {}, lines)
     return _at_scale(scale, path, as_typed(content, raw), lines, plugins)
 
@@ -133,3 +139,13 @@ def _error_message(path: Path, lines: dict[Place, int], place: Place, cause: obj
     name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in written).lstrip(".")
     message = f"{name or 'the study'}: {cause}"
     return f"{path}, line {line}: {message}" if line else message
+
+
+def as_yaml(study: Params, *, insists_on_checkpoints: bool) -> str:
+    """Return a study file that means the same as a validated study."""
+    study = dict(study)
+    if not insists_on_checkpoints and study.get("checkpoint_every") == DEFAULT_CHECKPOINT_EVERY:
+        del study["checkpoint_every"]  # To write it would be to insist on it.
+    if study.get("cluster") == Cluster().model_dump(exclude_none=True):
+        del study["cluster"]
+    return yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)

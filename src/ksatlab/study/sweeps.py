@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
@@ -15,9 +15,12 @@ from ksatlab.protocols.registry import find_protocol
 from ksatlab.ranking.racing import Range
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.fields import (
-    Block,
+    RUNS,
+    Affects,
+    Key,
     Label,
     NestedErrors,
+    Section,
     as_list,
 )
 from ksatlab.study.ranges import is_range, with_ranges
@@ -26,11 +29,11 @@ from ksatlab.study.tuned import MAX_TUNED, at_k, by_k, is_tuned, tuned_range
 MAX_SETTINGS = 100_000
 
 
-class Sweep(Block):
+class Sweep(Section):
     """The name of a solver, protocol or ensemble, with its parameters beside it. A list of values is a sweep."""
 
     model_config = ConfigDict(extra="allow")
-    name: str
+    name: Annotated[str, RUNS]
 
     def declared(self) -> Sequence[Parameter]:
         """Return the parameters that the named solver, protocol or ensemble declares."""
@@ -79,7 +82,7 @@ class Sweep(Block):
 
 
 class SolverSweep(Sweep):
-    label: Label | None = None
+    label: Annotated[Label | None, Key(Affects.OUTPUTS, is_text=True)] = None
 
     def declared(self) -> Sequence[Parameter]:
         return find_solver(self.name).declared(self.model_extra or {})

@@ -1,48 +1,45 @@
 """Keeps a value as it was typed where the study expects text, such as the account 0123, or 1e6 in a command."""
 
 import contextlib
+import functools
+import operator
 from typing import Any
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.numbers import ROUND_THOUSANDS
 from ksatlab.solvers.registry import find_solver
-
-# The keys whose values are text, listed under the key of the enclosing block.
-_TEXT_KEYS = {
-    "": {"title", "description", "authors", "license", "doi", "plugins"},
-    "cluster": {"account", "partition", "qos", "constraint", "launcher", "sbatch"},
-    "experiment": {"description", "published", "published_results", "best_known"},
-    "paper": {"description", "published", "published_results", "best_known"},
-    "instances": {"files", "family"},
-    "solvers": {"label"},
-}
+from ksatlab.study.fields import sections_in
+from ksatlab.study.schema import Study
+from ksatlab.study.sweeps import SolverSweep
+from ksatlab.study.yamlfile import Place
 
 
-def as_typed(content: Any, raw: Any, parent_key: str = "") -> Any:
-    """Return `content` with its text values taken from `raw`, the same document with nothing converted.
-
-    A number such as 10.000 also stays text, which only a key that takes fractions accepts.
-    """
-    if isinstance(content, list):
-        return [as_typed(item, text, parent_key) for item, text in zip(content, raw, strict=True)]
-    if not isinstance(content, dict):
-        return raw if isinstance(raw, str) and ROUND_THOUSANDS.fullmatch(raw) else content
-    text_keys = _TEXT_KEYS.get(parent_key, set())
-    if parent_key == "solvers":
-        text_keys = text_keys | _text_parameters(content)
-    typed = {}
-    for key, value in content.items():
-        if key in text_keys and value is not None:
-            typed[key] = raw[key]
-        else:
-            typed[key] = as_typed(value, raw[key], "experiment" if parent_key == "experiments" else key)
-    if (
-        parent_key == "solvers"
-        and content.get("name") == "external"
-        and (words := _normalised_words(content, raw))
-    ):
-        return {"keyed_as": words} | typed
+def as_typed(content: Any, raw: Any) -> Any:
+    """Return `content` with its text values taken from `raw`, the same document with nothing converted."""
+    typed = _with_thousands_as_text(content, raw)
+    for model, place, block in sections_in(Study, typed):
+        texts = _at(raw, place)
+        names = {name for name, key in model.declared_keys().items() if key.is_text or key.is_path}
+        if model is SolverSweep:
+            names |= _text_parameters(block)
+        block.update({name: texts[name] for name in names if block.get(name) is not None})
+        is_program = model is SolverSweep and block.get("name") == "external"
+        if is_program and (words := _normalised_words(_at(content, place), texts)):
+            block.setdefault("keyed_as", words)
     return typed
+
+
+def _at(document: Any, place: Place) -> Any:
+    return functools.reduce(operator.getitem, place, document)
+
+
+def _with_thousands_as_text(content: Any, raw: Any) -> Any:
+    """Return a copy in which a number such as 10.000 is text, which only a key that takes fractions accepts."""
+    if isinstance(content, list):
+        return [_with_thousands_as_text(item, text) for item, text in zip(content, raw, strict=True)]
+    if isinstance(content, dict):
+        return {name: _with_thousands_as_text(value, raw[name]) for name, value in content.items()}
+    return raw if isinstance(raw, str) and ROUND_THOUSANDS.fullmatch(raw) else content
 
 
 def _text_parameters(block: dict[str, Any]) -> set[str]:

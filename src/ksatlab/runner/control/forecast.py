@@ -13,9 +13,9 @@ from ksatlab.base.plurals import format_count
 from ksatlab.formula.formula import Formula
 from ksatlab.ranking.racing import schedule
 from ksatlab.runner.control.counts import shared_count
-from ksatlab.runner.control.displaced import Displaced
-from ksatlab.runner.control.job_assignment import MissingRuns, cluster_block
-from ksatlab.runner.control.pending_work import Round, completed, find_pending_work, missing_runs
+from ksatlab.runner.control.job_assignment import cluster_block
+from ksatlab.runner.control.pending_work import Comparison, JobPolicy
+from ksatlab.runner.control.staleness import replacement_notice
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.profile import Site
@@ -48,12 +48,14 @@ class Forecast:
 def forecast(folder: ResultsFolder, plan: Plan, site: Site) -> Forecast:
     """Estimate the cost, assuming that every run reaches its cutoff at the speed of the largest formula of its kind."""
     index = StoreIndex(folder, skip_damaged=True)
-    chosen = completed(plan, index)
-    missing = missing_runs(chosen, index)
-    jobs, notes = _first_jobs(chosen, index, missing, site)
+    found = Comparison(plan, index)
+    chosen, missing = found.plan, dict(found.missing)
+    jobs, notes = _first_jobs(found, site)
+    notes += filter(None, [replacement_notice(folder, plan, found.last)])
     planned = chosen.run_count()
     if chosen.is_preparing:  # Stand-ins take the place of the instances and values that are yet to be chosen.
-        missing |= missing_runs(plan, index)
+        stand_ins = {experiment.name: experiment.runs() for experiment in plan.experiments}
+        missing |= {name: runs.take(index.answers(runs) == NONE) for name, runs in stand_ins.items()}
     if chosen.is_screening:
         planned += sum(experiment.run_count() for experiment in chosen.screening)
         notes.append(
@@ -104,17 +106,15 @@ def _later_runs(race: Race, unscreened: Race) -> RunList:
     ).runs()
 
 
-def _first_jobs(
-    plan: Plan, index: StoreIndex, missing: MissingRuns, site: Site
-) -> tuple[list[JobSpec], list[str]]:
+def _first_jobs(found: Comparison, site: Site) -> tuple[list[JobSpec], list[str]]:
     try:
-        pending, jobs = find_pending_work(plan, index, missing, Round("planned", site))
+        pending, jobs = found.pending_work(JobPolicy("planned", site))
     except KsatlabError as error:
         if site.is_slurm:
             raise
         # The forecast may be meant for another machine.
-        return [], [f"It cannot run here: {error}", *Displaced.by(plan, index.folder).notices()]
-    if site.is_slurm and not slurm.is_reachable(study_clusters(cluster_block(plan), site)):
+        return [], [f"It cannot run here: {error}"]
+    if site.is_slurm and not slurm.is_reachable(study_clusters(cluster_block(found.plan), site)):
         return jobs, [*pending.notes, "SLURM does not answer here, so its limits are left out"]
     return jobs, pending.notes
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from ksatlab.runner.control.orphaned_jobs import SubmittedJobs
 from ksatlab.runner.control.retry import AttemptEnd, JobFailure, Resubmit, RetryPolicy
-from ksatlab.runner.job_spec import read_keys, stop_file
+from ksatlab.runner.job_spec import done_file, read_keys, stop_file
 from ksatlab.runner.progress import Progress, read_progress
 from ksatlab.runner.site.clusters import target_clusters
 from ksatlab.runner.site.limits import SiteLimits, explain_refusal, is_transient
@@ -63,9 +63,10 @@ class JobMonitor:
         self._last_warning = ""
 
     def claim(self, outputs: Sequence[Path]) -> str | None:
-        if len(outputs) == 1 and outputs[0].parent == self._folder.done(GENERATE).parent:
-            return outputs[0].name.removeprefix("solve-")
-        return None
+        if list(outputs) == [self._folder.stamp(GENERATE)]:
+            return GENERATE
+        is_job = len(outputs) == 1 and outputs[0] == done_file(self._folder, outputs[0].stem)
+        return outputs[0].stem if is_job else None
 
     def before_submission(self, name: str, slurm_name: str, resources: Mapping[str, Any]) -> None:
         before, progress, clusters = self._jobs.get(name), self._progress(name), target_clusters(resources)
@@ -73,8 +74,8 @@ class JobMonitor:
         attempt = progress.attempt if progress else ""
         self._jobs[name] = _MonitoredJob(policy, clusters, self._written_files(name), attempt)
         # The record comes first, so that the job is found even if this process is killed while sbatch runs.
-        self._update_record(name=slurm_name)
-        self._record_clusters(clusters)
+        with self._record_lock:
+            self._update_record(name=slurm_name, clusters=sorted({*self._record.clusters, *clusters}))
 
     def after_submission(self, cluster: str) -> None:
         self._record_clusters([cluster])  # a site's own rules may have sent the job anywhere

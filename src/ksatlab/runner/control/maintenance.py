@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ksatlab.base.errors import InputError, KsatlabError
-from ksatlab.base.files import DiskFullError
+from ksatlab.base.files import DiskFullError, remove
 from ksatlab.runner.lock import FolderLock, live_owner
 from ksatlab.runner.progress import live_jobs
 from ksatlab.store.archives.merge import Merged, merge_runs
@@ -16,8 +16,7 @@ from ksatlab.store.format.hdf5 import open_file
 from ksatlab.store.format.run_files import KINDS
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
-from ksatlab.store.live.races import raced
-from ksatlab.store.live.screening import screened
+from ksatlab.store.live.stages import advanced
 from ksatlab.store.results import read_plan
 
 
@@ -69,19 +68,18 @@ def _catch_up(sources: Sequence[Path], folder: ResultsFolder) -> None:
         return
     index = StoreIndex(folder)
     try:
-        further = raced(screened(plan, index), index)
+        further = advanced(plan, index)
     except KsatlabError:
         # It may need a plugin, which only running the study loads. That also reports any error.
         return
     if further.to_json() != plan.to_json():
-        folder.forget_gathering()
         copy_instances(sources, folder, further)
         folder.write_plan(further)
 
 
-def prune(folder: ResultsFolder, *, remove: bool) -> Prunable:
+def prune(folder: ResultsFolder, *, delete: bool) -> Prunable:
     require_idle(folder)
-    if not remove:
+    if not delete:
         return find_prunable(folder)
     folder.read_plan()  # so that no lock is made where there are no results
     try:
@@ -94,7 +92,7 @@ def prune(folder: ResultsFolder, *, remove: bool) -> Prunable:
         if not (prunable := find_prunable(folder)).files:
             raise
         for path in prunable.files:
-            path.unlink()
+            remove(path)
     with exclusive_access(folder):
         remove_prunable(folder, find_prunable(folder))
     return prunable

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, field
 from ksatlab.base.errors import KsatlabError
 from ksatlab.base.files import WriteError, write_text
 from ksatlab.runner.progress import live_jobs
-from ksatlab.runner.site.clusters import target_clusters
 from ksatlab.runner.site.queue import QueuedJob, active_jobs, cancel
 from ksatlab.store.live.folder import ResultsFolder
 
@@ -22,8 +21,7 @@ class SubmittedJobs:
     session: str
     states: dict[str, str] = field(default_factory=dict)  # by `JobId.parsable`
     waiting: list[str] = field(default_factory=list)  # sentences that give SLURM's reasons for waiting jobs
-    # The clusters that the jobs went to, or may have. A record of an earlier release has none.
-    clusters: list[str] = field(default_factory=list)
+    clusters: list[str] = field(default_factory=list)  # that the jobs went to, or may have
 
     def write(self, folder: ResultsFolder) -> None:
         with contextlib.suppress(WriteError):
@@ -41,7 +39,7 @@ class SubmittedJobs:
 
     def in_queue(self) -> list[QueuedJob]:
         """Snakemake's comment on a job names the session, so one submitted just before a kill is found too."""
-        jobs = active_jobs(self.name, self.clusters or target_clusters({}))
+        jobs = active_jobs(self.name, self.clusters)
         return [job for job in jobs if job.id.parsable in self.states or self.session in job.comment]
 
 

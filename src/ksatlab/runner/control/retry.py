@@ -47,11 +47,11 @@ class JobFailure:
     needs_memory: bool = False
 
     def write(self, folder: ResultsFolder, job: str) -> None:
-        write_text(folder.work / "jobs" / f"{job}.failure", json.dumps(asdict(self)), sync=False)
+        write_text(folder.jobs / f"{job}.failure", json.dumps(asdict(self)), sync=False)
 
 
 def read_failures(folder: ResultsFolder) -> dict[str, JobFailure]:
-    paths = sorted((folder.work / "jobs").glob("*.failure"))
+    paths = sorted((folder.jobs).glob("*.failure"))
     return {path.stem: JobFailure(**json.loads(path.read_text())) for path in paths}
 
 

@@ -1,7 +1,8 @@
 """`ksatlab run` works in rounds. Each round finds the pending work and runs Snakemake once.
 
-Another round follows while runs wait for the results of others, and to resubmit the work of jobs that ran out of
-time or memory. A job that ends for any other reason is resubmitted within its round, by `job_monitor`.
+Another round follows while a stage needs further runs, while runs wait for the results of others, and to resubmit the
+work of jobs that ran out of time or memory. A job that ends for any other reason is resubmitted within its round, by
+`job_monitor`.
 """
 
 import contextlib
@@ -17,27 +18,27 @@ from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.base.types import Array
 from ksatlab.runner.control.counts import planned_line
 from ksatlab.runner.control.job_assignment import cluster_block
-from ksatlab.runner.control.pending_work import PendingWork, Round, completed, prepare
+from ksatlab.runner.control.pending_work import JobPolicy, PendingWork, conclude, prepare
 from ksatlab.runner.control.retry import read_failures
-from ksatlab.runner.control.settled import record_settled
 from ksatlab.runner.control.snakemake_process import SnakemakeProcess
-from ksatlab.runner.control.staleness import check_new_files, is_up_to_date
+from ksatlab.runner.control.staleness import is_up_to_date
 from ksatlab.runner.control.status import Status, read_status
-from ksatlab.runner.job_spec import read_keys
+from ksatlab.runner.job_spec import done_file, read_keys
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.progress import read_progress, seconds_left
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.profile import Site
 from ksatlab.runner.site.requests import study_clusters
-from ksatlab.store.live.edited_code import with_run_time_modules
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.index import StoreIndex
-from ksatlab.store.live.integrity import CheckedFiles
-from ksatlab.store.live.outputs import findings, read_outputs
-from ksatlab.store.live.plugin_sources import keep_plugins
+from ksatlab.store.live.outputs import findings
+from ksatlab.store.live.stages import current_stage
 from ksatlab.study.plan import Plan
 
 _MAX_MEMORY_FACTOR = 8
+
+
+class Unfinished(KsatlabError):
+    """The study has ended with runs that failed or remain."""
 
 
 class Display(Protocol):
@@ -91,7 +92,7 @@ class _Campaign:
         self._folder, self._plan, self._site, self._arguments = folder, plan, site, arguments
         self._display, self._tell = display, display.tell
         self._given_up: list[Array] = []
-        self._has_met_damage = self._had_checked_files = False
+        self._has_met_damage = False
         self._job_failures: list[str] = []
         self._told: set[str] = set()
         self._memory_factor = 1
@@ -100,56 +101,57 @@ class _Campaign:
         """Run one round, and return whether another should follow."""
         folder = self._folder
         with FolderLock(folder) as lock:
-            round_ = Round(
+            policy = JobPolicy(
                 lock.session, self._site, given_up=self._given_up, memory_factor=self._memory_factor
             )
-            pending = prepare(folder, self._plan, round_, self._tell)
-            self._had_checked_files = not CheckedFiles.are_forgotten(folder)  # A full disk may prevent that.
+            plan, pending = prepare(folder, self._plan, policy, self._tell)
             for note in (note for note in pending.notes if note not in self._told):
                 self._told.add(note)
                 self._tell(note)
-            if pending.is_preparing:
-                return self._prepare_experiments(pending, lock.session)
-            if only_prepare:
+            stage = current_stage(plan)
+            if only_prepare and not stage:
                 return False
-            if is_up_to_date(folder, self._plan) and not self._arguments:
+            if is_up_to_date(folder, plan) and not self._arguments:
                 self._print_findings()
                 runs = agreeing(pending.planned, "the one run is", f"all {pending.planned:,} runs are")
                 self._tell(f"Nothing to be done: {runs} stored. See {folder.report}")
                 return False
-            self._tell_counts(pending)
+
+            self._announce(plan, pending)
             before = read_status(folder) if self._site.is_slurm else None
-            if not (pending.missing or pending.unmeasured):
-                pending.write(folder)  # Snakemake must not find the jobs of the last run
-            snakemake = SnakemakeProcess(folder, lock.session, self._site, self._arguments, self._tell)
+            was_checked = folder.stamp("check").exists()  # A full disk may have prevented that.
+            snakemake = self._start(plan, pending, lock.session)
             succeeded = snakemake.wait(lambda: self._show_progress(pending))
             self._show_progress(pending)
-            if self._should_repair():
+            if was_checked and not folder.stamp("check").exists() and not self._has_met_damage:
+                self._has_met_damage = True
+                self._tell("A stored file is damaged, so all of them are tested again")
                 return True
-            if succeeded and not CheckedFiles.are_forgotten(folder):
-                check_new_files(folder)
-            index = StoreIndex(folder)
-            if self._plan.plugins and pending.missing:  # The runs may have imported more than was planned.
-                keep_plugins(folder, with_run_time_modules(folder.read_plan(), index, as_on_disk=False))
-            status = read_status(folder, index=index)
-            if succeeded and not status.problem():
-                record_settled(folder, self._plan, completed(self._plan, index))
+
+            after = conclude(folder, self._plan)
             if succeeded and not read_progress(folder) and not self._job_failures:
-                if folder.done("report").exists():  # else only a dry run was asked for
+                if folder.stamp("report").exists():  # Otherwise only a dry run was asked for.
                     self._print_findings()
                     self._tell(f"Done. See {folder.report}")
                 return False
-            if before and (why := self._reason_for_another_round(pending, before, status, succeeded)):
+            is_answered = not after.failed or (stage and stage.accepts_failures and after.done)
+            if stage and succeeded and is_answered and not after.remaining:
+                return True
+            why = before and self._reason_for_another_round(pending, before, after, succeeded)
+            if why and not (stage and self._job_failures):
                 self._tell(why)
                 return True
             self._print_findings()
-            problem = status.problem() if succeeded or self._job_failures else snakemake.failure()
+            problem = after.problem() if succeeded or self._job_failures else snakemake.failure()
             if problem or self._job_failures:
-                raise KsatlabError("\n".join([*dict.fromkeys(self._job_failures), *filter(None, [problem])]))
+                raise Unfinished("\n".join([*dict.fromkeys(self._job_failures), *filter(None, [problem])]))
             self._tell(f"Done. See {folder.report}")
             return False
 
-    def _tell_counts(self, pending: PendingWork) -> None:
+    def _announce(self, plan: Plan, pending: PendingWork) -> None:
+        if stage := current_stage(plan):
+            self._tell(stage.heading(plan, pending.missing - pending.shared))
+            return
         self._tell(planned_line(pending.planned, pending.missing, pending.shared, "to compute"))
         if count := pending.waiting:
             verb = agreeing(count, "waits", "wait")
@@ -157,54 +159,21 @@ class _Campaign:
         if count := pending.unmeasured:
             self._tell(f"{count:,} of the stored runs {agreeing(count, 'is', 'are')} measured on the ranks")
 
-    def _should_repair(self) -> bool:
-        """Return whether a step has just found a damaged file, for the first time in this campaign."""
-        is_due = (
-            self._had_checked_files and CheckedFiles.are_forgotten(self._folder) and not self._has_met_damage
-        )
-        if is_due:
-            self._has_met_damage = True
-            self._tell("A stored file is damaged, so all of them are tested again")
-        return is_due
-
-    def _prepare_experiments(self, pending: PendingWork, session: str) -> bool:
-        """Run a round that only screens instances or tunes solvers. The user's targets wait for a later one."""
-        count = pending.missing - pending.shared
-        if pending.tuning_round:
-            self._tell(f"Tuning, round {pending.tuning_round}: {format_count(count, 'run')} to compute")
-        else:
-            self._tell(f"Looking for satisfiable instances: {count:,} to decide")
-        folder, before = self._folder, read_status(self._folder)
-        targets = [f"_work/done/solve-{name}" for names in pending.jobs.values() for name in names]
-        later = {"all", "report.html", "_work", *(experiment.name for experiment in self._plan.experiments)}
-        options = [word for word in self._arguments if word.partition("/")[0] not in later]
-        snakemake = SnakemakeProcess(folder, session, self._site, options, self._tell, targets)
-        succeeded = snakemake.wait(lambda: self._show_progress(pending))
-        self._show_progress(pending)
-        if self._should_repair():
-            return True
-        if succeeded and not read_progress(folder):  # only a dry run was asked for
-            return False
-        after = read_status(folder)
-        # A candidate whose runs fail just loses its race.
-        is_round_over = pending.tuning_round and not after.remaining and after.done
-        if succeeded and (is_round_over or not after.problem()):
-            return True
-        if (
-            self._site.is_slurm
-            and (why := self._reason_for_another_round(pending, before, after, succeeded))
-            and not self._job_failures
-        ):
-            self._tell(why)
-            return True
-        problem = after.problem() if succeeded or self._job_failures else snakemake.failure()
-        raise KsatlabError("\n".join([*dict.fromkeys(self._job_failures), *filter(None, [problem])]))
+    def _start(self, plan: Plan, pending: PendingWork, session: str) -> SnakemakeProcess:
+        """Start Snakemake. A round of a stage runs only its jobs, and the user's targets wait for a later one."""
+        folder, arguments, targets = self._folder, self._arguments, []
+        if current_stage(plan):
+            targets = [str(done_file(folder, name).relative_to(folder.root)) for name in pending.job_names]
+            later = {"all", "report.html", "_work", *(experiment.name for experiment in plan.experiments)}
+            arguments = [word for word in arguments if word.partition("/")[0] not in later]
+        pending.write(folder)
+        return SnakemakeProcess(folder, session, self._site, arguments, self._tell, targets)
 
     def _reason_for_another_round(
         self, pending: PendingWork, before: Status, after: Status, succeeded: bool
     ) -> str | None:
         failures = read_failures(self._folder)
-        solving = {name for names in pending.jobs.values() for name in names}
+        solving = set(pending.job_names)
         may_grow = "memory" not in self._plan.study["cluster"] and self._memory_factor < _MAX_MEMORY_FACTOR
         growing = {name for name in solving & set(failures) if failures[name].needs_memory and may_grow}
         for name in sorted(set(failures) - growing):
@@ -224,23 +193,14 @@ class _Campaign:
 
     def _show_progress(self, pending: PendingWork) -> None:
         if jobs := read_progress(self._folder):
-            started = len(jobs) == len({name for names in pending.jobs.values() for name in names})
+            started = len(jobs) == len(pending.job_names)
             expected = pending.missing - pending.shared - pending.waiting + pending.unmeasured
             total = sum(job.total for job in jobs) if started else expected
             self._display.progress(sum(job.done + job.failed for job in jobs), total, seconds_left(jobs))
 
     def _print_findings(self) -> None:
-        """Print the findings of the experiments whose analysis is up to date."""
-        for experiment in (
-            e for e in self._plan.experiments if self._folder.done("analyse", e.name).exists()
-        ):
-            for line in findings(self._folder, [experiment.name]):
-                self._tell(line)
-            if clashes := (read_outputs(self._folder, experiment.name)["section"] or {}).get("clashes"):
-                table = self._folder.root / experiment.name / clashes["file"]
-                self._tell(
-                    f"Warning: {clashes['length']} claim(s) clash with another run's assignment; see {table}"
-                )
+        for line in findings(self._folder, (experiment.name for experiment in self._plan.experiments)):
+            self._tell(line)
 
 
 def _progress_of(status: Status) -> tuple[int, float, int]:

@@ -1,117 +1,88 @@
-"""Deciding by content, not by file times, which steps are out of date.
+"""Which steps of a study are out of date, and what becomes of the outputs that the folder holds."""
 
-Each step leaves a marker. Removing it is all that Snakemake needs to run the step, and those after it, again.
-"""
-
-import contextlib
-import json
-from collections.abc import Callable, Collection
-from dataclasses import asdict
+import re
+import shlex
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import digest
-from ksatlab.base.version import __version__
-from ksatlab.store.format.instance_files import covers
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.integrity import CheckedFiles
-from ksatlab.store.live.outputs import has_outputs
+from ksatlab.store.live.outputs import remove_outputs, section_of, shown_experiments
+from ksatlab.store.live.stamps import analysis_inputs, generation_inputs, holds, report_inputs, withdraw
 from ksatlab.study.plan import Plan
+from ksatlab.study.studyfile import KEPT_FROM, as_yaml
 
 
-def stale_markers(folder: ResultsFolder, plan: Plan, unfinished: Collection[str]) -> list[Path]:
-    """Return the markers of the steps that must run, without writing anything."""
-    stale = _outdated(folder, plan, unfinished, CheckedFiles(folder), lambda _: None)
-    return [marker for marker in folder.markers(plan) if marker in stale or not marker.exists()]
+def stale_stamps(folder: ResultsFolder, plan: Plan, gathered: Mapping[str, str]) -> list[Path]:
+    """Return the stamps of the steps that must run, without writing anything.
 
-
-def forget_stale_steps(
-    folder: ResultsFolder,
-    plan: Plan,
-    unfinished: Collection[str],
-    checked: CheckedFiles,
-    tell: Callable[[str], None],
-) -> None:
-    before, now = _recorded_digests(folder), _digests(plan)
-    for marker in _outdated(folder, plan, unfinished, checked, tell):
-        marker.unlink(missing_ok=True)
-    if now != before:
-        write_text(folder.work / "digests.json", json.dumps(now))
-
-
-def check_new_files(folder: ResultsFolder) -> None:
-    """Hash what a round has written, so that a command with nothing to do neither hashes nor writes."""
-    checked, plan = CheckedFiles(folder), folder.read_plan()
-    gathered = (folder.runs(experiment.name) for experiment in plan.experiments)
-    for path in (*folder.stored_files(), *gathered, *(folder.ensemble(e.name) for e in plan.ensembles())):
-        with contextlib.suppress(FileNotFoundError):
-            checked.is_intact(path)
-    checked.save()
+    `gathered` has the inputs of the step gather for each experiment that lacks no run and no measure.
+    """
+    names = [each.name for each in plan.experiments]
+    ungathered = [name for name in names if not holds(folder.stamp("gather", name), gathered.get(name))]
+    stale = [folder.stamp("gather", name) for name in ungathered]
+    for experiment in plan.experiments:
+        stamp = folder.stamp("analyse", experiment.name)
+        reads_new_runs = ungathered if experiment.user_analyses else experiment.name in ungathered
+        # A user's analysis that failed is tried again, since the cause may have been a missing package.
+        has_failed = section_of(folder, experiment.name).get("errors")
+        if reads_new_runs or has_failed or not holds(stamp, analysis_inputs(folder, plan, experiment)):
+            stale.append(stamp)
+    if stale or not holds(folder.stamp("report"), report_inputs(folder, plan)):
+        stale.append(folder.stamp("report"))
+    if not holds(folder.stamp("generate"), generation_inputs(plan)):
+        stale.append(folder.stamp("generate"))
+    return stale
 
 
 def is_up_to_date(folder: ResultsFolder, plan: Plan) -> bool:
-    return all(marker.exists() for marker in folder.markers(plan))
+    """Call this after `make_way`."""
+    return all(stamp.exists() for stamp in folder.stamps(plan))
 
 
-def _digests(plan: Plan) -> dict[str, str]:
-    """runs.h5 quotes the study and the plan, so it follows any edit to its own experiment or to whom it credits."""
-    credit = [plan.study[key] for key in ("authors", "license", "doi") if key in plan.study]
-    each = {
-        e.name: digest([__version__, asdict(e), plan.study["experiments"][e.name], *credit])
-        for e in plan.experiments
-    }
-    return each | {"": digest([plan.name, plan.study, list(each)])}
+def make_way(
+    folder: ResultsFolder, plan: Plan, last: Plan | None, stale: list[Path], tell: Callable[[str], None]
+) -> None:
+    """Withdraw the stale stamps, and remove the outputs that are not this study's. `last` is the folder's plan."""
+    gone = shown_experiments(folder) - {each.name for each in plan.experiments}
+    if last and (notice := replacement_notice(folder, plan, last)):
+        kept = _kept_file(folder, last)
+        origin = {KEPT_FROM: last.source or str(_stand_in_source(folder, last))}
+        write_text(kept, as_yaml(origin | last.study, insists_on_checkpoints=last.insists_on_checkpoints))
+        command = shlex.join(["ksatlab", "run", str(kept), "--out", str(folder.root)])
+        tell(f"{notice}. Its runs stay, and this draws them again: {command}")
+        gone |= {each.name for each in plan.experiments if folder.stamp("gather", each.name) in stale}
+    remove_outputs(folder, gone & shown_experiments(folder))
+    for stamp in stale:
+        withdraw(stamp)
 
 
-def _recorded_digests(folder: ResultsFolder) -> dict[str, str]:
-    try:
-        return json.loads((folder.work / "digests.json").read_text())
-    except (FileNotFoundError, ValueError):
-        return {}
+def replacement_notice(folder: ResultsFolder, plan: Plan, last: Plan | None) -> str | None:
+    if not (last and (last.source or shown_experiments(folder)) and _is_other_study(last, plan)):
+        return None
+    name = Path(last.source).name if last.source else f"the study '{last.name}'"
+    return f"This study replaces the outputs of {name} in {folder.root}"
 
 
-def _outdated(
-    folder: ResultsFolder,
-    plan: Plan,
-    unfinished: Collection[str],
-    checked: CheckedFiles,
-    tell: Callable[[str], None],
-) -> set[Path]:
-    before, now = _recorded_digests(folder), _digests(plan)
-    names = [experiment.name for experiment in plan.experiments]
-    stale = [name for name in names if name in unfinished or now[name] != before.get(name)]
-    stale += [name for name in names if name not in stale and not _has_runs(folder, name, checked, tell)]
-    stale += before.keys() - now.keys()
-    undrawn = [name for name in names if not has_outputs(folder, name)]
-    undrawn += [experiment.name for experiment in plan.experiments if experiment.user_analyses and stale]
-    markers = {folder.done("gather", name) for name in stale}
-    markers |= {folder.done("analyse", name) for name in stale + undrawn}
-    if markers or now[""] != before.get("") or not folder.report.exists():
-        markers.add(folder.done("report"))
-    if not _has_ensembles(folder, plan, checked, tell):
-        markers.add(folder.done("generate"))
-    return markers
-
-
-def _has_runs(
-    folder: ResultsFolder, experiment: str, checked: CheckedFiles, tell: Callable[[str], None]
-) -> bool:
-    path = folder.runs(experiment)
-    if path.exists() and not checked.is_intact(path):
-        tell(f"{path} is damaged, and is gathered again")
+def _is_other_study(last: Plan, plan: Plan) -> bool:
+    """A study that has been edited or moved is no other. A plan from an archive or a merge names no file."""
+    if last.study == plan.study or last.source == plan.source:
         return False
-    return path.exists() and folder.done("gather", experiment).exists()
+    if not (last.source and plan.source):
+        return not last.study["experiments"].keys() <= plan.study["experiments"].keys() or (
+            last.study.get("title") != plan.study.get("title")
+        )
+    earlier, now = Path(last.source), Path(plan.source)
+    return earlier.resolve() != now.resolve() if earlier.exists() else earlier.name != now.name
 
 
-def _has_ensembles(
-    folder: ResultsFolder, plan: Plan, checked: CheckedFiles, tell: Callable[[str], None]
-) -> bool:
-    complete = True
-    for ensemble in plan.ensembles():
-        path = folder.ensemble(ensemble.name)
-        if path.exists() and not checked.is_intact(path):
-            tell(f"{path} is damaged, and is generated again")
-            complete = False
-        else:
-            complete &= path.exists() and covers(path, ensemble)
-    return complete
+def _stand_in_source(folder: ResultsFolder, plan: Plan) -> Path:
+    """Return a file from whose folder the paths of a plan start."""
+    return folder.root.absolute() / plan.experiments[0].entries[0].setting.folder / "study.yaml"
+
+
+def _kept_file(folder: ResultsFolder, plan: Plan) -> Path:
+    """The name depends on the study alone, so two studies that take turns do not pile up copies."""
+    words = re.findall(r"[A-Za-z0-9]+", Path(plan.source).stem if plan.source else plan.name)
+    return folder.earlier / f"{'-'.join([*words[:6], digest([plan.source, plan.study])[:8]])[-80:]}.yaml"

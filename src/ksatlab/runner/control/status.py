@@ -17,6 +17,7 @@ from ksatlab.store.live.collect import PartMerged
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.store.live.measures import MeasureIndex
+from ksatlab.store.live.stages import due
 from ksatlab.study.runs import RunList
 
 _FAILURES_SHOWN = 5
@@ -89,7 +90,7 @@ def _read(
         status.controller = f"process {holder['pid']} on {holder['host']}"
     if submitted and status.active:
         status.slurm_name, status.waiting = submitted.name, submitted.waiting if holder else []
-    wanted = [e for e in plan.due if experiments is None or e.name in experiments]
+    wanted = [e for e in due(plan) if experiments is None or e.name in experiments]
     standings = [_standing(index, experiment.name, experiment.runs()) for experiment in wanted]
     for standing in standings:
         _count(status, index, standing)

@@ -11,7 +11,6 @@ from ksatlab.runner.measuring import FolderReader, measured
 from ksatlab.store.format.instance_files import covers
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
-from ksatlab.store.live.integrity import CheckedFiles
 from ksatlab.store.live.measures import MeasureIndex, MeasureWriter
 from ksatlab.study.plan import Plan
 
@@ -23,16 +22,16 @@ _MAX_LITERALS = 10**7
 class Unmeasured:
     """The stored runs that lack a measure of their experiment."""
 
-    def __init__(self, folder: ResultsFolder, plan: Plan, index: StoreIndex) -> None:
+    def __init__(self, folder: ResultsFolder, plan: Plan, index: StoreIndex, measures: MeasureIndex) -> None:
         self._folder, self._plan = folder, plan
-        self._found = list(MeasureIndex(folder, plan.due).unmeasured(index, retry=True))
+        self._found = list(measures.unmeasured(index, retry=True))
 
     def runs(self) -> MissingRuns:
         return {
             each.name: runs.take(np.array(list(lacking))) for each, runs, lacking in self._found if lacking
         }
 
-    def measure_cheap_runs(self, checked: CheckedFiles, session: str) -> bool:
+    def measure_cheap_runs(self, session: str) -> bool:
         """Measure runs for a few seconds, and return whether there were any. The caller holds the lock."""
         if not self._found:
             return False
@@ -40,11 +39,7 @@ class Unmeasured:
         reader, limit = FolderReader(folder), time.monotonic() + _MAX_SECONDS
         writer = MeasureWriter(folder, f"{session}-{secrets.token_hex(3)}", session, plan.study)
         paths = {folder.ensemble(ensemble.name): ensemble for ensemble in plan.ensembles()}
-        ready = {
-            e.name
-            for path, e in paths.items()
-            if path.exists() and checked.is_intact(path) and covers(path, e)
-        }
+        ready = {e.name for path, e in paths.items() if path.exists() and covers(path, e)}
         for _, runs, lacking in self._found:
             for number in takewhile(lambda _: time.monotonic() < limit, list(lacking)):
                 if (run := runs[number]).ensemble in ready and run.instance.literal_count <= _MAX_LITERALS:

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from ksatlab.base.errors import InputError
 from ksatlab.base.paths import locate
 from ksatlab.runner.snakemake_adapter.other_rules import OtherRules
+from ksatlab.solvers.inputs import INPUTS
 from ksatlab.study.bundled import locate_study
-from ksatlab.study.fields import as_list
+from ksatlab.study.fields import as_list, sections_in, values_in
 from ksatlab.study.scales import at_scale
+from ksatlab.study.schema import Study
+from ksatlab.study.sweeps import SolverSweep
 from ksatlab.study.yamlfile import read_yaml
 
 STAGES = ("study", "inputs")
-_BLOCKS_WITH_PATHS = ("instances", "solvers", "tuning", "published_results", "best_known")
-_NEVER_PATHS = ("name", "label", "family", "extract")
-_MAY_BE_FOLDERS = ("files", "inputs", "published_results")
 
 
 class _Mention(NamedTuple):
@@ -105,27 +105,32 @@ def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
 
 def _mentions(study: Any) -> Iterator[_Mention]:
     """Anything malformed is left for planning to report."""
-    if not isinstance(study, dict):
-        return
-    yield from _mentions_in("plugins", study.get("plugins"), {})
-    experiments = study.get("experiments")
-    for experiment in experiments.values() if isinstance(experiments, dict) else ():
-        for key in _BLOCKS_WITH_PATHS if isinstance(experiment, dict) else ():
-            yield from _mentions_in(key, experiment.get(key), experiment)
+    for key, block, name in values_in(Study, study):
+        if key.is_path:
+            yield from (_Mention(text, key.may_be_many) for text in _texts(block[name]))
+    for model, _, block in sections_in(Study, study):
+        if model is SolverSweep:
+            yield from _mentions_of_solver(block)
 
 
-def _mentions_in(key: str, value: Any, block: dict[str, Any]) -> Iterator[_Mention]:
-    if isinstance(value, dict):
-        for inner in (inner for inner in value if inner not in _NEVER_PATHS):
-            yield from _mentions_in(inner, value[inner], value)
-    elif isinstance(value, list):
-        for item in value:
-            yield from _mentions_in(key, item, block)
-    elif isinstance(value, str) and key == "command":
-        for text in _filled(value, block):  # It may be a whole command line, or a shell's script.
-            yield from map(_Mention, filter(None, [text, *re.split(r"""[\s"'=;&|()<>]+""", text)]))
-    elif isinstance(value, str) and value and key not in ("solvers", "ensemble"):
-        yield _Mention(value, key in _MAY_BE_FOLDERS)
+def _mentions_of_solver(block: dict[str, Any]) -> Iterator[_Mention]:
+    """Any parameter may be a path, since the plugin that declares it may itself have to be made first."""
+    for name, value in block.items():
+        if name in (*SolverSweep.model_fields, "extract"):
+            continue
+        for inner in as_list(value):
+            if isinstance(inner, dict):  # It is a finisher, or has a value for each K.
+                yield from _mentions_of_solver(inner)
+        for text in _texts(value):
+            if name != "command":
+                yield _Mention(text, name == INPUTS.name)
+                continue
+            for word in _filled(text, block):  # It may be a whole command line, or a shell's script.
+                yield from map(_Mention, filter(None, [word, *re.split(r"""[\s"'=;&|()<>]+""", word)]))
+
+
+def _texts(value: Any) -> list[str]:
+    return [each for each in as_list(value) if isinstance(each, str) and each]
 
 
 def _filled(word: str, solver: dict[str, Any]) -> Iterator[str]:

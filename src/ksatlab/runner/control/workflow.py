@@ -18,22 +18,14 @@ from ksatlab.base.errors import InputError, KsatlabError, suggest
 from ksatlab.base.machine import MAX_PLOTTING_PROCESSES
 from ksatlab.runner.control.job_assignment import generation_needs_a_job
 from ksatlab.runner.control.job_monitor import GENERATE, JobMonitor
-from ksatlab.runner.control.pending_work import (
-    PendingWork,
-    Round,
-    completed,
-    find_pending_work,
-    missing_runs,
-    prepare,
-    unfinished,
-)
+from ksatlab.runner.control.pending_work import Comparison, JobPolicy, PendingWork, conclude, prepare
 from ksatlab.runner.control.prefork import SESSION_VARIABLE
 from ksatlab.runner.control.session import run_study
 from ksatlab.runner.control.snakemake_process import MESSAGE_PREFIX
-from ksatlab.runner.control.staleness import stale_markers
+from ksatlab.runner.control.staleness import replacement_notice, stale_stamps
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.control.study_inputs import STAGES, StudyInputs
-from ksatlab.runner.job_spec import JobSpec
+from ksatlab.runner.job_spec import JobSpec, done_file
 from ksatlab.runner.lock import FolderLock, live_owner
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.launchers import STEP
@@ -47,7 +39,7 @@ from ksatlab.runner.snakemake_adapter.workflow import (
 )
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
-from ksatlab.store.live.outputs import read_outputs
+from ksatlab.store.live.stamps import Stamp
 from ksatlab.study.plan import Plan
 from ksatlab.study.planner import plan_study
 from ksatlab.study.userfiles import FileCatalogue
@@ -156,7 +148,7 @@ class StudyWorkflow:
                 return PendingWork.read(self.folder)
             for stage in STAGES if self._workflow.is_module else ():
                 if files := self._inputs.made(stage):
-                    marker = self._snakemake_name(self.folder.done("await", stage))
+                    marker = self._snakemake_name(self.folder.work / f"await-{stage}")
                     if not all(Path(file).exists() for file in files):
                         self._workflow.force(
                             [marker]
@@ -186,15 +178,18 @@ class StudyWorkflow:
         settings = {"default-resources": workflow.default_resources}
         site = Site(workflow.cores, is_slurm=workflow.submits_to_slurm, settings=settings)
         if not workflow.runs_jobs:
-            index = StoreIndex(folder, skip_damaged=True)
-            plan = plan if (chosen := completed(plan, index)).is_preparing else chosen
-            missing = missing_runs(plan, index)
-            pending, jobs = find_pending_work(plan, index, missing, Round("planned", site, is_single=True))
+            found = Comparison(plan, StoreIndex(folder, skip_damaged=True), with_stand_ins=True)
+            pending, jobs = found.pending_work(JobPolicy("planned", site, is_single=True))
+            if notice := replacement_notice(folder, plan, found.last):
+                _tell(notice)
             self._job_specs = {job.name: job for job in jobs}
-            stale = stale_markers(folder, plan, unfinished(plan, missing))
-            stale += [folder.done("solve", job.name) for job in jobs]
+            stale = stale_stamps(folder, found.plan, found.gathered())
+            stale += [done_file(folder, job.name) for job in jobs]
         else:
-            if plan.is_preparing and completed(plan, StoreIndex(folder, skip_damaged=True)).is_preparing:
+            if (
+                plan.is_preparing
+                and Comparison(plan, StoreIndex(folder, skip_damaged=True)).plan.is_preparing
+            ):
                 # Which runs there are depends on screening and tuning, so those come first, in their own rounds.
                 chosen_site = Site.choose(None, "slurm") if site.is_slurm else site
                 chosen_site = replace(chosen_site, settings=settings)
@@ -202,14 +197,15 @@ class StudyWorkflow:
                 run_study(folder, plan, chosen_site, defaults, _LogDisplay(), only_prepare=True)
             atexit.register(self._lock.__enter__().__exit__)
             self._catalogue.save()
-            pending = prepare(folder, plan, Round(self._lock.session, site, is_single=True), _tell)
-            workflow.look_at_files_again()  # An earlier study's outputs may have been moved away.
-            stale = [marker for marker in folder.markers(plan) if not marker.exists()]
+            _, pending = prepare(folder, plan, JobPolicy(self._lock.session, site, is_single=True), _tell)
+            pending.write(folder)  # Under SLURM, each job reads the Snakefile again.
+            workflow.look_at_files_again()  # An earlier study's outputs may have been removed.
+            stale = [stamp for stamp in folder.stamps(plan) if not stamp.exists()]
         if not generation_needs_a_job(plan):
-            workflow.make_locally(self._snakemake_name(folder.done(GENERATE)))
+            workflow.make_locally(self._snakemake_name(folder.stamp(GENERATE)))
         for note in pending.notes:
             _tell(note)
-        # Snakemake would not look for a step's marker where only that step's other output is asked for.
+        # Snakemake would not look for a step's stamp where only that step's other output is asked for.
         workflow.force(map(self._snakemake_name, stale))
         return pending
 
@@ -219,8 +215,8 @@ class StudyWorkflow:
     def _forget_metadata(self) -> None:
         """Planning decides what is out of date. Snakemake would see new inputs whenever the jobs have new names."""
         folder = self.folder
-        markers = folder.done(GENERATE).parent.glob("*")
-        outputs = [folder.report, *folder.root.glob("*/runs.h5"), *markers]
+        patterns = ("*/runs.h5", ".*.stamp", "*/.*.stamp", "_work/await-*", "_work/jobs/*.done")
+        outputs = [folder.report, *(path for pattern in patterns for path in folder.root.glob(pattern))]
         self._workflow.forget_metadata(map(self._snakemake_name, outputs))
 
     def _job(self, name: str) -> JobSpec:
@@ -235,11 +231,11 @@ class StudyWorkflow:
     def planned(self, _wildcards: Any) -> list[str]:
         """Wait for planning, and list the checkpoints that it has passed, so that their jobs stay in the graph."""
         self._pending  # noqa: B018
-        return [self.path(f"_work/done/await-{stage}") for stage in sorted(self._awaited)]
+        return [self.path(f"_work/await-{stage}") for stage in sorted(self._awaited)]
 
-    def markers(self, step: str) -> Callable[[Any], list[str]]:
-        """Return an input function that lists the step's marker for every experiment."""
-        return lambda _: [self.path(f"_work/done/{step}-{name}") for name in self._pending.jobs]
+    def stamps(self, step: str) -> Callable[[Any], list[str]]:
+        """Return an input function that lists the step's stamp for every experiment."""
+        return lambda _: [self.path(f"{name}/.{step}.stamp") for name in self._pending.jobs]
 
     def solved(self, wildcards: Any) -> list[str]:
         if (name := wildcards.experiment) not in self._pending.jobs:
@@ -248,18 +244,18 @@ class StudyWorkflow:
                     f"the study has no experiment '{name}'; {suggest(name, self._pending.jobs)}"
                 )
         self._gathered.add(name)
-        return [self.path(f"_work/done/solve-{job}") for job in self._pending.jobs[name]]
+        return [self.path(f"_work/jobs/{job}.done") for job in self._pending.jobs[name]]
 
     def also_read(self, wildcards: Any) -> list[str]:
-        """List the other experiments' markers if a user's analysis of this one might read their runs."""
+        """List the other experiments' stamps if a user's analysis of this one might read their runs."""
         names = self._pending.jobs if wildcards.experiment in self._pending.reading_all else ()
-        return [self.path(f"_work/done/gather-{name}") for name in names]
+        return [self.path(f"{name}/.gather.stamp") for name in names]
 
     def figures(self, _wildcards: Any) -> list[str]:
         """List the figures for `snakemake --report`. They are known only after they have been drawn."""
         if self._workflow.has_executor:
             return []
-        drawn = {name: read_outputs(self.folder, name)["files"] for name in self._pending.jobs}
+        drawn = {name: Stamp.read(self.folder.stamp("analyse", name)).outputs for name in self._pending.jobs}
         return [
             self.path(f"{name}/{file}")
             for name, files in drawn.items()
@@ -307,9 +303,7 @@ class StudyWorkflow:
         """Failed runs do not stop the workflow, but must show in the exit status."""
         if not self._is_plain:
             cancel_timers()
-        if (
-            self._is_plain
-            and self._gathered
-            and (problem := read_status(self.folder, self._gathered).problem())
-        ):
-            sys.exit(f"error: {problem}")
+        elif self._gathered and self._workflow.runs_jobs:
+            conclude(self.folder, self._plan)
+            if problem := read_status(self.folder, self._gathered).problem():
+                sys.exit(f"error: {problem}")

@@ -17,6 +17,7 @@ from ksatlab.store.format.rows import Row
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.store.live.measures import MeasureIndex
+from ksatlab.store.live.stages import due
 from ksatlab.study.keys import KeyIndex
 from ksatlab.study.plan import Plan, PluginFunction
 from ksatlab.study.runs import RunList
@@ -48,7 +49,7 @@ class Backlog:
         having, references = runs.references()
         self._index = index = StoreIndex(folder, np.append(runs.keys, references.keys))
         self.runs, self._measure_set, self._starts = runs, chosen, dict[int, Start]()
-        is_left = self._without_stored(is_left, job, MeasureIndex(folder, plan.due))
+        is_left = self._without_stored(is_left, job, MeasureIndex(folder, due(plan)))
         self._resume = index.furthest(runs)
         (resumed,) = (self._resume != NONE).nonzero()
         is_worth_it = self._is_worth_resuming(resumed, index.extents.cpu_seconds[self._resume[resumed]])
@@ -241,7 +242,7 @@ def _measure_sets(
 ) -> tuple[list[tuple[PluginFunction, ...]], Array]:
     """Return sets of measures, and the number of each run's. That has the measures of all runs with its key."""
     sets: list[tuple[PluginFunction, ...]] = [()]
-    measures, numbers = {each.name: each.measures for each in plan.due}, np.zeros(len(first), np.int16)
+    measures, numbers = {each.name: each.measures for each in due(plan)}, np.zeros(len(first), np.int16)
     for name, own in zip(wanted, np.split(first, np.cumsum(list(map(len, wanted.values())))), strict=False):
         for number, members in grouped(numbers[own]) if measures[name] else ():
             numbers[own[members]] = _number_of(tuple(dict.fromkeys((*sets[number], *measures[name]))), sets)

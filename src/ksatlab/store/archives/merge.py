@@ -65,8 +65,6 @@ def merge_runs(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
     own, given = list(_tables([folder.root])), list(_tables(sources))
     is_wanted = _compare([*own, *given], len(own))[len(own) :]
     merged = Merged()
-    if any(mask.any() for mask in is_wanted):
-        folder.forget_gathering()
     for source, mask in zip(given, is_wanted, strict=True):
         counts, (positions,) = np.bincount(source.kinds[mask], minlength=3).tolist(), mask.nonzero()
         merged.added += counts[_RESULT]

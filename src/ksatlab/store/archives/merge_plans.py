@@ -93,6 +93,7 @@ def join_plans(plans: Sequence[Plan]) -> Plan:
         study=study,
         experiments=tuple(experiments.values()),
         screening=screening,
+        source=None,
         plugins=tuple(files.values()),
     )
 

@@ -1,5 +1,6 @@
 """Removes the absolute paths of an archive's maker from what goes into the archive."""
 
+import copy
 import glob
 import json
 import os
@@ -11,16 +12,16 @@ from typing import Any
 
 from ksatlab.base.arrays import distinct
 from ksatlab.base.hashing import canonical
+from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Setting
 from ksatlab.store.format.records import MEASURE_ERRORS, detail_group
 from ksatlab.store.format.rows import Block, as_stored
 from ksatlab.study.ensembles import Ensemble, Instance
-from ksatlab.study.fields import as_list
+from ksatlab.study.fields import Affects, as_list, values_in
 from ksatlab.study.plan import ExperimentPlan, Plan, PluginFiles, PluginFunction, Race
 from ksatlab.study.runs import Entry
+from ksatlab.study.schema import Study
 
-# These keys of a study hold paths, and enter no run's key. A family of files is named after their pattern by default.
-_PATH_KEYS = ("files", "family", "plugins", "published_results", "best_known")
 _FOLDERS = re.compile(r"""(?<![\w.~/})*-])(?<!\w:(?=//))(?:/[^\s/'"`:,;()\[\]]+)+/(?=[^\s/])""")
 _SYSTEM_FOLDER = re.compile(r"/(usr|s?bin|lib|etc|dev|proc|sys)/")
 
@@ -33,7 +34,7 @@ class PortableNames:
         self._folders = sorted({e.setting.folder for each in plan.experiments for e in each.entries})
         self._renamed = _relative_names(set(_typed_paths(plan.study)), self._folders)
         self._plugins = {plugin.path: self.name(plugin.name) for plugin in plan.plugins}
-        self.plan: Plan = replace(self._portable(plan), study=self._in_study(plan.study))
+        self.plan: Plan = replace(self._portable(plan), study=self._in_study(plan.study), source=None)
 
     def name(self, typed: str) -> str:
         """Return the archive's name for a path that the study gives."""
@@ -102,17 +103,14 @@ class PortableNames:
                 return {"notes": tuple(map(self._label, value.notes)), "published_results": published}
         return {}
 
-    def _in_study(self, value: Any, key: str = "") -> Any:
-        if isinstance(value, dict):
-            return {
-                k: v if k == "solvers" and key != "experiments" else self._in_study(v, k)
-                for k, v in value.items()
-            }
-        if isinstance(value, list):
-            return [self._in_study(item, key) for item in value]
-        if isinstance(value, str) and key in ("launcher", "sbatch"):
-            return without_folders(value)
-        return self.name(value) if isinstance(value, str) and key in _PATH_KEYS else value
+    def _in_study(self, study: Params) -> Params:
+        study = copy.deepcopy(study)
+        for key, block, name in values_in(Study, study):
+            if key.is_path or key.is_private:
+                texts = [self.name(text) for text in as_list(block[name])]
+                texts = list(map(without_folders, texts)) if key.is_private else texts
+                block[name] = texts if isinstance(block[name], list) else texts[0]
+        return study
 
 
 def without_folders(text: str) -> str:
@@ -136,12 +134,11 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _typed_paths(value: Any, key: str = "") -> Iterator[str]:
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from (text for each in as_list(item) for text in _typed_paths(each, name))
-    elif isinstance(value, str) and key in _PATH_KEYS:
-        yield value
+def _typed_paths(study: Params) -> Iterator[str]:
+    """Yield the texts of the study that may be paths, and that enter no run's key."""
+    for key, block, name in values_in(Study, study):
+        if key.is_path or (key.is_private and key.affects is not Affects.NOTHING):
+            yield from as_list(block[name])
 
 
 def _relative_names(typed: set[str], folders: list[str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ksatlab.base.arrays import grouped, stretch_bounds
+from ksatlab.base.files import remove
 from ksatlab.base.types import Array
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.format.instance_files import instance_table, write_ensemble
@@ -62,7 +63,7 @@ def find_prunable(folder: ResultsFolder) -> Prunable:
         "outputs of other analyses": sorted(
             set(folder.analysis_outputs("any").parent.glob("*.h5")) - analysed
         ),
-        "outputs of earlier studies, in _earlier": sorted(filter(Path.is_file, folder.earlier.rglob("*"))),
+        "files of earlier studies, in _earlier": sorted(filter(Path.is_file, folder.earlier.rglob("*"))),
         "damaged files that were set aside": sorted(folder.store.rglob("*.damaged")),
         "temporary files that a killed process left": folder.unfinished_files(),
     }
@@ -80,7 +81,7 @@ def remove_prunable(folder: ResultsFolder, prunable: Prunable) -> None:
     therefore leaves at worst some rows twice, and the next pruning removes those.
     """
     for path in prunable.files:
-        path.unlink(missing_ok=True)
+        remove(path)
     shutil.rmtree(folder.earlier, ignore_errors=True)  # Only empty folders are left there.
     for path in sorted(prunable.parts, key=lambda path: len(prunable.parts[path])):
         copy_to_part(path, prunable.parts[path], folder.new_part("pruned"))

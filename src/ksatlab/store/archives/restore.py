@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
-import yaml
-
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
 from ksatlab.formula.writer import write_formula
@@ -22,7 +20,8 @@ from ksatlab.store.live.plugin_sources import path_under, store_sources, write_s
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.plan import ExperimentPlan
-from ksatlab.study.schema import DEFAULT_CHECKPOINT_EVERY, Cluster, check_experiment_name
+from ksatlab.study.schema import check_experiment_name
+from ksatlab.study.studyfile import as_yaml
 
 _EXTENDING = """\
 # The doi below is that of the archive from which this study was restored. If you extend the study, the result is
@@ -46,10 +45,6 @@ def restore_archive(archive: Path, folder: ResultsFolder) -> Restored:
     results, study_file = ResultFiles(archive), folder.root / "study.yaml"
     study, sources = copy.deepcopy(results.plan.study), read_sources(results.files[0])
     names = study.get("plugins") or []
-    if not results.plan.insists_on_checkpoints and study.get("checkpoint_every") == DEFAULT_CHECKPOINT_EVERY:
-        del study["checkpoint_every"]  # To write it would be to insist on it.
-    if study.get("cluster") == Cluster().model_dump(exclude_none=True):
-        del study["cluster"]
     folders = _plugin_folders(names, sources, list(study["experiments"]))
     plugin_files = {
         path_under(folder.root, source, folders.get(source.plugin, "")): source for source in sources
@@ -76,7 +71,7 @@ def restore_archive(archive: Path, folder: ResultsFolder) -> Restored:
             tuning = block.setdefault("tuning", {})
             random = [instances for instances in tuning.get("instances", ()) if "files" not in instances]
             tuning["instances"] = random + list(map(_files_block, trained.values()))
-    text = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    text = as_yaml(study, insists_on_checkpoints=results.plan.insists_on_checkpoints)
     if "doi" in study:
         text = _EXTENDING + text
     contents = [(study_file, text.encode())]

@@ -24,7 +24,7 @@ from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import BUFFER_BYTES, ROW_BYTES
 from ksatlab.store.live.index import StoreIndex
-from ksatlab.store.live.integrity import CheckedFiles
+from ksatlab.store.live.integrity import distrust
 
 # A window grows with the study, so that the number of pieces, which is at worst the square of the number of windows,
 # stays small.
@@ -77,7 +77,7 @@ def _read(index: StoreIndex, entries: Array, jobs: Jobs, *, with_state: bool) ->
         path, rows = index.paths[index.file[entries[wanted.start]]], index.row[entries[wanted]]
         try:
             if path not in tested and not is_intact(path):
-                CheckedFiles.forget(index.folder)
+                distrust(index.folder)
                 raise DamagedError(
                     f"{path} is damaged. `ksatlab run` sets it aside and computes its runs again"
                 )

@@ -41,12 +41,17 @@ class ResultsFolder:
         return self.root / "_work"
 
     @property
+    def jobs(self) -> Path:
+        """This folder holds what the controller and the jobs of the current round tell each other."""
+        return self.work / "jobs"
+
+    @property
     def logs(self) -> Path:
         return self.root / "_logs"
 
     @property
     def earlier(self) -> Path:
-        """This folder keeps the outputs of studies that have made way for another. It may be deleted."""
+        """This folder keeps each study whose outputs have made way for those of another. It may be deleted."""
         return self.root / "_earlier"
 
     @property
@@ -111,17 +116,18 @@ class ResultsFolder:
     def runs(self, experiment: str) -> Path:
         return self.root / experiment / "runs.h5"
 
-    def done(self, step: str, name: str = "") -> Path:
-        """Return the path of the marker file that says that a step's outputs are up to date."""
-        return self.work / "done" / (f"{step}-{name}" if name else step)
+    def stamp(self, step: str, experiment: str = "") -> Path:
+        """Return the path of the stamp of a step, which lies beside its outputs."""
+        beside = {"check": self.store, "generate": self.ensembles}.get(step, self.root / experiment)
+        return beside / f".{step}.stamp"
 
-    def markers(self, plan: Plan) -> list[Path]:
-        """Return the paths of the marker files of the steps generate, gather, analyse and report."""
-        each = [self.done(step, e.name) for e in plan.experiments for step in ("gather", "analyse")]
-        return [*each, self.done("generate"), self.done("report")]
+    def stamps(self, plan: Plan) -> list[Path]:
+        """Return the stamps of the steps generate, gather, analyse and report."""
+        each = [self.stamp(step, e.name) for e in plan.experiments for step in ("gather", "analyse")]
+        return [self.stamp("generate"), *each, self.stamp("report")]
 
     def unfinished_files(self) -> list[Path]:
-        """Return the temporary files that killed writers left behind."""
+        """Return the temporary files and folders that killed writers left behind."""
         patterns = [f"{depth}.*{TEMPORARY_SUFFIX}" for depth in ("", "*/", "*/*/")]
         return [path for pattern in patterns for path in self.root.glob(pattern)]
 
@@ -135,16 +141,18 @@ class ResultsFolder:
         except OSError:
             return False
 
-    def forget_gathering(self) -> None:
-        """Mark every runs.h5 as out of date. Call this before changing the store outside a study."""
-        for marker in self.done("gather").parent.glob("gather-*"):
-            marker.unlink(missing_ok=True)
-
     def write_plan(self, plan: Plan) -> None:
         """Store the plan. The file is not touched if it already holds that plan."""
         text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "plan": {plan.to_json()}}}\n'
         if not self.plan_file.exists() or self.plan_file.read_bytes() != text.encode():
             write_text(self.plan_file, text)
+
+    def last_plan(self) -> Plan | None:
+        """Return None if the folder is new, or its plan is damaged and is about to be written again."""
+        try:
+            return self.read_plan()
+        except (InputError, DamagedError):
+            return None
 
     def read_plan(self) -> Plan:
         if not self.plan_file.exists():

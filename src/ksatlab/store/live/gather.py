@@ -1,11 +1,14 @@
 """Collects the runs of experiments from the store, in the order of the plan."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ksatlab.base.arrays import distinct
+from ksatlab.base.hashing import digest
+from ksatlab.base.types import Array
 from ksatlab.store.format.hdf5 import create
 from ksatlab.store.format.records import PAUSED, planned_columns
 from ksatlab.store.format.rows import Block, as_stored
@@ -14,16 +17,24 @@ from ksatlab.store.live.code_versions import owner_of, setting_with_code
 from ksatlab.store.live.collect import PartMerged, collect
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoreIndex
+from ksatlab.store.live.integrity import StoreCheck
 from ksatlab.store.live.measures import MeasureIndex
-from ksatlab.store.live.paused import resumable_runs
+from ksatlab.store.live.paused import partial_entries, resumable_runs
 from ksatlab.store.live.pending import write_pending
+from ksatlab.store.live.snapshots import read_snapshots
+from ksatlab.store.live.stamps import gathering_inputs, holds
 from ksatlab.store.live.untimed import with_improvements
 from ksatlab.study.plan import ExperimentPlan, Plan
 from ksatlab.study.runs import RunList
 
 
-def gather(folder: ResultsFolder, plan: Plan, experiments: Iterable[ExperimentPlan], path: Path) -> None:
-    """Write the experiments' stored runs into one file, such as runs.h5. Jobs may be writing meanwhile."""
+def gather(
+    folder: ResultsFolder, plan: Plan, experiments: Iterable[ExperimentPlan], path: Path
+) -> dict[str, str]:
+    """Write the experiments' stored runs into one file, and return the `results_digest` of each.
+
+    Jobs may be writing meanwhile.
+    """
     experiments = tuple(experiments)
     while True:
         gatherer = Gatherer(StoreIndex(folder), MeasureIndex(folder, experiments), path.parent)
@@ -32,9 +43,59 @@ def gather(folder: ResultsFolder, plan: Plan, experiments: Iterable[ExperimentPl
                 file.attrs["plan"] = Plan(plan.name, plan.study, experiments, plugins=plan.plugins).to_json()
                 write_runs(file, gatherer.blocks(experiments), gatherer.jobs)
                 write_pending(file, gatherer.index, gatherer.unfinished(experiments))
-            return
+            return gatherer.digests
         except PartMerged:
             continue
+
+
+def results_digest(
+    index: StoreIndex, measures: MeasureIndex, experiment: ExperimentPlan, runs: RunList, entries: Array
+) -> str:
+    """Return a digest of what gathering reads, given the entries of the results of the experiment's runs.
+
+    It does not depend on which parts hold the rows, so that pruning or another experiment changes nothing.
+    """
+    values = [row.columns for row in measures.rows_of(experiment, index, entries)]
+    is_unfinished = entries == NONE
+    snapshots = read_snapshots(index.folder) if is_unfinished.any() else {}
+    content = hashlib.sha256(repr([values, snapshots]).encode())
+    entries = entries.copy()
+    entries[is_unfinished] = partial_entries(index, runs.take(is_unfinished))
+    stored = entries[entries != NONE]
+    codes, which = distinct(index.code[stored])
+    versions = np.array([digest(index.codes[code]) for code in codes], "S24")[which]
+    for array in (
+        is_unfinished,
+        entries == NONE,
+        index.extents.steps[stored],
+        index.extents.cpu_seconds[stored],
+    ):
+        content.update(array.tobytes())
+    content.update(versions.tobytes())
+    return content.hexdigest()
+
+
+def is_gathered(folder: ResultsFolder, plan: Plan) -> bool:
+    """Return whether each experiment's runs.h5 holds what gathering would give now."""
+    stamps = {each.name: folder.stamp("gather", each.name) for each in plan.experiments}
+    if not all(path.exists() for path in stamps.values()):
+        return False
+    inputs = StoreCheck(folder).complete.get("gathered")
+    if not inputs:
+        index, measures = StoreIndex(folder), MeasureIndex(folder, plan.experiments)
+        inputs = {
+            each.name: inputs_now(plan, each, each.runs(), index, measures) for each in plan.experiments
+        }
+    return all(holds(path, inputs[name]) for name, path in stamps.items())
+
+
+def inputs_now(
+    plan: Plan, experiment: ExperimentPlan, runs: RunList, index: StoreIndex, measures: MeasureIndex
+) -> str:
+    """Return the inputs that the step gather would have now. `runs` are all those of the experiment."""
+    return gathering_inputs(
+        plan, experiment, results_digest(index, measures, experiment, runs, index.results(runs))
+    )
 
 
 class Gatherer:
@@ -44,12 +105,16 @@ class Gatherer:
         self.index, self.jobs = index, Jobs()
         self._measures, self._scratch = measures, scratch
         self._unfinished: dict[str, RunList] = {}
+        self.digests: dict[str, str] = {}
 
     def blocks(self, experiments: Iterable[ExperimentPlan], *, with_state: bool = False) -> Iterator[Block]:
         """Yield the rows of the finished and the failed runs."""
         for experiment in experiments:
             runs = experiment.runs()
             entries = self.index.results(runs)
+            self.digests[experiment.name] = results_digest(
+                self.index, self._measures, experiment, runs, entries
+            )
             self._unfinished[experiment.name] = runs.take(entries == NONE)
             runs, entries = runs.take(entries != NONE), entries[entries != NONE]
             for part, block in collect(self.index, entries, self.jobs, self._scratch, with_state=with_state):

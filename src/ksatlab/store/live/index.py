@@ -17,7 +17,7 @@ from ksatlab.store.format.run_files import KINDS, run_table
 from ksatlab.store.format.table import Table
 from ksatlab.store.live.code_versions import FirstVersions, changed_files, owner_of
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.integrity import CheckedFiles
+from ksatlab.store.live.integrity import StoreCheck, distrust
 from ksatlab.store.live.reuse import Extent, read_extents
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex, keys_of, keys_to_hex
 from ksatlab.study.runs import Cutoff, RunList
@@ -56,7 +56,7 @@ class StoreIndex:
         self.folder, self.first_versions = folder, FirstVersions(folder)
         self.recorded_code: dict[str, list[Code]] = {}  # every version that some row records, by `owner_of`
         self.codes: list[Code] = [{}]
-        while (parts := self._read_all(CheckedFiles(folder) if skip_damaged else None)) is None:
+        while (parts := self._read_all(StoreCheck(folder) if skip_damaged else None)) is None:
             pass
         fields: list[Array] = []
         for dtype in _DTYPES:  # Each column is freed as soon as it is joined.
@@ -65,7 +65,7 @@ class StoreIndex:
         self.key, self.file, self.row, self.code, self.size, self.has_state = fields[:6]
         self.extents, self._by_key, self._wanted = Extent.from_flat(fields[6:]), KeyIndex(self.key), None
 
-    def _read_all(self, checked: CheckedFiles | None) -> list[list[Array]] | None:
+    def _read_all(self, checked: StoreCheck | None) -> list[list[Array]] | None:
         """Return None if a part disappeared, so that the files must be listed again."""
         self.paths, parts = self.folder.stored_files(), list[list[Array]]()
         for number, path in enumerate(self.paths):
@@ -79,7 +79,7 @@ class StoreIndex:
                 if not is_checkpoint and not path.is_symlink():
                     return None  # a job merged it into a part that is newer than the listing
             except DamagedError as error:
-                CheckedFiles.forget(self.folder)
+                distrust(self.folder)
                 raise DamagedError(
                     f"{error}. `ksatlab run` sets it aside and computes its runs again"
                 ) from None

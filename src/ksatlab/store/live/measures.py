@@ -125,11 +125,14 @@ class MeasureIndex:
             if known := self._values.get((result, measure.version)):
                 yield measure_row(key, result, measure, json.loads(known[0]), known[1])
 
+    def rows_of(self, experiment: ExperimentPlan, index: StoreIndex, entries: Array) -> Iterator[Row]:
+        """Yield the values that the experiment's measures have for the results at those entries."""
+        for key, result in _results(index, entries[entries != NONE]) if experiment.measures else ():
+            yield from self._rows(key, result, experiment.measures)
+
     def all_rows(self, index: StoreIndex) -> Iterator[Row]:
         for experiment in self._experiments:
-            entries = index.answers(experiment.runs())
-            for key, result in _results(index, entries[entries != NONE]):
-                yield from self._rows(key, result, experiment.measures)
+            yield from self.rows_of(experiment, index, index.answers(experiment.runs()))
 
     def in_details(
         self, block: Block, index: StoreIndex, entries: Array, measures: Sequence[PluginFunction]

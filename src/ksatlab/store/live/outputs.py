@@ -1,72 +1,68 @@
-"""Lists the tables and figures that were drawn for an experiment, so that no other file is replaced or removed."""
+"""The tables, figures and report of a results folder. They are derived from the store, and are replaced freely.
+
+Only files that a stamp lists are ever removed, so a user may keep others beside them.
+"""
 
 import contextlib
-import json
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.files import package_hash, write_text
+from ksatlab.base.files import make_folder
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.live.stamps import Stamp, claim, owned_files, remove_step
 
 
-def _path(folder: ResultsFolder, experiment: str) -> Path:
-    return folder.work / "products" / f"{experiment}.json"
+def section_of(folder: ResultsFolder, experiment: str) -> dict[str, Any]:
+    """Return the experiment's part of the report, or an empty dict if it is not up to date."""
+    return Stamp.read(folder.stamp("analyse", experiment)).facts.get("section", {})
 
 
-def read_outputs(folder: ResultsFolder, experiment: str) -> dict[str, Any]:
-    """Return the record of an experiment's outputs.
-
-    Its key `files` lists them relative to the experiment's folder, and `section` holds the experiment's part of the
-    report. The files under `on_request` exist only if a Snakemake rule has asked for them.
-    """
-    try:
-        return json.loads(_path(folder, experiment).read_text())
-    except (FileNotFoundError, ValueError):
-        return {"files": [], "section": None}
-
-
-def record_outputs(
-    folder: ResultsFolder, experiment: str, files: list[str], section: Any, on_request: Sequence[str] = ()
-) -> None:
-    """Record an experiment's outputs, and delete those of the previous record that are not among them."""
-    previous = read_outputs(folder, experiment)
-    for outdated in {*previous["files"], *previous.get("on_request", ())} - set(files):
-        (folder.root / experiment / outdated).unlink(missing_ok=True)
-    write_text(
-        _path(folder, experiment),
-        json.dumps({"files": files, "on_request": on_request, "section": section, "edition": package_hash()}),
-        sync=False,
-    )
+def replace_outputs(folder: ResultsFolder, experiment: str, drawn: Path, stamp: Stamp) -> None:
+    """Put the stamp's outputs, which lie in the folder `drawn`, in the place of the experiment's earlier ones."""
+    path = folder.stamp("analyse", experiment)
+    claim(path, stamp.outputs)
+    for name in stamp.outputs:
+        make_folder((path.parent / name).parent)
+        (drawn / name).replace(path.parent / name)
+    for name in set(owned_files(path)) - set(stamp.outputs):
+        (path.parent / name).unlink(missing_ok=True)
+    _remove_empty(path.parent)
+    stamp.write(path)
 
 
-def has_outputs(folder: ResultsFolder, experiment: str) -> bool:
-    """Return whether all the outputs exist, and were drawn without an error by the code that is installed."""
-    outputs = read_outputs(folder, experiment)
-    directory = folder.root / experiment
-    is_current = outputs["section"] is not None and outputs.get("edition") == package_hash()
-    # A user's analysis that failed is tried again, since the cause may have been a missing package.
-    return (
-        is_current
-        and not outputs["section"].get("errors")
-        and all((directory / name).exists() for name in outputs["files"])
-    )
+def shown_experiments(folder: ResultsFolder) -> set[str]:
+    """Return the experiments that have outputs in the folder."""
+    return {path.parent.name for step in ("gather", "analyse") for path in folder.root.glob(f"*/.{step}.*")}
 
 
-def remove_outputs(folder: ResultsFolder, experiment: str) -> None:
-    """Delete an experiment's recorded outputs, and the folders that this leaves empty."""
-    record_outputs(folder, experiment, [], None)
-    _path(folder, experiment).unlink()
+def remove_outputs(folder: ResultsFolder, experiments: Collection[str]) -> None:
+    """Delete the outputs of those experiments, and the report that shows them."""
+    if experiments:
+        folder.stamp("report").unlink(missing_ok=True)
+        folder.report.unlink(missing_ok=True)
+    for name in experiments:
+        remove_step(folder.stamp("gather", name))
+        remove_step(folder.stamp("analyse", name))
+        _remove_empty(folder.root / name)
+
+
+def _remove_empty(experiment: Path) -> None:
     for directory in ("tables", "figures", ""):
-        with contextlib.suppress(OSError):  # it stays if the user keeps something in it
-            (folder.root / experiment / directory).rmdir()
+        with contextlib.suppress(OSError):
+            (experiment / directory).rmdir()
 
 
-def findings(folder: ResultsFolder, experiments: list[str]) -> list[str]:
-    """Return a line for each of the experiments that has a finding, and one for each error in the user's code."""
+def findings(folder: ResultsFolder, experiments: Iterable[str]) -> list[str]:
+    """Return a line for each finding that is up to date, for each error in the user's code, and for clashes."""
     lines = []
     for name in experiments:
-        section = read_outputs(folder, name)["section"] or {}
-        lines += [f"{name}: {section['finding']}"] if "finding" in section else []
+        section = section_of(folder, name)
+        lines += [f"{name}: {section['finding']}"] if section else []
         lines += [f"Warning: {name}: {error}" for error in section.get("errors", ())]
+        if clashes := section.get("clashes"):
+            table = folder.root / name / clashes["file"]
+            lines.append(
+                f"Warning: {clashes['length']} claim(s) clash with another run's assignment; see {table}"
+            )
     return lines

@@ -26,7 +26,7 @@ from ksatlab.study.plan import ExperimentPlan, Plan, Race, Score
 
 def raced(plan: Plan, index: StoreIndex) -> Plan:
     """Return the plan with the rounds of its races so far, and with the chosen values in their entries."""
-    if plan.is_screening or not plan.races:
+    if not plan.races:
         return plan
     races = {race.id: _advanced(_as_stored(race, index.folder), index) for race in plan.races}
 
@@ -46,6 +46,10 @@ def raced(plan: Plan, index: StoreIndex) -> Plan:
         return replace(experiment, entries=tuple(entries), races=tuple(own))
 
     return replace(plan, experiments=tuple(map(filled_in, plan.experiments)))
+
+
+def next_rounds(plan: Plan) -> tuple[ExperimentPlan, ...]:
+    return tuple(race.round_plan(race.rounds[-1]) for race in plan.races if race.rounds and not race.chosen)
 
 
 def keep_races(folder: ResultsFolder, races: Iterable[Race]) -> None:
