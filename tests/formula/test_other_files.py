@@ -40,9 +40,9 @@ def test_other_kinds_of_file_are_refused_by_name(tmp_path, content, message):
 
 
 @pytest.mark.parametrize("name", ["f.dimacs", "f.txt", "f"])
-def test_reading_a_headerless_file_as_wcnf_gives_a_warning(tmp_path, name):
+def test_a_headerless_file_that_may_be_a_cnf_is_refused(tmp_path, name):
     (tmp_path / name).write_text(HEADERLESS)
-    with pytest.warns(ksatlab.InputWarning, match="add the header"):
+    with pytest.raises(ksatlab.InputError, match="line 1: .*add the header"):
         ksatlab.read(tmp_path / name)
 
 
@@ -58,4 +58,4 @@ def test_standard_input(tmp_path):
     solution = command(*solve, "-", input=CNF, status=10).stdout
     (tmp_path / "f.cnf").write_text(CNF)
     assert "awd" in command("whiten", tmp_path / "f.cnf", "-", "--json", input=solution).stdout
-    assert "add the header" in command(*solve, "/dev/stdin", input=HEADERLESS, status=10).stderr
+    assert "add the header" in command(*solve, "/dev/stdin", input=HEADERLESS, status=1).stderr

@@ -110,9 +110,6 @@ def read(path: PathLike) -> Formula:
     Raises:
         InputError: The file cannot be read or is malformed. The message gives the location and the cause.
 
-    Warns:
-        InputWarning: The file is read as WCNF, although neither its name nor its content says that it is.
-
     Example:
         >>> import pathlib, ksatlab
         >>> _ = pathlib.Path("tiny.cnf").write_text("p cnf 3 2\\n1 -2 0\\n2 3 0\\n")

@@ -75,7 +75,7 @@ def read_assignment(path: Path, formula: Formula) -> Array:
 def values_from_words(words: list[bytes], formula: Formula, *, may_be_partial: bool = False) -> Array:
     """Convert the words that follow the `v` on a solver's output lines to a boolean array."""
     joined = b"".join(words)
-    if not joined.strip(b"01") and words[:2] not in ([b"1", b"0"], [b"0"]):
+    if not joined.strip(b"01") and (len(joined) == formula.n or not _are_literals(words, formula.n)):
         bits = np.frombuffer(joined, np.uint8) == ord("1")
         if len(bits) < formula.n:  # The 2022 WCNF format does not record unused variables at the end.
             return as_values(to_literals(bits), formula)
@@ -85,6 +85,16 @@ def values_from_words(words: list[bytes], formula: Formula, *, may_be_partial: b
             raise InputError(f"expected a literal, but found {word[:40].decode(errors='replace')!r}")
     literals = [literal for word in words if (literal := int(word))]
     return as_values(literals, formula, may_be_partial=may_be_partial)
+
+
+def _are_literals(words: list[bytes], n: int) -> bool:
+    """Return whether words of only 0s and 1s are different variables and a closing 0, as "1 10 0" is."""
+    variables = words[:-1]
+    return (
+        words[-1:] == [b"0"]
+        and all(word.startswith(b"1") and _LITERAL.fullmatch(word) and int(word) <= n for word in variables)
+        and len(set(variables)) == len(variables)
+    )
 
 
 def _value_words(path: Path, text: bytes) -> list[bytes]:

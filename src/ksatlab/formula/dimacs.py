@@ -1,14 +1,13 @@
 """Reading DIMACS CNF, and WCNF in its old and its 2022 style."""
 
 import re
-from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
-from ksatlab.base.errors import InputError, warn
+from ksatlab.base.errors import InputError
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import HARD, Formula
 from ksatlab.formula.limits import MAX_CLAUSES, MAX_VARIABLES, MAX_WEIGHT, check_size
@@ -35,12 +34,9 @@ def format_from_name(path: Path) -> str | None:
     return next((kind for kind in ("wcnf", "cnf") if f".{kind}" in path.name.lower()), None)
 
 
-def read_formula(path: Path, on_warning: Callable[[str], object] = warn) -> Formula:
-    """Read a CNF or WCNF file, which may be compressed, or raise an InputError that names the faulty line.
-
-    `on_warning` is called with a message if the file is read as WCNF but might be a CNF that lacks its header.
-    """
-    reader = _Reader(path, on_warning)
+def read_formula(path: Path, _unused: object = None) -> Formula:
+    """Read a CNF or WCNF file, which may be compressed, or raise an InputError that names the faulty line."""
+    reader = _Reader(path)
     for block in read_blocks(path):
         reader.feed(block)
     return reader.finish()
@@ -53,8 +49,8 @@ class _Reader:
     with what the header claims.
     """
 
-    def __init__(self, path: Path, on_warning: Callable[[str], object]) -> None:
-        self.path, self.on_warning = path, on_warning
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self.cursor = np.zeros(1, CURSOR).view(np.recarray)[0]
         self.cursor.line = 1
         self.last_line = 1
@@ -63,7 +59,7 @@ class _Reader:
         self.m: int | None = None
         self.top: Decimal | None = None
         self.ended_by_percent = False
-        self.may_be_cnf = False  # This is set if only the lack of a header suggests WCNF.
+        self.first_clause_line = 1  # This is kept only for a file with no header.
         self.real_weights: dict[int, float] = {}  # This maps a clause's index to its fractional weight.
         self.clauses = self.literal_count = 0  # These count what the earlier blocks held.
         self.literals: list[Array] = [np.empty(0, np.int32)]
@@ -112,12 +108,18 @@ class _Reader:
         self.literals.clear()
         n = int(np.abs(literals).max(initial=0)) if self.n is None else self.n
         weights = self._all_weights() if cursor.weighted else None
-        if self.may_be_cnf and weights is not None and not self.real_weights and (weights > 0).all():
-            self.on_warning(
-                f"{self.path} has no header, so it is read as WCNF, with the first number of each clause as its "
-                "weight. If it is a plain CNF, add the header 'p cnf VARIABLES CLAUSES'; if not, name it .wcnf"
+        if weights is not None and self._may_be_cnf(weights):
+            cursor.line = self.first_clause_line
+            self._fail(
+                "there is no header and no 'h' line, so each clause may begin with a literal or with its weight. "
+                "If this is a plain CNF, add the header 'p cnf VARIABLES CLAUSES'; if not, name the file .wcnf"
             )
         return Formula(n, *normalise(n, literals, lengths, weights))
+
+    def _may_be_cnf(self, weights: Array) -> bool:
+        """Return whether only the lack of a header suggests WCNF. A CNF would lose each clause's first literal."""
+        is_declared = self.m is not None or format_from_name(self.path) == "wcnf"
+        return not (is_declared or self.real_weights or (weights == HARD).any())
 
     def _all_weights(self) -> Array:
         weights = np.concatenate(self.weights)
@@ -177,12 +179,8 @@ class _Reader:
         self._begin(kind == b"wcnf", self.n, self.m)
 
     def _begin_without_header(self, token: bytes) -> None:
-        """Begin a file that has no header, which only the 2022 WCNF format allows.
-
-        A CNF that was read in this way would silently lose the first literal of each clause, so it is refused if
-        possible.
-        """
-        self.may_be_cnf = format_from_name(self.path) != "wcnf"
+        """Begin a file that has no header, which only the 2022 WCNF format allows."""
+        self.first_clause_line = int(self.cursor.line)
         named_cnf = format_from_name(self.path) == "cnf"
         if token != b"h" and (named_cnf or token.startswith(b"-") or not _REAL.fullmatch(token)):
             self._fail(f"expected the header {_HEADER}, but found {_show(token)}")

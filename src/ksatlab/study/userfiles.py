@@ -6,7 +6,7 @@ import os
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ksatlab.base.errors import InputError, warn
+from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import file_sha256
 from ksatlab.formula.dimacs import format_from_name, read_formula
@@ -20,8 +20,6 @@ class FileCatalogue:
     def __init__(self, cache: Path | None = None) -> None:
         self._cache = cache
         self._known: dict[str, Instance] = {}
-        # A file with a warning is not saved in the cache, so that every command shows the warning again.
-        self._warnings: dict[str, str] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
             remembered = json.loads(cache.read_text()) if cache else {}
             self._known = {key: Instance(**fields) for key, fields in remembered.items()}
@@ -38,16 +36,14 @@ class FileCatalogue:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         if content not in self._known:
-            formula = read_formula(path, lambda warning: self._warnings.setdefault(content, warning))
+            formula = read_formula(path)
             shape = formula.k, formula.n, formula.m, formula.alpha, len(formula.literals)
             self._known[content] = Instance(formula.sha256[:24], "", *shape, formula.has_unequal_weights)
-        if content in self._warnings:
-            warn(self._warnings[content])
         printable = os.fsencode(name).decode(errors="backslashreplace")
         return replace(self._known[content], name=printable, path=str(path.absolute()))
 
     def save(self) -> None:
         """Write the cache file, if there is one and a new file was parsed."""
         if self._cache and len(self._known) > self._saved:
-            entries = {key: asdict(known) for key, known in self._known.items() if key not in self._warnings}
+            entries = {key: asdict(known) for key, known in self._known.items()}
             write_text(self._cache, json.dumps(entries))
