@@ -1,7 +1,9 @@
 """Turns an experiment's blocks of instances into its ensembles."""
 
+import os
 from collections import defaultdict
 from dataclasses import replace
+from pathlib import Path
 
 from ksatlab.base.errors import InputError, warn
 from ksatlab.base.hashing import canonical, digest
@@ -12,7 +14,7 @@ from ksatlab.study.ensembles import Ensemble, Instance, Screen, distinct, random
 from ksatlab.study.plan import family_of_files
 from ksatlab.study.schema import Instances
 from ksatlab.study.studyfile import StudyFile, check_is_listed
-from ksatlab.study.userfiles import FileCatalogue
+from ksatlab.study.userfiles import FileCatalogue, printable
 from ksatlab.study.yamlfile import Place
 
 _MAX_STORED_BYTES = 10**9
@@ -67,12 +69,12 @@ def _infer_densities(ensembles: list[Ensemble], positions: list[int]) -> None:
 def _file_ensembles(block: Instances, source: StudyFile, catalogue: FileCatalogue) -> list[Ensemble]:
     if not block.files:
         return []
-    found = {file.path: file for text in block.files for file in catalogue.find(text, source.path.parent)}
-    names = [file.name for file in found.values()]
-    if len(set(names)) < len(names):  # a name occurs in two folders, so each folder gets a number
-        folders = {path: index for index, path in enumerate(dict.fromkeys(_root(f) for f in found.values()))}
-        found = {path: replace(f, name=f"{folders[_root(f)]}/{f.name}") for path, f in found.items()}
-    files = tuple(replace(file, alpha=block.alpha[0]) if block.alpha else file for file in found.values())
+    found = {
+        _location(file): file for text in block.files for file in catalogue.find(text, source.path.parent)
+    }
+    files = tuple(
+        replace(file, alpha=block.alpha[0]) if block.alpha else file for file in _named_apart(found)
+    )
     return [ensemble_of_files(files, block.family or family_of_files(block.files))]
 
 
@@ -80,8 +82,28 @@ def ensemble_of_files(files: tuple[Instance, ...], family: str) -> Ensemble:
     return Ensemble(f"files-{digest([(file.id, file.name) for file in files])}", True, files, family=family)
 
 
-def _root(file: Instance) -> str:
-    return (file.path or "").removesuffix(file.name)
+def _location(file: Instance) -> Path:
+    """Return the file's path without any "..". Links after the last of those keep their names."""
+    parts = Path(file.path or "").parts
+    end = max((place + 1 for place, part in enumerate(parts) if part == ".."), default=1)
+    return Path(*parts[:end]).resolve().joinpath(*parts[end:])
+
+
+def _named_apart(files: dict[Path, Instance]) -> list[Instance]:
+    """Put before every name as many of the file's folders as it takes for all names to differ.
+
+    Folders that all the files share are never added, so the names do not depend on where the study lies.
+    """
+    named = list(files.values())
+    shared = os.path.commonpath([path.parent for path in files])
+    for added in range(1, max(len(path.parts) for path in files)):
+        if len({file.name for file in named}) == len(named):
+            break
+        named = []
+        for path, file in files.items():
+            parts = path.relative_to(shared).parts[-len(Path(file.name).parts) - added :]
+            named.append(replace(file, name=printable("/".join(parts))))
+    return named
 
 
 def _random_ensembles(block: Instances, seed: int) -> list[Ensemble]:
