@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from dataclasses import replace
 
 import h5py
 import pybtex.database
@@ -10,12 +11,11 @@ import pytest
 
 import ksatlab
 from ksatlab.analysis.registry import ANALYSES
-from ksatlab.base.bibtex import reference_entry
 from ksatlab.base.references import load_references
 from ksatlab.formula.ensembles.registry import BUILT_IN
 from ksatlab.measures.probes import PROBES
 from ksatlab.protocols.registry import PROTOCOLS
-from ksatlab.report.bibliography import bibliography
+from ksatlab.report.bibliography import bibliography, reference_entry
 from ksatlab.report.citations import citations, uncited
 from ksatlab.solvers.registry import built_in_names
 from ksatlab.store.archives.merge_plans import join_plans
@@ -192,3 +192,19 @@ def test_every_reference_is_valid_bibtex():
             len(work.authors),
             str(work.year),
         ]
+
+
+def test_any_text_stays_text_and_an_address_stays_as_it_is():
+    work = replace(
+        load_references()["seitz2005"],
+        title='5% & $2 #1 a_b {α ≤ "é" 实 \\x^2',
+        authors=("Search and Sampling Lab", "Müller, Ö."),
+        doi="10.1000/a_b",
+        url="https://example.org/~a_b#c%20d",
+    )
+    entry = pybtex.database.parse_string(reference_entry(work), "bibtex").entries[work.key]
+    assert entry.fields["title"] == (
+        r'{5\% \& \$2 \#1 a\_b \textbraceleft{}$\alpha$ $\leq$ "é" 实 \textbackslash{}x\textasciicircum{}2}'
+    )
+    assert (entry.fields["doi"], entry.fields["url"]) == (work.doi, work.url)
+    assert list(map(str, entry.persons["author"])) == ["{Search and Sampling Lab}", "Müller, Ö."]

@@ -1,11 +1,16 @@
 """Writes the BibTeX for a study's results."""
 
+import codecs
 import json
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TextIO
 
-from ksatlab.base.bibtex import bibtex_entry, reference_entry
+from pybtex.database import BibliographyData, Entry
+from pybtex.database.output.bibtex import Writer
+
+from ksatlab.base.references import Reference
 from ksatlab.report.citations import citations, uncited
 from ksatlab.report.contents import Contents
 from ksatlab.store.live.folder import ResultsFolder
@@ -15,6 +20,30 @@ from ksatlab.study.metadata import absent_keys
 
 _SOFTWARE_AUTHOR = "The ksatlab project"
 _SOFTWARE_TITLE = "ksatlab: benchmarking incomplete SAT and MaxSAT solvers on random K-SAT"
+_VERBATIM = ("doi", "url", "eprint")
+_VENUE_FIELDS = {
+    "article": "journal",
+    "book": "publisher",
+    "incollection": "booktitle",
+    "inproceedings": "booktitle",
+    "mastersthesis": "school",
+    "misc": "howpublished",
+}
+# pybtex takes its input for LaTeX, and so leaves these as they are. BibTeX counts even escaped braces.
+_MARKUP = str.maketrans(
+    {"\\": r"\textbackslash{}", "{": r"\textbraceleft{}", "}": r"\textbraceright{}", "$": r"\$"}
+    | {"^": r"\textasciicircum{}", "<": r"\textless{}", ">": r"\textgreater{}", "∝": r"$\propto$"}
+)
+_MATHEMATICS = re.compile("[Α-ω∀-⋿]")  # pdfLaTeX has Greek letters and operators only as commands.
+
+
+class _Writer(Writer):
+    def _write_field(self, stream: TextIO, name: str, value: str) -> None:
+        """Leave an address as it is, since an escaped _ would break the link."""
+        if name in _VERBATIM:
+            stream.write(f",\n    {name} = {self.quote(value)}")
+        else:
+            super()._write_field(stream, name, value)
 
 
 def _analyses_of(results: ResultFiles) -> Iterator[str]:
@@ -53,8 +82,8 @@ def bibliography(results: ResultFiles) -> str:
     if lacking := absent_keys(study):
         about += f" Its study file gives no {', '.join(lacking)}."
     entries = [
-        (about, bibtex_entry("misc", _data_set_key(plan.name, year), authors, plan.name, data_set)),
-        ("The software.", bibtex_entry("misc", "ksatlab", [_SOFTWARE_AUTHOR], _SOFTWARE_TITLE, software)),
+        (about, _entry("misc", _data_set_key(plan.name, year), authors, plan.name, data_set)),
+        ("The software.", _entry("misc", "ksatlab", [_SOFTWARE_AUTHOR], _SOFTWARE_TITLE, software)),
         *((each.reason, reference_entry(each.work)) for each in citations(plan, _analyses_of(results))),
     ]
     if unknown := uncited(plan):  # BibTeX would take an @ for the start of an entry, even in a comment.
@@ -66,3 +95,40 @@ def bibliography(results: ResultFiles) -> str:
 def _data_set_key(title: str, year: int) -> str:
     plain = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
     return "-".join(["data", *re.findall(r"[a-z0-9]+", plain)[:4], str(year)])
+
+
+def reference_entry(work: Reference) -> str:
+    fields = {
+        _VENUE_FIELDS[work.type]: work.venue,
+        "volume": work.volume,
+        "pages": work.pages and work.pages.replace("-", "--"),
+        "year": work.year,
+        "doi": work.doi,
+        "eprint": work.arxiv,
+        "archivePrefix": work.arxiv and "arXiv",
+        "url": work.url,
+    }
+    return _entry(work.type, work.key, work.authors, work.title, fields)
+
+
+def _entry(kind: str, key: str, authors: Iterable[str], title: str, fields: Mapping[str, object]) -> str:
+    """Return one entry. Empty fields are left out, and the title keeps its capitals in every style."""
+    values = {"author": " and ".join(map(_name, authors)), "title": f"{{{_as_text(title)}}}"}
+    for name, value in fields.items():
+        text = "" if value is None else str(value)
+        values[name] = re.sub(r"[\s{}\\]", "", text) if name in _VERBATIM else _as_text(text)
+    entry = Entry(kind, {name: value for name, value in values.items() if value})
+    return _Writer().to_string(BibliographyData({key: entry}))
+
+
+def _as_text(text: str) -> str:
+    plain = " ".join(text.split()).translate(_MARKUP)
+    return _MATHEMATICS.sub(lambda match: str(codecs.encode(match[0], "ulatex", "keep")), plain)
+
+
+def _name(name: str) -> str:
+    """Braces keep BibTeX from taking apart what is not one person's name."""
+    is_person = name.count(",") < 2 and not re.search(
+        r"^(the\s|,)|\band\b|,$|\b(group|project|team)\b", name, re.I
+    )
+    return _as_text(name) if is_person else f"{{{_as_text(name)}}}"
