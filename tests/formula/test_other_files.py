@@ -42,7 +42,7 @@ def test_other_kinds_of_file_are_refused_by_name(tmp_path, content, message):
 @pytest.mark.parametrize("name", ["f.dimacs", "f.txt", "f"])
 def test_a_headerless_file_that_may_be_a_cnf_is_refused(tmp_path, name):
     (tmp_path / name).write_text(HEADERLESS)
-    with pytest.raises(ksatlab.InputError, match="line 1: .*add the header"):
+    with pytest.raises(ksatlab.InputError, match=r"line 1: .*add the header"):
         ksatlab.read(tmp_path / name)
 
 

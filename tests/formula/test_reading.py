@@ -37,6 +37,7 @@ QUIRKS = {
         name: ("c é\n" + CLEAN).encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")
     },
+    "long utf-16": ("c é\r\n" * 500 + CLEAN).encode("utf-16"),
     **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
 }
 FAULTS = {

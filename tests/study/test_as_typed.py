@@ -49,6 +49,9 @@ def with_files(pattern):
         ("[walksat]", "[walksat]\n    max_steps_per_n: 10.000", r"max_steps_per_n.*10\.000"),
         ("[walksat]", "[{name: walksat, restart: 10.000}]", r"restart.*10\.000"),
         ("alpha: 3", "alpha: [4,2, 4,3]", "line 3.*decimals with a point"),
+        ("alpha: 3", "alpha: [3,9, 4,2]", "read as the values 3, 9, 4, 2"),
+        ("alpha: 3", "alpha: [4,05]", "read as the values 4, 05"),
+        ("alpha: 3", "alpha: [3,5, {from: 4, to: 5, step: 1}]", "read as the values 3, 5"),
         ("alpha: 3", "alpha: 4,2", "4,2 is not a number"),
         ("n: 20", "n: [1,000, 2,000]", "thousands with no separator"),
         ("n: 20", "n: 10,000", "10,000 is not a number"),
@@ -80,7 +83,11 @@ def test_what_would_be_misread_is_refused(tmp_path, old, new, message):
     ("old", "new", "message"),
     [
         ("alpha: 3", "alpha: [3, 3.0]", "3 is repeated"),
-        ("alpha: 3", "alpha: [3,9, 4,2]", "read as the values 3, 9, 4, 2"),
+        ("alpha: 3", "alpha: [4,2]", "read as the values 4, 2"),
+        ("alpha: 3", "alpha: [4,25]", "read as the values 4, 25"),
+        ("alpha: 3", "alpha: [3,9,4,2]", "read as the values 3, 9, 4, 2"),
+        ("n: 20", "n: [12,500]", "read as the values 12, 500"),
+        ("walksat", "{name: fms, eta: [0,1]}", "read as the values 0, 1"),
         ("alpha: 3", "alpha: [3, 3.01]", "gives the same clauses"),
         ("n: 20", "n: {from: 20, to: 50, times: 2}", "ends at 40"),
     ],
@@ -95,6 +102,10 @@ def test_ambiguous_input_gives_a_warning(tmp_path, old, new, message):
     [
         ("alpha: 3", "alpha: 3.000", "alpha: 3"),
         ("n: 20", "n: [20,40,80]", "n: [20, 40, 80]"),
+        ("n: 20", "n: [20,40, 80]", "n: [20, 40, 80]"),
+        ("k: 3", "k: [3,4]", "k: [3, 4]"),
+        ("alpha: 3", "alpha: [3,3.5,4]", "alpha: [3, 3.5, 4]"),
+        ("alpha: 3", "alpha: [3.5,4]", "alpha: [3.5, 4]"),
         ("n: 20", "n: {from: 100, to: 1600, times: 2}", "n: [100, 200, 400, 800, 1600]"),
         ("n: 20", "n: {from: 1e2, to: 1e3, times: 3.1623}", "n: [100, 316, 1000]"),
         ("n: 20", "n: [10, {from: 22, to: 20, step: -1}]", "n: [10, 22, 21, 20]"),
@@ -143,6 +154,17 @@ def test_anchors_under_x_keys(tmp_path):
 def test_windows_1252(tmp_path):
     with pytest.warns(ksatlab.InputWarning, match="Windows-1252"):
         assert plan(tmp_path, "title: Schöning €\n" + STUDY, encoding="cp1252").name == "Schöning €"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("title", ["ÄÖÜ", "α ≈ 4.2 × ──", "实验结果"])
+def test_unicode(tmp_path, title, encoding):
+    assert plan(tmp_path, f"title: {title}\n" + STUDY, encoding=encoding).name == title
+
+
+def test_another_encoding_is_refused(tmp_path):
+    with pytest.raises(ksatlab.InputError, match="save it as UTF-8"):
+        plan(tmp_path, "title: 「表」\n" + STUDY, encoding="shift_jis")
 
 
 def test_text_stays_as_typed(tmp_path):

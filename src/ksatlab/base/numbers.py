@@ -7,18 +7,13 @@ from decimal import Decimal, InvalidOperation
 
 MAX_INTEGER = NO_LIMIT = 2**63 - 1
 ROUND_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.000")  # "5.000" could mean 5 or 5000.
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 def _advice(value: object) -> str:
     """Return a hint to append to the error message if the value shows a common mistake, or else ""."""
-    text = str(value).strip()
-    if _GROUPED.fullmatch(text):
-        return f"; for thousands, write {re.sub(r'[^0-9]', '', text)} with no separator"
-    if _DECIMAL_COMMA.fullmatch(text):
-        return f"; decimals take a point, as in {text.replace(',', '.')}, and a list its brackets"
-    if re.search(r"10\s*(\^|\*\*)", text):
+    if re.search(r"\d[,' ]\d|\d\.\d{3}\b", str(value)):
+        return "; write decimals with a point, thousands with no separator, and a list in brackets"
+    if re.search(r"10\s*(\^|\*\*)", str(value)):
         return "; write a power of ten as in 1e5"
     return ""
 

@@ -5,17 +5,19 @@ import codecs
 import contextlib
 import gzip
 import lzma
+import math
 import sys
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.paths import is_standard_stream, refuse_broken_link
 
 BLOCK = 1 << 22
 MAX_LINE = 1 << 30
+_SAMPLE = 4096  # So many bytes decide the encoding of a file that is streamed.
 
 OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _MAGIC = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ": ".xz", b"]\x00\x00": ".xz"}
@@ -38,20 +40,33 @@ _OTHER_KINDS = {
     (0, b"<!doctype"): "a web page; download the raw file",
     (0, b"<html"): "a web page; download the raw file",
 }
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 # Editors and web pages leave these characters behind. Each is replaced by the ASCII text that it stands for.
 _LOOKALIKES = {"\ufeff": "", "\u200b": "", "\u00a0": " ", "\u202f": " ", "\u2212": "-"}
+
+
+class Text(NamedTuple):
+    lines: list[str]  # without their ends
+    encoding: str
+
+
+def read_text(path: Path, max_bytes: int) -> Text:
+    """Read a whole file that is in UTF-8, UTF-16 or Windows-1252."""
+    content = b""
+    for block in _decompressed(path):
+        content += block
+        if len(content) > max_bytes:
+            raise InputError(f"{path}: the file is too large; the limit is {max_bytes >> 20} MiB")
+    encoding = _encoding(path, content)
+    text = _normalise_text(content.decode(encoding).encode()).decode()
+    return Text(text.rstrip("\x1a\n").split("\n"), encoding)
 
 
 def read_blocks(path: Path) -> Iterator[bytes]:
     """Yield the file in blocks of whole lines, each line ending in a newline. Comments may be in any code page."""
     pending: list[bytes] = []
-    for block in _ascii_compatible(_decompressed(path)):
+    for block in _ascii_compatible(path):
         # A final \r waits for the next block, which may bring its \n.
         cut = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
         if cut:
@@ -88,28 +103,37 @@ def _decompressed(path: Path) -> Iterator[bytes]:
         raise InputError(f"{path}: the compressed file is truncated or damaged ({error})") from None
 
 
-def _ascii_compatible(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _ascii_compatible(path: Path) -> Iterator[bytes]:
+    blocks = _decompressed(path)
     first = next(blocks, b"")
-    encoding = _wide_encoding(first)
-    if encoding is None:
+    if not _is_wide(first):
         yield first
         yield from blocks
         return
-    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    while len(first) < _SAMPLE and (more := next(blocks, b"")):
+        first += more
+    sample = first[:_SAMPLE]
+    decoder = codecs.getincrementaldecoder(_encoding(path, sample))(errors="replace")
     yield decoder.decode(first).encode()
     for block in blocks:
         yield decoder.decode(block).encode()
     yield decoder.decode(b"", final=True).encode()
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    """Return the name of the UTF-16 or UTF-32 encoding of a file that begins with `start`, or else None."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # With no byte-order mark, the zero bytes of the first two ASCII characters reveal the encoding.
-    patterns = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
-    return patterns.get("".join("x" if byte else "0" for byte in start[:4]))
+def _is_wide(content: bytes) -> bool:
+    """In UTF-16 and UTF-32, a character of ASCII has a zero byte."""
+    return b"\0" in content[:4]
+
+
+def _encoding(path: Path, content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    allowed = _WIDE_ENCODINGS if _is_wide(content) else _ENCODINGS
+    # Our files are not prose, so no reading is dropped for looking odd, and Windows-1252 never beats valid UTF-8.
+    matches = from_bytes(content, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
+    if not matches:
+        raise InputError(f"{path}: the text is not UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return min((match.encoding for match in matches), key=lambda name: name == "cp1252")
 
 
 def _normalise_text(block: bytes) -> bytes:

@@ -1,20 +1,23 @@
 """Reads YAML as people expect it to be read: 1e-4 is a number, 4:00:00 and `no` are text, and keys are unique."""
 
 import re
+from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import yaml
 
 from ksatlab.base.errors import InputError, warn
-from ksatlab.formula.textfile import read_blocks
-from ksatlab.study.separators import check_separators
+from ksatlab.formula.textfile import read_text
 
 Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
 _MAX_BYTES = 1 << 22
 _MAX_NODES = 200_000  # aliases can make a few lines expand without end
 _TAG = "tag:yaml.org,2002:"
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as `surrogateescape` leaves it
+_NUMBER_TAGS = (_TAG + "int", _TAG + "float")
+_TEXT_LISTS = ("command", "sbatch", "files", "inputs")
+_ADVICE = "write decimals with a point, thousands with no separator, and a space after each comma of a list"
 # Tabs that separate words, or stand before a comment. PyYAML refuses them, though YAML does not.
 _SPACING_TAB = re.compile(r"^[ \t]+(?=#)|(?<=\S)[ \t]+", re.MULTILINE)
 _HINTS = {
@@ -77,7 +80,7 @@ def read_yaml(path: Path) -> Document:
         if (root := loader.get_single_node()) is None:
             raise InputError(f"{path}: the file is empty")
         _record_lines(path, root, (), lines)
-        check_separators(path, root)
+        _check_separators(path, root)
         return Document(loader.construct_document(root), lines, _Loader(text).get_single_data())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -99,30 +102,53 @@ def read_yaml(path: Path) -> Document:
 
 
 def _read_text(path: Path) -> str:
-    content = b""
-    for block in read_blocks(path):
-        content += block
-        if len(content) > _MAX_BYTES:
-            raise InputError(f"{path}: too large to be a study file")
-    lines = content.rstrip(b"\x1a\n").decode(errors="surrogateescape").split("\n")
-    return "".join(
-        _decode_stray_bytes(line, f"{path}, line {n}").rstrip(" \t") + "\n" for n, line in enumerate(lines, 1)
-    )
+    lines, encoding = read_text(path, _MAX_BYTES)
+    for number, line in enumerate(lines, 1):
+        if encoding == "cp1252" and not line.partition("#")[0].isascii():
+            warn(f"{path}, line {number} is not UTF-8, and is read as Windows-1252: {line.strip():.80}")
+    return "".join(line.rstrip(" \t") + "\n" for line in lines)
 
 
-def _decode_stray_bytes(line: str, place: str) -> str:
-    """Decode the bytes of a line that are not UTF-8 as Windows-1252. In a comment, any encoding is accepted."""
-    if not (stray := _STRAY_BYTE.search(line)):
-        return line
-    raw = line.encode(errors="surrogateescape")
-    read = _STRAY_BYTE.sub(lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), line)
-    read = read.replace("\u00a0", " ")
-    if not re.search(r"(^|\s)#", read[: stray.start()]):
-        if "\ufffd" in read:
-            raise InputError(f"{place}: the text is neither UTF-8 nor Windows-1252; save it as UTF-8")
-        if not raw.replace(b"\xa0", b"").isascii():
-            warn(f"{place} is not UTF-8, and is read as Windows-1252: {read.strip():.80}")
-    return read
+def _check_separators(path: Path, node: yaml.Node, key: str = "") -> None:
+    """Refuse or point out a decimal comma or a thousands separator, which YAML would read as something else."""
+    place = f"{path}, line {node.start_mark.line + 1}"
+    if isinstance(node, yaml.MappingNode):
+        for (_, value), (following, its_value) in pairwise(node.value):
+            if _are_joined(value, following) and its_value.value == "":
+                raise InputError(f"{place}: {value.value},{following.value} is not a number; {_ADVICE}")
+        for name, value in node.value:
+            _check_separators(path, value, name.value)
+    elif isinstance(node, yaml.SequenceNode) and key not in _TEXT_LISTS:
+        _check_list(place, node.value, key)
+        for item in node.value:
+            _check_separators(path, item, key)
+    elif key.startswith("max_steps_per_n") and re.fullmatch(r"[1-9]\d{0,2}\.(?!000)\d{3}", str(node.value)):
+        warn(f"{place}: {key} is read as {float(node.value):g}; for thousands, write no point")
+
+
+def _check_list(place: str, items: list[yaml.Node], key: str) -> None:
+    """A word such as 4,2 may be one number. Alone in its list it gets a warning, and beside others it is refused."""
+    numbers = [item for item in items if item.tag in _NUMBER_TAGS]
+    words = [item.value for item in numbers[:1]]
+    for previous, item in pairwise(numbers):
+        words.append(f"{words.pop()},{item.value}" if _are_joined(previous, item) else item.value)
+    one_number = r"\d{1,3},\d{3}" if key in ("k", "n") else r"[-+]?\d+,\d+([eE].*)?"
+    is_ambiguous = any(re.fullmatch(one_number, word) for word in words)
+    read = f"{place}: the list is read as the values {', '.join(item.value for item in numbers)}"
+    if (is_ambiguous and len(items) > 2) or any(re.search(r",0\d", word) for word in words):
+        raise InputError(f"{read}; {_ADVICE}")
+    may_be_pairs = key not in ("k", "n") and any(re.fullmatch(r"(\d+,\d+,)+", f"{word},") for word in words)
+    if is_ambiguous or may_be_pairs:
+        warn(f"{read}; {_ADVICE}")
+    for value, count in Counter(float(item.value.replace("_", "")) for item in numbers).items():
+        if count > 1:
+            warn(f"{read}, of which {value:g} is repeated and counts once")
+
+
+def _are_joined(first: yaml.Node, second: yaml.Node) -> bool:
+    """Return whether a comma and nothing else stands between a number and the digits that follow it."""
+    is_adjacent = second.start_mark.index == first.end_mark.index + 1
+    return is_adjacent and first.tag in _NUMBER_TAGS and str(second.value)[:1].isdigit()
 
 
 def _record_lines(path: Path, node: yaml.Node, place: Place, lines: dict[Place, int]) -> None:
