@@ -1,15 +1,12 @@
 """Reads a user's copy of the results that RandCSPBench publishes, which has a CSV file for each K and algorithm."""
 
-import csv
-import io
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import digest, file_sha256
 from ksatlab.base.paths import refuse_broken_link
-from ksatlab.formula.textfile import read_blocks
+from ksatlab.study.csvfile import read_rows
 
 COLUMNS = ("N", "M", "id", "E")
 
@@ -32,21 +29,12 @@ def result_files(folder: Path, k: int) -> dict[str, Path]:
 
 def read_results(path: Path) -> Iterator[tuple[int, ...]]:
     """Yield the values of `COLUMNS` in each row of the file."""
-    text = b"".join(read_blocks(path)).decode(errors="replace")
-    separator = re.search(r"[,;\t]|$", text)
-    rows = csv.reader(io.StringIO(text, newline=None), delimiter=(separator and separator[0]) or ",")
-    header = [name.strip().lower() for name in next(rows, [])]
-    if missing := [name for name in COLUMNS if name.lower() not in header]:
-        raise InputError(f"{path}, line 1: there is no column {missing[0]}; it needs {', '.join(COLUMNS)}")
-    places = [header.index(name.lower()) for name in COLUMNS]
-    for row in rows:
-        if not "".join(row).strip():
-            continue
+    for row in read_rows(path, {name: [name.lower()] for name in COLUMNS}):
         try:
-            yield tuple(int(row[place].strip().removesuffix(".0")) for place in places)
-        except (ValueError, IndexError):
+            yield tuple(int(cell.removesuffix(".0")) for cell in row.cells)
+        except ValueError:
             raise InputError(
-                f"{path}, line {rows.line_num}: {', '.join(COLUMNS)} must be whole numbers"
+                f"{path}, line {row.line}: {', '.join(COLUMNS)} must be whole numbers such as 1024, not {row.cells}"
             ) from None
 
 
