@@ -125,7 +125,7 @@ def write_study(folder, experiments=None, **top):
     return folder / "study.yaml"
 
 
-def run_here(study, out, *, draw=False, tell=print):
+def run_here(study, out, *, draw=False, tell=lambda _: None):
     """Run a study as `ksatlab run` does, but with each step in this process and on one rank.
 
     It returns the tasks that were computed, also if some failed. Without `draw`, it ends after gathering.

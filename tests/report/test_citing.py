@@ -18,9 +18,9 @@ from ksatlab.protocols.registry import PROTOCOLS
 from ksatlab.report.bibliography import bibliography, reference_entry
 from ksatlab.report.citations import citations, uncited
 from ksatlab.solvers.registry import built_in_names
-from ksatlab.store.archives.merge_plans import join_plans
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.planner import plan_study
+from ksatlab.study.union import union_of
 from tests.support import ROOT, command, experiment, run_here, write_files, write_study
 
 ORCID = "0000-0002-1825-0097"
@@ -118,7 +118,7 @@ def test_what_has_no_known_reference_is_named(tmp_path):
 
 def test_a_merged_study_credits_all_authors_and_keeps_only_what_all_share(tmp_path):
     first = planned(tmp_path, authors="A", license="CC0-1.0", doi="10.1000/1")
-    study = join_plans([first, planned(tmp_path, authors=["Team B", "A"], license="CC0-1.0")]).study
+    study = union_of({"a": first, "b": planned(tmp_path, authors=["Team B", "A"], license="CC0-1.0")}).study
     assert (study["authors"], study["license"], study.get("doi")) == (
         [{"name": "A"}, {"name": "Team B"}],
         "CC0-1.0",

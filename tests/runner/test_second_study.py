@@ -122,16 +122,17 @@ def test_a_stopped_study_is_named_before_another_or_a_lower_cutoff_takes_its_pla
         run_here(write_study(tmp_path, {"long": experiment(instances=hard)}), folder.root)
     folder.runs("long").unlink()  # A stopped pipeline has not gathered.
 
-    def notes(experiments):
-        return forecast(folder, plan_study(str(write_study(tmp_path, experiments))), Site(1)).notes
+    def notes(experiments, place="."):
+        return forecast(folder, plan_study(str(write_study(tmp_path / place, experiments))), Site(1)).notes
 
     assert notes({"long": experiment(instances=hard, max_steps=500)}) == []
     (other,), (lower,) = (
-        notes({"other": experiment()}),
+        notes({"other": experiment()}, "other"),
         notes({"long": experiment(instances=hard, max_steps=499)}),
     )
     assert (
-        "unfinished experiment 'long'" in other and "1 run had been paused beyond the present cutoff" in lower
+        "replaces the outputs of study.yaml" in other
+        and "1 run had been paused beyond the present cutoff" in lower
     )
 
 

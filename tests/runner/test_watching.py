@@ -115,7 +115,6 @@ def test_a_checkpoint_of_an_earlier_release_gives_its_trace(tmp_path, monkeypatc
     (path,) = folder.stored_files()
     row = read_row(path, 0)
     write_run_file(path, {}, [Row(row.columns | {"best_energy": None}, {"state": row.series["state"]})], {})
-    folder.forget_gathering()
     assert_equal_so_far(ksatlab.load(folder.root), cut)
 
 
@@ -164,7 +163,6 @@ def test_a_solver_without_checkpoints_is_shown_from_its_snapshot_once_that_is_fu
         main = experiment(instances=UNSATISFIABLE, solvers=["descent"], max_steps=steps)
         with stopping_after(monkeypatch, allowed):
             run_here(write_study(tmp_path, {"main": main}, plugins=["mine.py"]), folder.root)
-    folder.forget_gathering()
     key = folder.read_plan().experiments[0].runs()[0].key
     assert ksatlab.load(folder.root).trace(key)["step"].iloc[-1] == 3
     publish_snapshots(folder, "job", [Snapshot(key, 800, 40, 1000, [[1, 70], [90, 40]])])

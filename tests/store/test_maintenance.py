@@ -208,7 +208,6 @@ def test_prune_lists_then_removes_and_keeps_what_the_study_needs(cluttered):
         "runs of fms at K = 3, N = 60": 1,
         "earlier stages and second copies of runs": 3,
         "files of other instances": 1,
-        "files of earlier studies, in _earlier": 1,
         "instances beyond the study's count": 1,
     }
     kept = {row.extent.cpu_seconds for row in rows(cluttered.root) if row.extent.steps > 100}

@@ -20,6 +20,18 @@ class InputError(KsatlabError, ValueError):
     """
 
 
+class ParameterError(InputError):
+    """The mistake lies in the parameter `name`."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class MissingFilesError(InputError):
+    """A pattern of the study matches no file."""
+
+
 class Interrupted(KsatlabError):
     """A run was stopped from outside. It has no result, and does not count as failed."""
 

@@ -34,7 +34,7 @@ def format_from_name(path: Path) -> str | None:
     return next((kind for kind in ("wcnf", "cnf") if f".{kind}" in path.name.lower()), None)
 
 
-def read_formula(path: Path, _unused: object = None) -> Formula:
+def read_formula(path: Path) -> Formula:
     """Read a CNF or WCNF file, which may be compressed, or raise an InputError that names the faulty line."""
     reader = _Reader(path)
     for block in read_blocks(path):

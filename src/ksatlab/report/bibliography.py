@@ -14,7 +14,7 @@ from ksatlab.base.references import Reference
 from ksatlab.report.citations import citations, uncited
 from ksatlab.report.contents import Contents
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.outputs import has_outputs, read_outputs
+from ksatlab.store.live.outputs import section_of
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.metadata import absent_keys
 
@@ -52,12 +52,8 @@ def _analyses_of(results: ResultFiles) -> Iterator[str]:
     for experiment in results.plan.experiments:
         if experiment.analyses is not None:
             yield from experiment.analyses
-        elif (
-            results.path.is_dir()
-            and folder.done("analyse", experiment.name).exists()
-            and has_outputs(folder, experiment.name)
-        ):
-            yield from (each["name"] for each in read_outputs(folder, experiment.name)["section"]["analyses"])
+        elif results.is_gathered and (section := section_of(folder, experiment.name)):
+            yield from (each["name"] for each in section["analyses"])
         else:
             yield from (each.analysis.name for each in Contents(results, experiment.name).analysed)
 

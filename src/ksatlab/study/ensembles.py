@@ -102,6 +102,7 @@ class Ensemble:
     family: str = UNIFORM
     is_numbered: bool = False  # a fixed set, whose seeds are 1, 2, ...
     screen: Screen | None = None
+    block: int = 0  # the index of the block of instances that first asks for it
 
     def __len__(self) -> int:
         return self.count or len(self.files)
@@ -193,10 +194,28 @@ def describe_size(k: int | None, n: int) -> str:
     return f"K = {k}, N = {n:,}" if k else f"N = {n:,}"
 
 
+def ensemble_of_files(files: Iterable[Instance], family: str, block: int = 0) -> Ensemble:
+    files = tuple(files)
+    name = f"files-{digest([(file.id, file.name) for file in files])}"
+    return Ensemble(name, True, files, family=family, block=block)
+
+
 def distinct(ensembles: Iterable[Ensemble]) -> tuple[Ensemble, ...]:
-    """Drop repeated ensembles. Of those with the same file and family, the largest is kept."""
+    """Leave out the instances that an earlier ensemble of the same family has, so that no run counts twice."""
     kept: dict[tuple[str, str], Ensemble] = {}
+    formulas: set[tuple[str, str]] = set()
     for ensemble in ensembles:
-        key = ensemble.name, ensemble.family
-        kept[key] = max(kept.get(key, ensemble), ensemble, key=len)
+        if ensemble.files:
+            new = [file for file in ensemble.files if (file.id, ensemble.family) not in formulas]
+            formulas.update((file.id, ensemble.family) for file in new)
+            if not new:
+                continue
+            ensemble = ensemble_of_files(new, ensemble.family, ensemble.block)
+        first = kept.get((ensemble.name, ensemble.family), ensemble)
+        kept[ensemble.name, ensemble.family] = replace(max(first, ensemble, key=_extent), block=first.block)
     return tuple(kept.values())
+
+
+def _extent(ensemble: Ensemble) -> tuple[int, bool]:
+    screen = ensemble.screen
+    return (screen.wanted, screen.is_settled) if screen else (len(ensemble), False)

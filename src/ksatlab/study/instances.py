@@ -2,15 +2,16 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from ksatlab.base.errors import InputError, warn
-from ksatlab.base.hashing import canonical, digest
+from ksatlab.base.hashing import canonical
 from ksatlab.base.types import Params
 from ksatlab.formula.ensembles.interface import Recipe
 from ksatlab.study.densities import nominal_densities
-from ksatlab.study.ensembles import Ensemble, Instance, Screen, distinct, random_ensemble
+from ksatlab.study.ensembles import Ensemble, Instance, Screen, distinct, ensemble_of_files, random_ensemble
 from ksatlab.study.plan import family_of_files
 from ksatlab.study.schema import Instances
 from ksatlab.study.studyfile import StudyFile, check_is_listed
@@ -25,7 +26,6 @@ def plan_ensembles(
 ) -> tuple[Ensemble, ...]:
     """Return the ensembles of the blocks that stand at that place in the study."""
     ensembles: list[Ensemble] = []
-    without_alpha = []  # the positions of the file ensembles whose density must be inferred
     densities: dict[tuple[str, str], float | None] = {}
     for index, block in enumerate(blocks):
         place = (*where, index)
@@ -41,29 +41,30 @@ def plan_ensembles(
             if first != model.alpha:
                 cause = f"at N = {model.n:,}, {model.alpha:g} gives the same clauses as {first:g}, so it is left out"
                 warn(str(source.error_at((*place, "alpha"), cause)))
-        if block.files and not block.alpha:
-            without_alpha.append(len(ensembles))
-        ensembles += found
-    _infer_densities(ensembles, without_alpha)
-    return distinct(ensembles)
+        ensembles += (replace(ensemble, block=index) for ensemble in found)
+    return joined(ensembles, [index for index, block in enumerate(blocks) if not block.alpha])
 
 
-def _infer_densities(ensembles: list[Ensemble], positions: list[int]) -> None:
-    """Give the files of the ensembles at those positions their nominal densities, within each family and K."""
+def joined(ensembles: list[Ensemble], without_alpha: Collection[int]) -> tuple[Ensemble, ...]:
+    """Return the ensembles of several blocks as those of one experiment.
+
+    The files of the blocks `without_alpha` get their nominal densities, within each family and K.
+    """
     shapes = defaultdict(set)
-    for position in positions:
-        ensemble = ensembles[position]
+    for ensemble in (each for each in ensembles if each.block in without_alpha):
         for file in ensemble.files:
             if file.k:
                 shapes[ensemble.family, file.k].add((file.n, file.m))
     densities = {kind: nominal_densities(found) for kind, found in shapes.items()}
-    for position in positions:
-        ensemble = ensembles[position]
-        files = [
+
+    def with_densities(ensemble: Ensemble) -> Ensemble:
+        files = (
             replace(file, alpha=densities[ensemble.family, file.k][file.n, file.m]) if file.k else file
             for file in ensemble.files
-        ]
-        ensembles[position] = replace(ensemble, files=tuple(files))
+        )
+        return replace(ensemble, files=tuple(files))
+
+    return distinct(with_densities(each) if each.block in without_alpha else each for each in ensembles)
 
 
 def _file_ensembles(block: Instances, source: StudyFile, catalogue: FileCatalogue) -> list[Ensemble]:
@@ -76,10 +77,6 @@ def _file_ensembles(block: Instances, source: StudyFile, catalogue: FileCatalogu
         replace(file, alpha=block.alpha[0]) if block.alpha else file for file in _named_apart(found)
     )
     return [ensemble_of_files(files, block.family or family_of_files(block.files))]
-
-
-def ensemble_of_files(files: tuple[Instance, ...], family: str) -> Ensemble:
-    return Ensemble(f"files-{digest([(file.id, file.name) for file in files])}", True, files, family=family)
 
 
 def _location(file: Instance) -> Path:

@@ -7,8 +7,8 @@ from dataclasses import asdict, replace
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import derive_seed, digest
 from ksatlab.ranking.racing import Range, schedule
-from ksatlab.study.ensembles import Ensemble, Instance
-from ksatlab.study.instances import ensemble_of_files, plan_ensembles
+from ksatlab.study.ensembles import Ensemble, Instance, ensemble_of_files
+from ksatlab.study.instances import plan_ensembles
 from ksatlab.study.plan import ExperimentPlan, Race
 from ksatlab.study.runs import Entry
 from ksatlab.study.schema import Instances, Tuning
@@ -76,7 +76,7 @@ class Training:
         left = (
             e
             if e.model
-            else ensemble_of_files(tuple(file for file in e.files if file.id not in taken), e.family)
+            else ensemble_of_files(tuple(file for file in e.files if file.id not in taken), e.family, e.block)
             for e in ensembles
         )
         self.ensembles = tuple(filter(len, left))

@@ -12,8 +12,10 @@ import numpy as np
 from ksatlab.base.arrays import distinct, grouped, slices, stretch_bounds
 from ksatlab.base.hashing import digest, packed_digests
 from ksatlab.base.numbers import NO_LIMIT
-from ksatlab.base.types import Array
+from ksatlab.base.types import Array, Code
 from ksatlab.protocols.interface import Setting
+from ksatlab.solvers.external.parameters import hashed_files
+from ksatlab.solvers.user.parameters import declared_inputs
 from ksatlab.study.ensembles import Instance, InstanceStream
 from ksatlab.study.keys import KEY
 
@@ -43,6 +45,13 @@ class Entry:
     @property
     def is_external(self) -> bool:
         return self.setting.solver == "external"
+
+    def files(self) -> Code:
+        """Return the hash of each file in the key of its runs, by the name that the study gives it."""
+        params = self.setting.params
+        return dict(
+            hashed_files(params, self.file_arguments) if self.is_external else declared_inputs(params)
+        )
 
     @cached_property
     def digests(self) -> tuple[str, str]:

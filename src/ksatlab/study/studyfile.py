@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.errors import InputError, MissingFilesError, suggest
 from ksatlab.base.paths import locate
 from ksatlab.base.types import Params
 from ksatlab.formula.ensembles.interface import Distribution
@@ -45,7 +45,8 @@ class StudyFile:
 
     def error_at(self, place: Place, cause: object) -> InputError:
         """Return an error that names the file, line and key of a place in the study."""
-        return InputError(_error_message(self.path, self.lines, place, cause))
+        kind = MissingFilesError if isinstance(cause, MissingFilesError) else InputError
+        return kind(_error_message(self.path, self.lines, place, cause))
 
 
 def load_study(path: Path, scale: str = "laptop") -> StudyFile:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
-from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.errors import InputError, ParameterError, suggest
 from ksatlab.base.parameters import Parameter, find_parameter, resolve
 from ksatlab.base.types import Params
 from ksatlab.formula.ensembles.registry import find_ensemble
@@ -62,8 +62,8 @@ class Sweep(Section):
         try:
             declared = self.declared()
         except InputError as error:
-            culprits = [name for name in self.model_extra or () if f"parameter '{name}'" in str(error)]
-            raise NestedErrors(((next(iter(culprits), "name"),), str(error))) from None
+            key = error.name if isinstance(error, ParameterError) else "name"
+            raise NestedErrors(((key,), str(error))) from None
         axes, errors = {}, []
         for name in self.model_extra or {}:
             try:

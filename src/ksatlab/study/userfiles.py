@@ -11,7 +11,7 @@ import re
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ksatlab.base.errors import InputError, warn
+from ksatlab.base.errors import InputError, MissingFilesError, warn
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import file_sha256
 from ksatlab.base.paths import expand, locate, refuse_broken_link
@@ -81,7 +81,7 @@ def _find_files(pattern: str, base: Path) -> dict[str, Path]:
     fixed = path.parents[len(parts) - wildcards[0] - 1] if wildcards else path.parent
     if not (files := _files_among(expanded, base)):
         hints = "".join(f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, pattern))
-        raise InputError(f"no file matches '{pattern}' (looked in {fixed}){hints}")
+        raise MissingFilesError(f"no file matches '{pattern}' (looked in {fixed}){hints}")
     return {str(file.relative_to(fixed)): file for file in files}
 
 

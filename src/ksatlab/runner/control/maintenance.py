@@ -8,8 +8,7 @@ from ksatlab.base.errors import InputError, KsatlabError
 from ksatlab.base.files import DiskFullError, remove
 from ksatlab.runner.lock import FolderLock, live_owner
 from ksatlab.runner.progress import live_jobs
-from ksatlab.store.archives.merge import Merged, merge_runs
-from ksatlab.store.archives.merge_plans import copy_instances, merge_plans
+from ksatlab.store.archives.merge import Merged, adopt_plan, copy_instances, merge_runs
 from ksatlab.store.archives.prune import Prunable, find_prunable, remove_prunable
 from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.format.hdf5 import open_file
@@ -18,6 +17,7 @@ from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
 from ksatlab.store.live.stages import advanced
 from ksatlab.store.results import read_plan
+from ksatlab.study.union import union_of
 
 
 def require_idle(folder: ResultsFolder) -> None:
@@ -43,8 +43,9 @@ def exclusive_access(folder: ResultsFolder) -> Iterator[None]:
 
 
 def merge(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
+    plans = {str(source): read_plan(source) for source in sources}
+    union = None if folder.plan_file.exists() else union_of(plans)
     for source in sources:
-        read_plan(source)
         if source.is_dir():
             require_idle(ResultsFolder(source))
             continue
@@ -54,9 +55,9 @@ def merge(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
             verify_archive(source)
     with exclusive_access(folder):
         merged = merge_runs(sources, folder)
-        if is_new := not folder.plan_file.exists():
-            merge_plans(sources, folder)
-        if is_new or folder.read_plan().is_preparing:
+        if union and not folder.plan_file.exists():
+            adopt_plan(union, sources, folder)
+        if union or folder.read_plan().is_preparing:
             _catch_up(sources, folder)
     return merged
 
@@ -69,8 +70,7 @@ def _catch_up(sources: Sequence[Path], folder: ResultsFolder) -> None:
     index = StoreIndex(folder)
     try:
         further = advanced(plan, index)
-    except KsatlabError:
-        # It may need a plugin, which only running the study loads. That also reports any error.
+    except KsatlabError:  # A race has nothing to train on, which running the study reports.
         return
     if further.to_json() != plan.to_json():
         copy_instances(sources, folder, further)

@@ -14,7 +14,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import InputError, KsatlabError, suggest
+from ksatlab.base.errors import InputError, KsatlabError, MissingFilesError, suggest
 from ksatlab.base.machine import MAX_PLOTTING_PROCESSES
 from ksatlab.runner.control.job_assignment import generation_needs_a_job
 from ksatlab.runner.control.job_monitor import GENERATE, JobMonitor
@@ -101,8 +101,8 @@ class StudyWorkflow:
     def _plan(self) -> Plan:
         try:
             return plan_study(self._study, self._scale, self._catalogue)
-        except InputError as error:
-            if self._workflow.is_module and "no file matches" in str(error):
+        except MissingFilesError as error:
+            if self._workflow.is_module:
                 advice = "If your rules make these files, list them under `inputs` in the module's config"
                 raise InputError(f"{error}. {advice}") from None
             raise

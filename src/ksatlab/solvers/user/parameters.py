@@ -1,6 +1,7 @@
 """The parameters of a user solver, which are declared by their defaults and may name files."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -98,3 +99,16 @@ class UserParameters:
             check_unchanged([path], [hashes[parameter.name]])
             params[parameter.name] = path if parameter.kind is PATH else str(path)
         return replace(setup, params=params)
+
+
+def declared_inputs(params: Params) -> Iterator[tuple[str, str]]:
+    """Yield the name and the hash of each file in the key of a plugin's solver, also as another solver's finisher."""
+    if isinstance(hashes := params.get(HASHES), dict):
+        for name, hashed in hashes.items():
+            yield from (
+                zip(params[name], hashed, strict=True)
+                if isinstance(hashed, list)
+                else [(params[name], hashed)]
+            )
+    if isinstance(finisher := params.get("finisher"), dict):
+        yield from declared_inputs(finisher["params"])

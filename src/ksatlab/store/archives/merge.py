@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ksatlab.base.arrays import grouped, slices
-from ksatlab.base.errors import KsatlabError
+from ksatlab.base.errors import InputError, KsatlabError
 from ksatlab.base.types import Array, Code
 from ksatlab.store.archives.agreement import RunSummary, fingerprints
 from ksatlab.store.archives.user_results import copy_user_results
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
+from ksatlab.store.format.instance_files import FormulaSource, covers, instance_table, write_ensemble
 from ksatlab.store.format.records import PAUSED
 from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import CHECKPOINTS, KINDS, TRAINING, VERDICTS, copy_to_part, run_table
@@ -22,8 +23,11 @@ from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.format.table import ROW_BYTES
 from ksatlab.store.live.code_versions import FirstVersions, versions_in, with_code
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.live.plugin_sources import sources_of, store_sources
 from ksatlab.store.live.reuse import read_extents
+from ksatlab.store.results import read_plan
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex
+from ksatlab.study.plan import Plan
 
 _MAX_CONFLICTS_SHOWN = 10
 _PART_BYTES = 1 << 28
@@ -142,3 +146,44 @@ def _tables(sources: Sequence[Path]) -> Iterator[_Source]:
                         [status == PAUSED, status == "failed"], [_PAUSED, _FAILED], _RESULT
                     )
                 yield _Source(path, name, versions, keys, kinds, table.sizes(table.series_names) + ROW_BYTES)
+
+
+def adopt_plan(plan: Plan, sources: Sequence[Path], folder: ResultsFolder) -> None:
+    """Give a new folder that plan, with its plugins and instances from the sources.
+
+    The plan is written last, so a merge that was killed before then does all of this again when it is repeated.
+    """
+    files = (
+        sources_of(ResultsFolder(path), read_plan(path)) if path.is_dir() else archived_sources(path)
+        for path in reversed(sources)
+    )
+    if plugins := {(file.plugin, file.file): file for each in files for file in each}:
+        store_sources(folder, plan, list(plugins.values()))
+    copy_instances(sources, folder, plan)
+    folder.write_plan(plan)
+
+
+def copy_instances(sources: Sequence[Path], folder: ResultsFolder, plan: Plan) -> None:
+    """Write the plan's ensemble files.
+
+    Built-in ensembles are generated again, but a user's files and ensembles can only be copied from the sources.
+    """
+    for ensemble in plan.ensembles():
+        path = folder.ensemble(ensemble.name)
+        if (
+            path.parent != folder.ensembles
+        ):  # The name comes from a plan, and an archive may come from anywhere.
+            raise InputError(f"the ensemble name {ensemble.name!r} leads out of the results folder")
+        if path.exists() and covers(path, ensemble):
+            continue
+        places = [
+            ResultsFolder(source).ensemble(ensemble.name) if source.is_dir() else source for source in sources
+        ]
+        files = [
+            open_file(place, "ensemble", *KINDS)
+            for place in places
+            if place.exists() and not ensemble.can_be_redrawn
+        ]
+        formulas = FormulaSource(instance_table(file) for file in files if "instances" in file)
+        if ensemble.can_be_redrawn or all(instance.id in formulas for instance in ensemble.instances()):
+            write_ensemble(path, ensemble, plan.study, formulas)

@@ -3,6 +3,7 @@
 import copy
 import csv
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -10,15 +11,14 @@ from typing import Any
 from ksatlab.base.errors import InputError
 from ksatlab.base.files import write_text
 from ksatlab.formula.writer import write_formula
-from ksatlab.store.archives.merge import merge_runs
-from ksatlab.store.archives.merge_plans import copy_instances
+from ksatlab.store.archives.merge import copy_instances, merge_runs
 from ksatlab.store.archives.needs import FOUND, PLUGIN, Need, find_needs
 from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.format.sources import Source, read_sources
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.plugin_sources import path_under, store_sources, write_source
 from ksatlab.store.results import ResultFiles
-from ksatlab.study.ensembles import Ensemble
+from ksatlab.study.ensembles import Ensemble, Instance
 from ksatlab.study.plan import ExperimentPlan
 from ksatlab.study.schema import check_experiment_name
 from ksatlab.study.studyfile import as_yaml
@@ -58,8 +58,12 @@ def restore_archive(archive: Path, folder: ResultsFolder) -> Restored:
             check_experiment_name(experiment.name)  # The name becomes a path.
             block["best_known"] = f"_files/{experiment.name}-best-known.csv"
             cost_tables[folder.root / block["best_known"]] = _cost_table(experiment)
-        random = [instances for instances in block["instances"] if "files" not in instances]
-        block["instances"] = random + [_files_block(e) for e in experiment.ensembles if e.files]
+        files = {ensemble.block: ensemble for ensemble in experiment.ensembles if ensemble.files}
+        block["instances"] = [
+            given | _files_block(files[index]) if "files" in given else given
+            for index, given in enumerate(block["instances"])
+            if index in files or "files" not in given
+        ]
         # The files that were split off for training are now named, so that the others are not split again.
         trained = {
             e.name: replace(e, family=r.family)
@@ -104,19 +108,28 @@ def restore_archive(archive: Path, folder: ResultsFolder) -> Restored:
 def _cost_table(experiment: ExperimentPlan) -> str:
     """Return the experiment's best known costs as CSV, under the names that its restored instances have."""
     costs, text = dict(experiment.best_known), io.StringIO()
-    rows = [
-        (f"{ensemble.name}/{each.name}" if ensemble.files else each.name, costs[each.id])
-        for ensemble in experiment.ensembles
-        for each in ensemble.instances()
-        if each.id in costs
-    ]
+    names = {each.id: each.name for e in experiment.ensembles if e.model for each in e.instances()}
+    rows = [(name, costs[id_]) for id_, name in names.items() if id_ in costs]
+    for ensemble in experiment.ensembles:
+        rows += [
+            (f"{place}/{file.name}", costs[file.id]) for place, file in _places(ensemble) if file.id in costs
+        ]
     csv.writer(text, lineterminator="\n").writerows([("instance", "cost"), *rows])
     return text.getvalue()
 
 
+def _places(ensemble: Ensemble) -> Iterator[tuple[str, Instance]]:
+    """Yield each file with its folder in _files. A pattern sorts its files, so each step back begins a new folder."""
+    number = 1
+    for before, file in zip((None, *ensemble.files), ensemble.files, strict=False):
+        number += bool(before and PurePath(file.name) <= PurePath(before.name))
+        yield f"{ensemble.name}-{number}" if number > 1 else ensemble.name, file
+
+
 def _files_block(ensemble: Ensemble) -> dict[str, Any]:
     """Return the study's block of instances that names the restored files of an ensemble."""
-    block: dict[str, Any] = {"files": f"_files/{ensemble.name}/**/*", "family": ensemble.family}
+    patterns = list(dict.fromkeys(f"_files/{place}/**/*" for place, _ in _places(ensemble)))
+    block: dict[str, Any] = {"files": patterns if patterns[1:] else patterns[0], "family": ensemble.family}
     densities = {file.alpha for file in ensemble.files}
     is_nominal = len(densities) == 1 and any(
         file.n and file.alpha != file.m / file.n for file in ensemble.files
@@ -163,8 +176,8 @@ def _plugin_folders(names: list[str], sources: list[Source], experiments: list[s
 
 
 def _restore_files(results: ResultFiles, ensemble: Ensemble, folder: ResultsFolder) -> None:
-    for file in ensemble.files:
-        path = folder.root / "_files" / ensemble.name / file.name
+    for place, file in _places(ensemble):
+        path = folder.root / "_files" / place / file.name
         if not path.resolve().is_relative_to((folder.root / "_files").resolve()):
             raise InputError(
                 f"{results.path}: the instance name {file.name!r} leads out of the results folder"

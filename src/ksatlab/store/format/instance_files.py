@@ -88,7 +88,7 @@ def build_formula(instance: Instance) -> Formula:
         return _generate(
             {name: getattr(instance, name) for name in ("recipe", "k", "n", "m", "max_weight", "seed")}
         )
-    formula = read_formula(Path(instance.path or ""), lambda warning: None)  # planning has shown any warning
+    formula = read_formula(Path(instance.path or ""))
     if not formula.sha256.startswith(instance.id):
         raise KsatlabError(f"{instance.path} changed while the study was starting; run the command again")
     return formula
