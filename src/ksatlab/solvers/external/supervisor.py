@@ -34,7 +34,7 @@ _GRACE_SECONDS = 1.0  # This time between TERM and KILL lets a MaxSAT solver pri
 _POLL_SECONDS = 0.1
 # Output makes the supervisor read the CPU clock, at most once in so many seconds or in that share of the time so far.
 _CLOCK_SECONDS, _CLOCK_SHARE = 1e-3, 0.02
-_MAX_BACKLOG_BYTES = 1 << 26
+_MAX_OUTBOX_BYTES = 1 << 26
 # Time in which the command waits for its output to be read is not charged, up to this many times its limit.
 _MAX_CREDIT = 3
 # A cancel signals all processes of a job, one after another. The command may have got its signal first.
@@ -129,7 +129,7 @@ def _exceeds_memory(living: dict[int, list[str]], megabytes: float) -> bool:
     return sum(sizes.values()) > megabytes * 2**20
 
 
-class Backlog:
+class Outbox:
     """These frames wait until the process that started the supervisor reads them."""
 
     def __init__(self) -> None:
@@ -154,7 +154,7 @@ class Supervision:
 
     def __init__(self, seconds: float, cpu_seconds: float, megabytes: float) -> None:
         self._seconds, self._cpu_seconds, self._megabytes = seconds, cpu_seconds, megabytes
-        self.backlog = Backlog()
+        self.outbox = Outbox()
         self._began, self._credit = time.monotonic(), 0.0
         self._next_poll = min(_POLL_SECONDS, cpu_seconds, seconds)
         self._exceeded: str | None = None
@@ -179,10 +179,10 @@ class Supervision:
             if stream
         }
         while not _received and (streams or child.poll() is None):
-            is_full, before = self.backlog.size > _MAX_BACKLOG_BYTES, self.now
+            is_full, before = self.outbox.size > _MAX_OUTBOX_BYTES, self.now
             timeout = max(self._next_poll - before, 0.002) if streams else 0.002
             readable, writable, _ = select.select(
-                [0, *(() if is_full else streams)], [1][: self.backlog.size], [], timeout
+                [0, *(() if is_full else streams)], [1][: self.outbox.size], [], timeout
             )
             if 0 in readable:  # Any input asks for the command to be stopped.
                 if not os.read(0, 100):
@@ -192,13 +192,13 @@ class Supervision:
                 self._stop("request", self.now, _cpu_seconds(list(descendants().values())))
                 terminate_all()
             if writable:
-                self.backlog.send()
+                self.outbox.send()
             if is_full:
                 self._credit = min(self._credit + self.now - before, _MAX_CREDIT * self._seconds)
             for descriptor in readable:
                 data = os.read(descriptor, 1 << 16)
                 # The newline completes a last line that has none.
-                self.backlog.add(
+                self.outbox.add(
                     streams[descriptor] if data else streams.pop(descriptor), self.now, data or b"\n"
                 )
             if readable and self.now >= self._next_clock:
@@ -212,7 +212,7 @@ class Supervision:
 
     def _read_clock(self) -> None:
         cpu_seconds, now = _exact_cpu_seconds(self._living), self.now
-        self.backlog.add(CLOCK, now, CPU_SECONDS.pack(cpu_seconds))
+        self.outbox.add(CLOCK, now, CPU_SECONDS.pack(cpu_seconds))
         self._next_clock = now + max(_CLOCK_SECONDS, _CLOCK_SHARE * now)
 
     def _poll(self) -> None:
@@ -242,7 +242,7 @@ class Supervision:
     def _stop(self, limit: str, now: float, cpu_seconds: float) -> None:
         if not self._exceeded:
             self._exceeded, self._stopped_at, self._cpu_at_limit = limit, now, cpu_seconds
-            self.backlog.add(LIMIT, now)
+            self.outbox.add(LIMIT, now)
 
     def finish(self, status: int, result: Path) -> None:
         """Send the rest of the output, the result file and the report. All descendants have ended."""
@@ -252,9 +252,9 @@ class Supervision:
         if result.is_file() and result.stat().st_size:
             with result.open("rb") as stream:
                 while data := stream.read(1 << 16):
-                    self.backlog.add(RESULT, now, data)
-                    self.backlog.send()
-            self.backlog.add(RESULT, now, b"\n")
+                    self.outbox.add(RESULT, now, data)
+                    self.outbox.send()
+            self.outbox.add(RESULT, now, b"\n")
         if status not in (10, 20):
             time.sleep(_SIGNAL_SECONDS)
         report: dict[str, Any] = {
@@ -267,8 +267,8 @@ class Supervision:
             "cpu_after_limit": cpu_seconds - self._cpu_at_limit,
             "signals": _received,
         }
-        self.backlog.add(REPORT, now, json.dumps(report).encode())
-        self.backlog.send()
+        self.outbox.add(REPORT, now, json.dumps(report).encode())
+        self.outbox.send()
 
 
 def main(seconds: str, cpu_seconds: str, megabytes: str, result_file: str, *command: str) -> None:
@@ -282,7 +282,7 @@ def main(seconds: str, cpu_seconds: str, megabytes: str, result_file: str, *comm
         status = supervision.run(list(command))
     except OSError as error:
         status = 127
-        supervision.backlog.add(STDERR, 0, str(error).encode())
+        supervision.outbox.add(STDERR, 0, str(error).encode())
     finally:
         end_all()
     if status is not None:
