@@ -6,7 +6,16 @@ import pytest
 
 import ksatlab
 from ksatlab import Formula
-from tests.support import command, experiment, exported, installed, run_here, write_study
+from tests.support import (
+    command,
+    experiment,
+    exported,
+    finish,
+    installed,
+    run_here,
+    start_search,
+    write_study,
+)
 
 FORMULA = Formula.from_clauses([[1, 2], [-1], [3]])
 WEIGHTED = Formula.from_clauses([[1], [-1], [2]], weights=[3, 5, None])
@@ -71,6 +80,15 @@ def test_each_behaviour_is_recorded_rightly(tmp_path, name):
         assert printed[1] in result.reason
     if name == "leaves a daemon":
         assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
+
+
+@pytest.mark.parametrize(
+    ("script", "was_killed"),
+    [("kill -KILL $$", True), ("kill -KILL $PPID", True), ("echo killed >&2; exit 1", False)],
+)
+def test_an_outcome_says_whether_a_signal_ended_the_program(script, was_killed):
+    outcome = finish(start_search("external", FORMULA, {"command": ["sh", "-c", script, "{file}"]}), 1)
+    assert (outcome.status, outcome.was_killed) == ("failed", was_killed)
 
 
 @pytest.mark.parametrize(

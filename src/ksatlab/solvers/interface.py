@@ -88,6 +88,8 @@ class Outcome:
     claims_feasible: bool = False
     # This is true if an external program gave its assignment after a limit. It is then dropped if it is a solution.
     is_late: bool = False
+    # This is true if a signal ended an external program. The end of its whole job may be the cause.
+    was_killed: bool = False
     # These JSON values become further columns of the run.
     details: dict[str, Any] = field(default_factory=dict)
     # These are further columns whose names a user chose, so that they may clash with any others.

@@ -92,9 +92,8 @@ class Transcript:
         answers = self._answers
         claim, is_undecided = _CLAIMS.get(answers.said), answers.said.startswith(_UNDECIDED)
         if code not in _USUAL_EXITS and not (code == _UNDECIDED_EXIT and is_undecided):
-            return _failure(
-                "crash", f"crash: {_exit(code)}. {self._stderr.tail or self._stdout.tail}".strip()
-            )
+            reason = f"crash: {_exit(code)}. {self._stderr.tail or self._stdout.tail}".strip()
+            return replace(failure("crash", reason), was_killed=code < 0)
         if claim == "unsat" and code != 10:
             return Outcome("unsat", True, None, details={"outcome": "answered"})
         model = next(iter(answers.whole_models()), answers.last)
@@ -103,7 +102,7 @@ class Transcript:
             try:
                 values = values_from_words(model.words, self._formula, may_be_partial=True)
             except InputError as error:
-                return _failure("wrong", f"wrong claim: {error}")
+                return failure("wrong", f"wrong claim: {error}")
             if (
                 model is not answers.last and answers.last
             ):  # The claims belong to the assignment that is cut short.
@@ -116,7 +115,7 @@ class Transcript:
                 "wrong claim: it says satisfiable, but gives no assignment in competition form; "
                 f"if it writes one to a file, name that as {{result}}. {self._printed()}"
             )
-            return _failure("wrong", reason)
+            return failure("wrong", reason)
         is_known_form = not answers.other or self._stdout.matches
         if code not in (10, 20, 30) and (is_undecided or (not answers.said and is_known_form)):
             note = f". {self._printed()}" if self._stderr.tail and not self._stdout.tail else ""
@@ -125,7 +124,7 @@ class Transcript:
                 reason = f"it announced the cost {self.cost}, but printed no assignment{note}"
             return Outcome("cutoff", True, None, reason=reason, details={"outcome": "unknown"})
         reason = f"its output is not in competition form, and it ended with {_exit(code)}. {self._printed()}"
-        return _failure("unreadable", reason)
+        return failure("unreadable", reason)
 
     def _stopped(self, report: dict[str, Any], word: str, reason: str) -> Outcome:
         """Judge a program that a limit stopped. What it had found by then counts, even if it printed it later."""
@@ -201,12 +200,10 @@ class Transcript:
     def unmatched(self, name: str, pattern: str, found: object) -> Outcome:
         """Return the failure of a run whose count of steps or flips cannot be read."""
         cause = "matches nothing" if found is None else f"gives {found!r}, which is no count"
-        return _failure(
-            "unreadable", f"extract: the pattern of {name}, {pattern}, {cause}. {self._printed()}"
-        )
+        return failure("unreadable", f"extract: the pattern of {name}, {pattern}, {cause}. {self._printed()}")
 
 
-def _failure(word: str, reason: str) -> Outcome:
+def failure(word: str, reason: str) -> Outcome:
     return Outcome("failed", False, None, reason=reason, details={"outcome": word})
 
 

@@ -16,13 +16,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import Interrupted, KsatlabError, warn
+from ksatlab.base.errors import Interrupted, warn
 from ksatlab.base.numbers import NO_LIMIT, as_integer, as_real
 from ksatlab.base.parameters import HASHES
 from ksatlab.base.types import Params
 from ksatlab.formula.writer import dimacs_blocks, suffix_of
 from ksatlab.solvers.external import parameters, supervisor
-from ksatlab.solvers.external.answer import Transcript
+from ksatlab.solvers.external.answer import Transcript, failure
 from ksatlab.solvers.external.command import files_in, link_inputs, with_copies
 from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, filled, names_in
 from ksatlab.solvers.external.wrappers import WrappedPrograms
@@ -132,7 +132,8 @@ class ExternalSearch:
             if self._report["signals"] if self._report else self._process.wait() == -signal.SIGTERM:
                 raise Interrupted("the external solver was ended from outside")
             if not self._report:
-                raise KsatlabError("the process that watched the external solver was killed")
+                reason = "the process that watched the external solver was killed"
+                return replace(failure("crash", reason), was_killed=True)
             outcome = self._transcript.outcome(self._report, uses_timeout=self._uses_timeout)
             if outcome.status != "failed":
                 outcome = self._with_limits(self._with_columns(outcome), self._report["seconds"])
