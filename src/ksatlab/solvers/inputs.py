@@ -10,6 +10,8 @@ from ksatlab.base.hashing import digest, file_sha256
 from ksatlab.base.parameters import Kind, Parameter
 from ksatlab.base.paths import locate, refuse_broken_link
 
+BYTECODE_FOLDER = "__pycache__"
+
 
 def _parse_path(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
@@ -42,25 +44,38 @@ def find_input(text: str, folder: Path) -> Path:
     return path
 
 
-def content_hash(path: Path) -> str:
-    """Return the hash of a file's content, or of the names and contents of a folder's files.
+def is_content(name: str) -> bool:
+    """Return whether an entry of that name counts as part of its folder. Hidden files and Python's caches do not."""
+    return not name.startswith(".") and name != BYTECODE_FOLDER
 
-    Hidden files and Python's caches are left out.
-    """
+
+def contents_of(folder: str | Path) -> list[os.DirEntry[str]]:
+    with os.scandir(folder) as entries:
+        return sorted((entry for entry in entries if is_content(entry.name)), key=lambda entry: entry.name)
+
+
+def content_hash(path: Path) -> str:
+    """Return the hash of a file's content, or of the names and contents of what `contents_of` finds in a folder."""
     try:
-        if not path.is_dir():
-            status = path.stat()
-            return _hash(path, status.st_ctime_ns, status.st_size)
-        entries = sorted(e for e in path.iterdir() if not e.name.startswith(".") and e.name != "__pycache__")
-        return digest([(entry.name, content_hash(entry)) for entry in entries])
+        return _content_hash(path)
     except OSError as error:
         raise InputError(describe(error)) from None
 
 
+def _content_hash(path: Path | os.DirEntry[str]) -> str:
+    name = os.fspath(path)
+    if path.is_dir():
+        # A broken link has no content, and a pipe or a socket has none that could be read ahead.
+        entries = (entry for entry in contents_of(name) if entry.is_file() or entry.is_dir())
+        return digest([(entry.name, _content_hash(entry)) for entry in entries])
+    status = path.stat()
+    return _hash(name, status.st_ctime_ns, status.st_size)
+
+
 @functools.lru_cache(maxsize=4096)
-def _hash(path: Path, _changed: int, _size: int) -> str:
+def _hash(path: str, _changed: int, _size: int) -> str:
     """Hash a file. The unused arguments are part of the cache's key, so that a changed file is hashed again."""
-    return file_sha256(path)
+    return file_sha256(Path(path))
 
 
 def check_unchanged(paths: list[Path], hashes: list[str]) -> None:
