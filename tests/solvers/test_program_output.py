@@ -1,5 +1,6 @@
 """An external program's answer is the last whole one in its output, and its limits mean what was written."""
 
+import itertools
 import random
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 import ksatlab
 from ksatlab.solvers.external import supervisor
 from ksatlab.solvers.external.answer import Transcript
+from ksatlab.solvers.external.output import Answers
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.archives.merge import merge_runs
 from ksatlab.store.archives.replay import replay
@@ -190,6 +192,23 @@ def test_the_last_whole_model_counts_however_it_is_printed_and_cut():
         found = transcript.outcome(report, uses_timeout=False).assignment
         expected = [values for end, values in ends.items() if end <= cut][-1:]
         assert ([] if found is None else [found.tolist()]) == expected, text[:cut]
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4])
+def test_spaced_bits_are_one_assignment_however_they_are_wrapped(width):
+    for first, second in itertools.product(itertools.product([b"0", b"1"], repeat=4), repeat=2):
+        answers = Answers(4, 4)
+        for cost, bits in ((b"5", first), (b"3", second)):
+            lines = [b"v " + b" ".join(bits[i : i + width]) for i in range(0, 4, width)]
+            answers.feed(b"\n".join([b"", b"o " + cost, *lines, b""]), 0)
+        found = [(model.cost, tuple(model.words)) for model in answers.whole_models()]
+        assert found == [(3, second), (5, first)]
+
+
+def test_spaced_bits_that_are_cut_after_1_0_are_no_whole_assignment():
+    answers = Answers(4, 4)
+    answers.feed(b"\no 5\nv 1 0 1 1\no 3\nv 1 0\n", 0)
+    assert [model.words for model in answers.whole_models()] == [[b"1", b"0", b"1", b"1"]]
 
 
 def program_study(folder, formula, solvers, **more):

@@ -13,7 +13,7 @@ from ksatlab.base.types import Array, Series
 from ksatlab.formula.assignment import values_from_words
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.external import supervisor
-from ksatlab.solvers.external.output import Answers, Lines, Model
+from ksatlab.solvers.external.output import Answers, Complaints, Lines, Model
 from ksatlab.solvers.improvements import is_last_in_interval
 from ksatlab.solvers.interface import IMPROVEMENTS, Outcome
 from ksatlab.solvers.stop_reasons import StopReason
@@ -43,7 +43,7 @@ _MAX_UNTHINNED = 1000  # With more `o` lines than this, the series is thinned li
 class Transcript:
     """All that the supervisor sends about one run of a program."""
 
-    def __init__(self, formula: Formula, patterns: Mapping[str, str]) -> None:
+    def __init__(self, formula: Formula, patterns: Mapping[str, str], copy_root: str | None = None) -> None:
         self._formula, longest = formula, 24 * formula.n + 10**6
         kinds = (supervisor.STDERR, supervisor.STDOUT, supervisor.RESULT)
         self._streams = {kind: Lines(patterns, longest) for kind in kinds}
@@ -52,6 +52,11 @@ class Transcript:
         self._reads_result = False
         self._clock = [(0.0, 0.0)]  # Each is a wall time with the CPU time that the program had used by then.
         self._kept_cost: float | None = None  # This is the cost of an assignment that counts despite a limit.
+        # Stdout has complaints only from a script that redirects them, and reading all of it would be slow.
+        self._complaints = {
+            supervisor.STDERR: Complaints(1 << 16, copy_root),
+            supervisor.STDOUT: Complaints(1 << 12),
+        }
 
     def feed(self, kind: int, seconds: float, data: bytes) -> None:
         if kind == supervisor.CLOCK:
@@ -66,6 +71,12 @@ class Transcript:
         block = self._streams[kind].feed(data)
         if kind != supervisor.STDERR:
             self._answers.feed(block, seconds)
+        if kind in self._complaints:
+            self._complaints[kind].feed(block)
+
+    @property
+    def complaints(self) -> list[str]:
+        return [message for each in self._complaints.values() for message in each.messages]
 
     @property
     def cost(self) -> float | None:
@@ -116,6 +127,8 @@ class Transcript:
                 f"if it writes one to a file, name that as {{result}}. {self._printed()}"
             )
             return failure("wrong", reason)
+        if self.complaints and not (self._stdout.tail or self._reads_result):
+            return failure("unreadable", f"it complained of a file, and gave no answer. {self._printed()}")
         is_known_form = not answers.other or self._stdout.matches
         if code not in (10, 20, 30) and (is_undecided or (not answers.said and is_known_form)):
             note = f". {self._printed()}" if self._stderr.tail and not self._stdout.tail else ""

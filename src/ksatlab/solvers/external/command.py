@@ -1,4 +1,4 @@
-"""The command of an external solver: checking its words, finding its files, and preparing them for a run."""
+"""The command of an external solver: checking its words, and finding the files that enter its key."""
 
 import json
 import os
@@ -14,18 +14,7 @@ from ksatlab.solvers.external.placeholders import FILE, names_in
 
 _FILE, _RESULT = "{file}", "{result}"
 _SHELL_SYNTAX = re.compile(r"\|\|?|&&?|[\d&]?(<|>>?)(&\d|[\w./{}-]*)")
-_INTERPRETER = re.compile(
-    r"(python|pypy|perl|ruby|node|julia|lua|Rscript|java|(ba|da|z|k)?sh|[gm]?awk)[\d.]*"
-)
-# With these options, an interpreter whose name ends so takes its code from the command line.
-_INLINE_OPTIONS = {
-    "sh": r"-[a-z]*c[a-z]*",
-    "python": r"-[A-Za-z]*[cm]",
-    "pypy": r"-[A-Za-z]*[cm]",
-    "awk": r"--source",
-    "": r"-[a-z]*[eE]|--eval",
-}
-_CODE_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".jl", ".jar", ".R", ".m", ".lua")
+_SHELL = re.compile(r"(ba|da|z|k)?sh")
 # These paths never count as input files, even while they are redirected to a regular file.
 _NOT_FILES = ("/dev/stdin", "/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 
@@ -60,7 +49,7 @@ def locate_command(command: list[str], folder: Path) -> list[str]:
     """Return the command with absolute paths for the program and for the files beside the study file."""
     folder = folder.absolute()
     program, arguments = find_program(command[0], folder), command[1:]
-    if program.name == "minisat" and _first_bytes(program).startswith(b"\x7fELF") and _FILE in arguments:
+    if program.name == "minisat" and is_compiled(program) and _FILE in arguments:
         arguments = _with_result(arguments)
     return [str(program), *(str(folder / word) if is_file(folder / word) else word for word in arguments)]
 
@@ -74,8 +63,18 @@ def _with_result(arguments: list[str]) -> list[str]:
     return [*arguments[:target], _RESULT, *arguments[target + 1 :]]
 
 
+def _program_name(word: str, folder: Path) -> str:
+    return word if is_file(folder / word) else expand(word)
+
+
+def is_on_path(word: str, folder: Path) -> bool:
+    """Return whether `find_program` takes the program from PATH."""
+    name = _program_name(word, folder)
+    return "/" not in name and bool(shutil.which(name))
+
+
 def find_program(word: str, folder: Path) -> Path:
-    name = word if is_file(folder / word) else expand(word)
+    name = _program_name(word, folder)
     if found := shutil.which(folder / name if "/" in name else name) or shutil.which(folder / name):
         _check_interpreter(Path(found))
         return Path(found).absolute()
@@ -98,6 +97,10 @@ def _first_bytes(path: Path) -> bytes:
             return stream.read(256)
     except OSError:  # A program need not be readable.
         return b""
+
+
+def is_compiled(path: Path) -> bool:
+    return _first_bytes(path).startswith(b"\x7fELF")
 
 
 def _check_interpreter(script: Path) -> None:
@@ -125,38 +128,12 @@ def files_in(command: list[str]) -> list[Path]:
     return [Path(word) for word in command if word.startswith("/") and is_file(Path(word))]
 
 
-def with_copies(command: list[str], inputs: list[Path], scratch: Path) -> list[str]:
-    """Return the command with its files replaced by copies in `scratch`, as the program may overwrite them.
-
-    Code is not copied, because it may look for other files beside it. Declared inputs are not copied either.
-    """
-    copies, code = {}, (command[0], _script(command))
-    for number, file in enumerate(file for file in files_in(command) if str(file) not in code):
-        is_code = file.suffix in _CODE_SUFFIXES or _first_bytes(file).startswith((b"#!", b"\x7fELF"))
-        if not is_code and file not in inputs:
-            (folder := scratch / f".copy-{number}").mkdir()
-            copies[str(file)] = str(shutil.copyfile(file, folder / file.name))
-    return [copies.get(word, word) for word in command]
-
-
-def _script(command: list[str]) -> str | None:
-    """Return the file that an interpreter in the command runs, or None if its code is a word of the command."""
-    inline_option = None
+def shell_scripts(command: list[str]) -> list[str]:
+    """Return the words that a shell in the command takes for its script."""
+    scripts, has_shell = [], False
     for before, word in zip(["", *command], command, strict=False):
-        if _FILE in word or (inline_option and re.fullmatch(inline_option, word)):
-            break
-        if inline_option and word.startswith("/") and is_file(Path(word)):
-            return word if inline_option != _INLINE_OPTIONS["awk"] or before == "-f" else None
-        if not inline_option and (interpreter := _INTERPRETER.fullmatch(word.rpartition("/")[2])):
-            family = next((name for name in _INLINE_OPTIONS if interpreter[1].endswith(name)), "")
-            inline_option = _INLINE_OPTIONS[family]
-    return None
-
-
-def link_inputs(inputs: dict[str, Path], scratch: Path) -> None:
-    """Link the inputs into `scratch`, so that the program finds each under the relative name in the study."""
-    for name, path in sorted(inputs.items(), key=lambda item: len(item[0])):
-        link = scratch / name
-        if link.parent.resolve().is_relative_to(scratch.resolve()) and not os.path.lexists(link):
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(path)
+        if has_shell and re.fullmatch(r"-[a-z]*c[a-z]*", before):
+            scripts.append(word)
+            has_shell = False
+        has_shell |= bool(_SHELL.fullmatch(Path(word).name))
+    return scripts

@@ -5,6 +5,7 @@ The output is a stream of answers. An anytime solver prints many assignments, an
 
 import contextlib
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,6 +19,11 @@ _BARE_LITERALS = rb"[ \t]*[-+\d][-+\d \t]*(?=\n)"
 _ANSWER_LINE = re.compile(rb"\n([sov][ \t][^\n]*|%s)" % _BARE_ANSWER)
 _ANSWER_OR_LITERALS = re.compile(rb"\n([sov][ \t][^\n]*|%s|%s)" % (_BARE_ANSWER, _BARE_LITERALS))
 _OTHER_LINE = re.compile(rb"\n(?![sov][ \t]|v\n|[ \t]*(?:c\s|\n)|%s)([^\n]{1,300})" % _BARE_ANSWER)
+# In these words, the C library, shells, Python, Perl and Node say that a file is not there.
+_NOT_FOUND = re.compile(
+    rb"No such file|: (command )?not found|No module named|[Cc]an(not|'t) (open|cd|locate|find module)"
+)
+_MAX_COMPLAINTS, _MAX_COMPLAINT_BYTES = 20, 2000
 
 
 class Lines:
@@ -57,6 +63,33 @@ class Lines:
                     self.matches[name] = found[-1]
 
 
+class Complaints:
+    """This collects the messages about files that a program did not find, from the first bytes of a stream."""
+
+    def __init__(self, searched_bytes: int, folder: str | None = None) -> None:
+        self._left = searched_bytes
+        # In any language, a tool reports a failure as "TOOL: PATH: CAUSE". That counts for a path in `folder`.
+        self._failed_path = (
+            re.compile(rb": (%s/[^:]*): " % re.escape(os.fsencode(folder))) if folder else None
+        )
+        self.messages: list[str] = []
+
+    def feed(self, block: bytes) -> None:
+        """Read a block from `Lines.feed`."""
+        block = block[: self._left]
+        self._left -= len(block)
+        for line in block.splitlines():
+            if _NOT_FOUND.search(line):
+                self._add(line)
+            elif self._failed_path and (path := self._failed_path.search(line)):
+                self._add(path[1])
+
+    def _add(self, message: bytes) -> None:
+        text = os.fsdecode(message[:_MAX_COMPLAINT_BYTES])
+        if text not in self.messages and len(self.messages) < _MAX_COMPLAINTS:
+            self.messages.append(text)
+
+
 @dataclass
 class Model:
     """The `v` lines of one assignment, which hold signed literals or bits."""
@@ -71,6 +104,11 @@ class Model:
     @property
     def size(self) -> int:
         return len(self.words) if self.bits is None else self.bits
+
+    @property
+    def awaits_zero(self) -> bool:
+        """After bits and a new cost, a lone 0 is the first bit of the next assignment."""
+        return not self.is_terminated and (self.bits is None or not self.is_followed_by_cost)
 
     def add(self, words: list[bytes], seconds: float) -> None:
         self.bits = None if self.bits is None or not _are_bits(words) else self.bits + sum(map(len, words))
@@ -150,7 +188,7 @@ class Answers:
 
     def _take_values(self, words: list[bytes], seconds: float) -> None:
         last = self.last
-        if words == [b"0"] and last and not last.is_terminated and last.size >= self._n:
+        if words == [b"0"] and last and last.awaits_zero and last.size >= self._n:
             last.is_terminated = True
         elif words:
             if not last or self._begins_another(last, words):

@@ -9,9 +9,11 @@ from typing import Any
 
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.parameters import HASHES, KEY_ONLY_ENTRIES, KEYED_AS, SECONDS, Kind, Parameter, choice
-from ksatlab.base.types import Params
+from ksatlab.base.paths import path_from
+from ksatlab.base.types import Code, Params
 from ksatlab.base.units import to_megabytes
-from ksatlab.solvers.external.command import files_in, locate_command, parse_command
+from ksatlab.solvers.external.command import files_in, locate_command, parse_command, shell_scripts
+from ksatlab.solvers.external.named import hashes_beside_key, warn_of_unwatched
 from ksatlab.solvers.external.placeholders import (
     BUILT_IN,
     MAX_SECONDS,
@@ -21,7 +23,6 @@ from ksatlab.solvers.external.placeholders import (
     filled,
     names_in,
 )
-from ksatlab.solvers.external.wrappers import shell_scripts
 from ksatlab.solvers.inputs import INPUTS, content_hash, find_input
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -143,8 +144,8 @@ def command_of(params: Params, folder: Path) -> list[str]:
     return locate_command(filled(params["command"], placeholder_values(params)), folder)
 
 
-def inputs_of(params: Params, folder: Path) -> dict[str, Path]:
-    return {text: find_input(text, folder) for text in params.get(INPUTS.name) or ()}
+def inputs_of(params: Params, folder: Path) -> list[Path]:
+    return [find_input(text, folder) for text in dict.fromkeys(params.get(INPUTS.name) or ())]
 
 
 def file_arguments(params: Params, folder: Path) -> tuple[str, ...]:
@@ -154,17 +155,17 @@ def file_arguments(params: Params, folder: Path) -> tuple[str, ...]:
     return tuple(word for word in words if folder.absolute() / word in files)
 
 
-def hashed_files(params: Params, arguments: Sequence[str] | None) -> list[tuple[str, str]]:
-    """Return the name and the hash of the program and of each file in a stored key.
+def declared_files(params: Params, file_arguments: Sequence[str] | None) -> dict[str, str]:
+    """Map the program and each file in a stored key, by its name in the study, to its hash. The program is first.
 
-    `arguments` come from `file_arguments`. A plan that lacks them gets the words that look most like file names.
+    A plan that lacks `file_arguments` gets the words that look most like file names.
     """
     program, *words = filled(params["command"], placeholder_values(params))
-    inputs, hashes = params.get(INPUTS.name) or [], params[HASHES]
-    if arguments is None:
+    inputs, hashes = list(dict.fromkeys(params.get(INPUTS.name) or ())), params[HASHES]
+    if file_arguments is None:
         ranked = sorted(range(len(words)), key=lambda place: _unlikeness_to_file(words[place]))
-        arguments = [words[place] for place in sorted(ranked[: len(hashes) - 1 - len(inputs)])]
-    return list(zip([program, *arguments, *inputs], hashes, strict=False))
+        file_arguments = [words[place] for place in sorted(ranked[: len(hashes) - 1 - len(inputs)])]
+    return dict(zip([program, *file_arguments, *inputs], hashes, strict=False))
 
 
 def _unlikeness_to_file(word: str) -> tuple[bool, ...]:
@@ -176,7 +177,10 @@ def for_key(params: Params, k: int | None, folder: Path) -> Params:
     check_placeholders(command, placeholder_values(params), shell_scripts(command))
     if params["step_kind"] and "steps" not in (params["extract"] or ()):
         raise InputError(r"external: step_kind needs the steps, as in extract: {steps: 'flips: (\d+)'}")
-    files = [*files_in(command_of(params, folder)), *inputs_of(params, folder).values()]
+    located, inputs = command_of(params, folder), inputs_of(params, folder)
+    if not inputs:
+        warn_of_unwatched(located, folder.absolute())
+    files = [*files_in(located), *inputs]
     kept = {name: value for name, value in params.items() if value is not None and name != "keyed_as"}
     keyed: Params = {}
     if replacements := params["keyed_as"]:
@@ -187,6 +191,11 @@ def for_key(params: Params, k: int | None, folder: Path) -> Params:
     if marked := sorted({MAX_STEPS, MAX_SECONDS, *_LIMITS} & set(names_in(command))):
         keyed["filled in"] = marked
     return kept | ({KEYED_AS: keyed} if keyed else {}) | {HASHES: [content_hash(file) for file in files]}
+
+
+def beside_key(params: Params, folder: Path) -> Code:
+    inputs = [path_from(text, folder.absolute()) for text in params.get(INPUTS.name) or ()]
+    return hashes_beside_key(command_of(params, folder), folder.absolute(), inputs)
 
 
 def fit_limit(params: Params, given: Mapping[str, Any], seconds: float) -> tuple[Params, float]:

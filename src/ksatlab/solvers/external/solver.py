@@ -13,19 +13,19 @@ import tempfile
 import time
 import weakref
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import Interrupted, warn
+from ksatlab.base.errors import Interrupted
 from ksatlab.base.numbers import NO_LIMIT, as_integer, as_real
 from ksatlab.base.parameters import HASHES
-from ksatlab.base.types import Params
 from ksatlab.formula.writer import dimacs_blocks, suffix_of
 from ksatlab.solvers.external import parameters, supervisor
 from ksatlab.solvers.external.answer import Transcript, failure
-from ksatlab.solvers.external.command import files_in, link_inputs, with_copies
-from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, filled, names_in
-from ksatlab.solvers.external.wrappers import WrappedPrograms
+from ksatlab.solvers.external.command import files_in
+from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, names_in
+from ksatlab.solvers.external.workplace import Workplace
 from ksatlab.solvers.inputs import check_unchanged
 from ksatlab.solvers.interface import (
     LIMITS,
@@ -50,41 +50,39 @@ def _wall_seconds(setup: Setup) -> float:
 
 
 class ExternalSearch:
-    """One run of an external program, in a temporary folder and under `supervisor.py`."""
+    """One run of an external program, in a private copy of its files and under `supervisor.py`."""
 
     steps, best_energy = 0, None
 
     def __init__(self, setup: Setup) -> None:
         params, self._setup = setup.params, setup
-        command, inputs = (
-            parameters.command_of(params, setup.folder),
-            parameters.inputs_of(params, setup.folder),
-        )
-        check_unchanged([*files_in(command), *inputs.values()], params[HASHES])
+        command = parameters.command_of(params, setup.folder)
+        inputs = parameters.inputs_of(params, setup.folder)
+        self._workplace = Workplace(params, setup.folder.absolute(), command, inputs)
+        check_unchanged([*files_in(command), *inputs], params[HASHES])  # This now vouches for the copy too.
         self._scratch = tempfile.TemporaryDirectory(prefix="ksatlab-", ignore_cleanup_errors=True)
         scratch = Path(self._scratch.name)
         result = scratch / "result"
         file = scratch / f"formula{suffix_of(setup.formula)}"
         with file.open("wb") as stream:
             stream.writelines(dimacs_blocks(setup.formula, header=params["wcnf"] == "old"))
-        link_inputs({name: path for name, path in inputs.items() if scratch / name != result}, scratch)
         self._is_told_cutoff = MAX_STEPS in names_in(command)
         self._uses_timeout = any(re.search(r"(^|[\s;&|/])timeout(\s|$)", word) for word in params["command"])
         cutoff = _MAX_INT if setup.max_steps == NO_LIMIT else setup.max_steps
         values = {SEED: setup.seed % 2**31, FILE: file, RESULT: result, MAX_STEPS: cutoff}
         self._is_told_budget = MAX_SECONDS in names_in(command)
         values[MAX_SECONDS] = setup.max_seconds or math.ceil(_wall_seconds(setup))
-        command = filled(with_copies(command, list(inputs.values()), scratch), values)
+        command = self._workplace.command(values)
         limits = (_wall_seconds(setup), setup.max_seconds or math.inf, params["memory_limit"])
         self._process = subprocess.Popen(
             [sys.executable, "-I", "-S", supervisor.__file__, *map(str, limits), result, *command],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            cwd=self._scratch.name,
+            cwd=self._workplace.working_folder,
             start_new_session=True,
         )
-        self._end = weakref.finalize(self, _end, self._process, self._scratch)
-        self._transcript = Transcript(setup.formula, params.get("extract", {}))
+        self._end = weakref.finalize(self, _end, self._process, self._scratch, self._workplace)
+        self._transcript = Transcript(setup.formula, params.get("extract", {}), self._workplace.root)
         self._received, self._has_ended = bytearray(), False
         self._report: dict[str, Any] | None = None
 
@@ -122,6 +120,11 @@ class ExternalSearch:
         return None
 
     def outcome(self) -> Outcome:
+        return self._outcome
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        """This ends the program, and lets another run have its copy."""
         try:
             if not self.advance(0, 0):  # The program gets its last second, as at a limit.
                 with contextlib.suppress(BrokenPipeError):
@@ -137,6 +140,7 @@ class ExternalSearch:
             outcome = self._transcript.outcome(self._report, uses_timeout=self._uses_timeout)
             if outcome.status != "failed":
                 outcome = self._with_limits(self._with_columns(outcome), self._report["seconds"])
+            outcome = self._workplace.judged(outcome, self._transcript.complaints)
             return replace(outcome, cpu_seconds=self._report["cpu_seconds"])
         finally:
             self._end()
@@ -200,21 +204,12 @@ def _as_value(text: str) -> Any:
     return None if text.lower().lstrip("+-") in ("", "nan", "inf") else text
 
 
-def _end(process: "subprocess.Popen[bytes]", scratch: "tempfile.TemporaryDirectory[str]") -> None:
+def _end(
+    process: "subprocess.Popen[bytes]", scratch: "tempfile.TemporaryDirectory[str]", workplace: Workplace
+) -> None:
     process.communicate()  # This closes the supervisor's input, which tells it to end all its descendants.
     scratch.cleanup()
-
-
-def _wrapped(params: Params, folder: Path) -> WrappedPrograms:
-    return WrappedPrograms(parameters.command_of(params, folder), folder.absolute())
-
-
-def _check(params: Params, folder: Path) -> None:
-    if not params.get("inputs") and (words := _wrapped(params, folder).unresolved):
-        warn(
-            f"external: ksatlab cannot tell which program {words[0]} is, so a change to it recomputes nothing; "
-            "list it under inputs"
-        )
+    workplace.leave()
 
 
 SOLVER = Solver(
@@ -233,8 +228,7 @@ SOLVER = Solver(
     step_kind_of=parameters.step_kind_of,
     more_parameters=parameters.own_parameters,
     fit_limit=parameters.fit_limit,
-    code=lambda params, folder: _wrapped(params, folder).code,
+    code=parameters.beside_key,
     file_arguments=parameters.file_arguments,
-    check=_check,
     memory=lambda params, size: params["memory_limit"] << 20,
 )

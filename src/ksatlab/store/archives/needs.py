@@ -15,7 +15,7 @@ from ksatlab.base.parameters import HASHES
 from ksatlab.base.paths import path_from, unset_variable
 from ksatlab.base.types import Params
 from ksatlab.solvers.external.command import find_program, is_file
-from ksatlab.solvers.external.parameters import hashed_files
+from ksatlab.solvers.external.parameters import declared_files
 from ksatlab.solvers.inputs import content_hash
 from ksatlab.solvers.registry import built_in_names, find_solver
 from ksatlab.solvers.user.imports import imported_names
@@ -111,7 +111,7 @@ def files_needed(entry: Entry, folder: Path) -> list[Need]:
         return [
             Need(FILE, name, by, _state(path_from(name, folder), wanted)) for name, wanted in _inputs(params)
         ]
-    (program, wanted), *files = hashed_files(params, entry.file_arguments)
+    (program, wanted), *files = declared_files(params, entry.file_arguments).items()
     try:
         state = _state(find_program(program, folder), wanted)
         behind = find_solver("external").code(params, folder)
@@ -119,12 +119,14 @@ def files_needed(entry: Entry, folder: Path) -> list[Need]:
         state, behind = UNUSABLE if is_file(path_from(program, folder)) else MISSING, {}
     needs = [Need(PROGRAM, program, by, state)]
     needs += [Need(FILE, name, by, _state(path_from(name, folder), wanted)) for name, wanted in files]
-    for name, wanted in entry.setting.code.items():  # These are the programs that a script or wrapper starts.
+    for name, wanted in entry.setting.code.items():  # The command names these, but the key lacks them.
+        path = path_from(name, folder)
         if name in behind:
             state = FOUND if behind[name] == wanted else DIFFERENT
         else:
-            state = _state(Path(shutil.which(name) or folder / name), wanted)
-        needs.append(Need(PROGRAM, name, by, state))
+            state = _state(Path(shutil.which(name) or path), wanted)
+        is_path = "/" in name or path.is_dir() or any(word.endswith(f"={name}") for word in params["command"])
+        needs.append(Need(FILE if is_path and not shutil.which(name) else PROGRAM, name, by, state))
     return needs
 
 
