@@ -13,7 +13,7 @@ from ksatlab.base.types import Array, Series
 from ksatlab.formula.assignment import values_from_words
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.external import supervisor
-from ksatlab.solvers.external.output import Answers, Lines, Model
+from ksatlab.solvers.external.output import Answers, Complaints, Lines, Model
 from ksatlab.solvers.improvements import is_last_in_interval
 from ksatlab.solvers.interface import IMPROVEMENTS, Outcome
 from ksatlab.solvers.stop_reasons import StopReason
@@ -43,7 +43,7 @@ _MAX_UNTHINNED = 1000  # With more `o` lines than this, the series is thinned li
 class Transcript:
     """All that the supervisor sends about one run of a program."""
 
-    def __init__(self, formula: Formula, patterns: Mapping[str, str]) -> None:
+    def __init__(self, formula: Formula, patterns: Mapping[str, str], copy_root: str | None = None) -> None:
         self._formula, longest = formula, 24 * formula.n + 10**6
         kinds = (supervisor.STDERR, supervisor.STDOUT, supervisor.RESULT)
         self._streams = {kind: Lines(patterns, longest) for kind in kinds}
@@ -52,6 +52,11 @@ class Transcript:
         self._reads_result = False
         self._clock = [(0.0, 0.0)]  # Each is a wall time with the CPU time that the program had used by then.
         self._kept_cost: float | None = None  # This is the cost of an assignment that counts despite a limit.
+        # Stdout has complaints only from a script that redirects them, and reading all of it would be slow.
+        self._complaints = {
+            supervisor.STDERR: Complaints(1 << 16, copy_root),
+            supervisor.STDOUT: Complaints(1 << 12),
+        }
 
     def feed(self, kind: int, seconds: float, data: bytes) -> None:
         if kind == supervisor.CLOCK:
@@ -66,6 +71,12 @@ class Transcript:
         block = self._streams[kind].feed(data)
         if kind != supervisor.STDERR:
             self._answers.feed(block, seconds)
+        if kind in self._complaints:
+            self._complaints[kind].feed(block)
+
+    @property
+    def complaints(self) -> list[str]:
+        return [message for each in self._complaints.values() for message in each.messages]
 
     @property
     def cost(self) -> float | None:
@@ -92,9 +103,8 @@ class Transcript:
         answers = self._answers
         claim, is_undecided = _CLAIMS.get(answers.said), answers.said.startswith(_UNDECIDED)
         if code not in _USUAL_EXITS and not (code == _UNDECIDED_EXIT and is_undecided):
-            return _failure(
-                "crash", f"crash: {_exit(code)}. {self._stderr.tail or self._stdout.tail}".strip()
-            )
+            reason = f"crash: {_exit(code)}. {self._stderr.tail or self._stdout.tail}".strip()
+            return replace(failure("crash", reason), was_killed=code < 0)
         if claim == "unsat" and code != 10:
             return Outcome("unsat", True, None, details={"outcome": "answered"})
         model = next(iter(answers.whole_models()), answers.last)
@@ -103,7 +113,7 @@ class Transcript:
             try:
                 values = values_from_words(model.words, self._formula, may_be_partial=True)
             except InputError as error:
-                return _failure("wrong", f"wrong claim: {error}")
+                return failure("wrong", f"wrong claim: {error}")
             if (
                 model is not answers.last and answers.last
             ):  # The claims belong to the assignment that is cut short.
@@ -116,7 +126,9 @@ class Transcript:
                 "wrong claim: it says satisfiable, but gives no assignment in competition form; "
                 f"if it writes one to a file, name that as {{result}}. {self._printed()}"
             )
-            return _failure("wrong", reason)
+            return failure("wrong", reason)
+        if self.complaints and not (self._stdout.tail or self._reads_result):
+            return failure("unreadable", f"it complained of a file, and gave no answer. {self._printed()}")
         is_known_form = not answers.other or self._stdout.matches
         if code not in (10, 20, 30) and (is_undecided or (not answers.said and is_known_form)):
             note = f". {self._printed()}" if self._stderr.tail and not self._stdout.tail else ""
@@ -125,7 +137,7 @@ class Transcript:
                 reason = f"it announced the cost {self.cost}, but printed no assignment{note}"
             return Outcome("cutoff", True, None, reason=reason, details={"outcome": "unknown"})
         reason = f"its output is not in competition form, and it ended with {_exit(code)}. {self._printed()}"
-        return _failure("unreadable", reason)
+        return failure("unreadable", reason)
 
     def _stopped(self, report: dict[str, Any], word: str, reason: str) -> Outcome:
         """Judge a program that a limit stopped. What it had found by then counts, even if it printed it later."""
@@ -201,12 +213,10 @@ class Transcript:
     def unmatched(self, name: str, pattern: str, found: object) -> Outcome:
         """Return the failure of a run whose count of steps or flips cannot be read."""
         cause = "matches nothing" if found is None else f"gives {found!r}, which is no count"
-        return _failure(
-            "unreadable", f"extract: the pattern of {name}, {pattern}, {cause}. {self._printed()}"
-        )
+        return failure("unreadable", f"extract: the pattern of {name}, {pattern}, {cause}. {self._printed()}")
 
 
-def _failure(word: str, reason: str) -> Outcome:
+def failure(word: str, reason: str) -> Outcome:
     return Outcome("failed", False, None, reason=reason, details={"outcome": word})
 
 
