@@ -48,7 +48,7 @@ def _tts(cutoff: Array | float, probability: Array) -> Array:
         return cutoff * np.maximum(_HAZARD / np.abs(np.log1p(-probability)), 1)
 
 
-class Curve(NamedTuple):
+class TtsByCutoff(NamedTuple):
     """TTS99 as a function of the restart cutoff."""
 
     cutoffs: Array
@@ -60,19 +60,19 @@ def _of_median(counts: Array) -> Array:
     return np.median(counts[:, :, None] + _ROUNDING_OFFSETS, axis=(1, 2))
 
 
-def curve(lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median) -> Curve:
+def curve(lengths: Array, limit: float, typical: Callable[[Array], Array] = _of_median) -> TtsByCutoff:
     """Compute TTS99 at those cutoffs up to `limit` within which the typical instance is solved at least once.
 
     `typical` reduces the success counts of all instances to one count for each cutoff.
     """
     seen = np.unique(lengths[lengths <= limit])
     if not len(seen):
-        return Curve(seen, seen, seen)
+        return TtsByCutoff(seen, seen, seen)
     grid = np.geomspace(seen[0], seen[-1], 2 + int(_CUTOFFS_PER_DECADE * np.log10(seen[-1] / seen[0])))
     cutoffs = np.unique(seen[np.searchsorted(seen, grid * (1 + 1e-12), "right") - 1])
     successes = typical(np.array([(lengths <= cutoff).sum(axis=1) for cutoff in cutoffs]))
     cutoffs, successes = cutoffs[successes > 0.5], successes[successes > 0.5]
-    return Curve(cutoffs, successes, _tts(cutoffs, _success_probability(successes, lengths.shape[1])))
+    return TtsByCutoff(cutoffs, successes, _tts(cutoffs, _success_probability(successes, lengths.shape[1])))
 
 
 def _error(successes: Any, lengths: Array) -> Array:

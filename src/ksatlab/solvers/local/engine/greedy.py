@@ -1,4 +1,4 @@
-"""GSAT's variants share this ranking of all variables by ΔE plus a handicap, a penalty that the rule sets."""
+"""GSAT's variants share this tree, which orders the variables by ΔE plus a handicap that the rule sets."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import new_tree, rebuild, set_leaf, update
 
 
-class Ranking(NamedTuple):
+class ScoreTree(NamedTuple):
     score: Array
     true_variables: Array
     tree: Array
@@ -20,8 +20,8 @@ class Ranking(NamedTuple):
     recent: Array  # These are the most recently flipped variables, for rules with a tabu list.
 
 
-def new_ranking(formula: Formula, recent: int = 0) -> Ranking:
-    return Ranking(
+def new_score_tree(formula: Formula, recent: int = 0) -> ScoreTree:
+    return ScoreTree(
         *new_scores(formula), new_tree(formula.n), np.zeros(formula.n), np.zeros(recent, np.uint32)
     )
 

@@ -6,7 +6,7 @@ from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.entries import false_entries
-from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_ranking
+from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_score_tree
 from ksatlab.solvers.local.engine.moves import (
     below,
     clause_length,
@@ -49,7 +49,9 @@ def _fields(params: Params, formula: Formula) -> Params:
 SOLVER = local_solver(
     "gwsat",
     "GSAT, but some steps flip a uniform one of the variables in violated clauses",
-    MoveRule(step, begin_try=begin_try, fields=_fields, memory=lambda params, formula: new_ranking(formula)),
+    MoveRule(
+        step, begin_try=begin_try, fields=_fields, memory=lambda params, formula: new_score_tree(formula)
+    ),
     Parameter("walk", PROBABILITY, 0.5, "chance of such a step"),
     revision=1,
     weights=True,

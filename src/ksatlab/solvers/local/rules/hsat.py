@@ -3,7 +3,7 @@
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
-from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_ranking
+from ksatlab.solvers.local.engine.greedy import begin_try, flip, new_score_tree
 from ksatlab.solvers.local.engine.rule import MoveRule
 from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -26,7 +26,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=begin_try,
-        memory=lambda params, formula: new_ranking(formula),
+        memory=lambda params, formula: new_score_tree(formula),
         kept=("handicap", "tree"),
     ),
     revision=1,

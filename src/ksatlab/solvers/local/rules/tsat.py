@@ -5,7 +5,7 @@ from ksatlab.base.parameters import Parameter, integer
 from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine import greedy
-from ksatlab.solvers.local.engine.greedy import flip, new_ranking, set_handicap
+from ksatlab.solvers.local.engine.greedy import flip, new_score_tree, set_handicap
 from ksatlab.solvers.local.engine.rule import MoveRule
 from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State
@@ -36,7 +36,7 @@ SOLVER = local_solver(
         step,
         begin_try=_begin_try,
         fields=lambda params, formula: params | {"flipped": 0},
-        memory=lambda params, formula: new_ranking(formula, max(min(params["tenure"], formula.n - 1), 0)),
+        memory=lambda params, formula: new_score_tree(formula, max(min(params["tenure"], formula.n - 1), 0)),
         kept=("handicap", "tree", "recent"),
     ),
     Parameter("tenure", integer(0), 10, "steps for which a flipped variable is tabu; at most N - 1 are used"),
