@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from ksatlab.analysis.analyses import comparison, phase_transition, scaling, sweep, threshold
 from ksatlab.analysis.analyses.run_lengths import restarts
+from ksatlab.analysis.analyses.whiteness import trend
 from ksatlab.analysis.estimators.statistics import (
     capped_mean,
     censored_median,
@@ -16,7 +17,6 @@ from ksatlab.analysis.estimators.statistics import (
     share,
     zero_crossing,
 )
-from ksatlab.analysis.estimators.trends import trend
 from ksatlab.ranking.pairwise import Pairwise
 from tests.analysis.frames import analysed, run
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.estimators.constants import MIN_FOR_MEDIAN
-from ksatlab.analysis.estimators.growth import log_slope
+from ksatlab.analysis.estimators.growth_law import log_slope
 from ksatlab.analysis.estimators.statistics import Estimate, censored_median
 from ksatlab.analysis.formatting import format_list, round_up
 from ksatlab.ranking.pairwise import POWER_Z

@@ -6,14 +6,13 @@ from dataclasses import replace
 from functools import cached_property
 
 from ksatlab.analysis.chart import Chart
-from ksatlab.analysis.clashes import find_clashes
 from ksatlab.analysis.evaluate import AnalysisResult, analyse_all, choose_finding
 from ksatlab.analysis.formatting import join_sentences
 from ksatlab.analysis.grouping import distinct_rows
 from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.analysis.setting_names import SettingNames
-from ksatlab.analysis.summary import summarise
+from ksatlab.analysis.summary import find_clashes, summarise
 from ksatlab.base.plurals import format_count
 from ksatlab.report.tables import tidy
 from ksatlab.report.user_analyses import stored_results

@@ -1,1 +1,1 @@
-"""The analyses that a study can name: a module for each, with its charts in `figures`."""
+"""The analyses that a study can name. Each module has the tables, charts and sentences of one."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.comparison import VIRTUAL_BEST, charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, capped_mean, instance_means, paired_difference
 from ksatlab.analysis.formatting import (
     cell_name,
@@ -33,6 +33,7 @@ has a low score, so settings are listed by the runs that they finish. The interv
 too rare to have been seen. The virtual best takes the best run on each instance, which no real solver could.
 {RANKING_METHOD} The mean difference of a pair charges the larger of their two limits, and leaves out cut-off runs too
 rare to have been seen. With more than {_MAX_PAIRED} settings, only the pairs with the first are listed."""
+VIRTUAL_BEST = "virtual best"
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -183,6 +184,47 @@ class _PairwiseComparisons:
             "paired-differences": pd.DataFrame(differences),
             "paired-costs": pd.concat(points, ignore_index=True),
         }
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, _ in groups(tables["par2"], ["unit"]):
+        unit = keys["unit"]
+        suffix = "" if unit == tables["par2"]["unit"].iloc[0] else f"-{unit.split()[-1]}"
+        if (cactus := tables.get("cactus")) is not None:
+            yield Chart(
+                f"cactus{suffix}",
+                "Runs finished against the cost of each, cheapest first. Further right is better.",
+                cactus[cactus["unit"] == unit],
+                x="finished",
+                y="cost",
+                x_label="runs finished",
+                y_label=unit,
+                series=["setting"],
+                panels=["k", "n", "alpha"],
+                style="lines",
+                log="y",
+                behind=VIRTUAL_BEST,
+            )
+        if "paired-costs" not in tables:
+            continue
+        costs = tables["paired-costs"][tables["paired-costs"]["unit"] == unit]
+        outcomes = costs["both_finished"].map({True: "both finished", False: "not both finished"})
+        yield Chart(
+            f"paired{suffix}",
+            "Cost on each instance against that of the first in the table; unfinished runs are at twice their limit.",
+            costs.assign(other=costs["second"], rival=costs["first"], outcome=outcomes).sort_values(
+                "outcome", kind="stable"
+            ),
+            x="first_cost",
+            y="second_cost",
+            x_label=f"{unit} of {{rival}}",
+            y_label=f"{unit} of {{other}}",
+            series=["outcome"],
+            panels=["k", "other", "rival"],
+            style="scatter",
+            log="xy",
+            diagonal=True,
+        )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

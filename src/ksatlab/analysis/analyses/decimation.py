@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.decimation import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, mean, zero_crossing
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences
 from ksatlab.analysis.grouping import groups
@@ -28,6 +28,11 @@ nothing was fixed, or the search had gone on over the whole formula. The residua
 is Σ in the last round before its surveys become trivial. The solver's threshold is where a line through those,
 against α, reaches zero (Marino, Parisi and Ricci-Tersenghi 2016), with Fieller's interval. Only densities at which
 most runs end that way enter it, so it is an extrapolation, at that N."""
+_MEASURES = {
+    "complexity": ("complexity Σ", "The complexity of what is left"),
+    "sweeps": ("sweeps in a round", "Sweeps to converge, failed trials of y included,"),
+    "violated": ("violated clauses", "Clauses violated by the fixed variables"),
+}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -98,6 +103,39 @@ def _threshold(curve: pd.DataFrame) -> dict[str, Any]:
     return {"instances": len(each), "from_alpha": alphas.min(), "to_alpha": alphas.max()} | found.columns(
         "threshold"
     )
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if "decimation-threshold" in tables:
+        yield Chart(
+            "residual-complexity",
+            "Mean complexity in the last round before the surveys vanish. The threshold is where it heads for zero.",
+            tables["residual-complexity"],
+            x="alpha",
+            y="residual_complexity",
+            y_label="residual complexity Σ",
+            series=["setting", "n"],
+            panels=["k"],
+            level=0,
+        )
+    if (table := tables.get("decimation")) is None:
+        return
+    for y, (label, caption) in _MEASURES.items():
+        yield Chart(
+            f"decimation-{y}",
+            f"{caption} as variables are fixed, in the first run of each cell.",
+            table if table[y].any() else table.head(0),
+            x="fixed_share",
+            y=y,
+            x_label="share of variables fixed",
+            y_label=label,
+            series=["setting"] if table["setting"].nunique() > 1 else ["n", "alpha"],
+            panels=["k", "max_weight", "n", "alpha"]
+            if table["setting"].nunique() > 1
+            else ["setting", "k", "max_weight"],
+            style="path",
+            log="y" if y == "sweeps" else "",
+        )
 
 
 def _thresholds(tables: Tables) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.energy import charts
+from ksatlab.analysis.chart import Chart, legend_without
 from ksatlab.analysis.formatting import cell_name, format_list, format_number, join_sentences
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
@@ -73,6 +73,28 @@ def _describe_files(runs: pd.DataFrame, family: str | None) -> str | None:
 def _value_at(trace: dict[str, Array], column: str, steps: Array) -> Array:
     """Return the last value that the trace recorded at or before each of `steps`."""
     return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["energy"]
+    table = table[(table["steps_per_n"] >= 0.01) | (table["step"] >= table["step"].max() / 100)]
+    # Within a panel, compare settings or sizes where there are several, and else densities.
+    is_crowded = table["setting"].nunique() > 1 or table["n"].nunique() > 1
+    panels = ["pooled", "k", "max_weight", *(["alpha"] if is_crowded else [])]
+    yield Chart(
+        "energy",
+        "Median energy per variable against steps / N, with the quartiles shaded; dashed, the best so far.",
+        table,
+        x="steps_per_n",
+        y="median_energy_per_n",
+        y_label="energy / N",
+        series=legend_without(*panels),
+        panels=panels,
+        style="lines",
+        log="xy",
+        dashed="median_best_energy_per_n",
+        band=("lower_quartile", "upper_quartile"),
+    )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.analyses import best_energy, energy, sweep
-from ksatlab.analysis.analyses.figures.ground_state import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import cell_name, format_number, join_sentences
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
@@ -20,6 +20,8 @@ For unweighted uniform formulas. The estimate is the maximum of SP-Y's Φ(y), or
 positive, in the mean over the first {_MAX_INSTANCES} instances at most. It assumes one step of replica symmetry
 breaking, which at K = 3 is stable only up to α = 4.39, and it is no bound for a formula of finite size. The Gardner
 energy, below which the paper places the threshold states, is not computed."""
+_PANELS = ["k", "n", "alpha"]
+_LINE = "The dotted line is the estimate of the ground state"
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -65,6 +67,40 @@ def _estimate(formula: Formula) -> float:
     if "ground_state_estimate" in outcome.details:
         return max(outcome.details["ground_state_estimate"], 0)
     return 0 if outcome.series["survey"]["converged"][-1] else np.nan
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if (trajectory := tables.get("ground-state-course")) is not None:
+        yield Chart(
+            "energy-above-ground-state",
+            f"Median best energy so far against the steps of local search. {_LINE}, unless that is 0. "
+            "A curve that ends early has reached a solution.",
+            trajectory[
+                (trajectory["steps_per_n"] >= 0.01) | (trajectory["step"] >= trajectory["step"].max() / 100)
+            ],
+            x="steps_per_n",
+            y="median_best_energy_per_n",
+            y_label="best energy / N",
+            series=["setting"],
+            panels=_PANELS,
+            style="lines",
+            log="xy",
+            level="ground_state_per_n",
+        )
+    if (swept := tables.get("ground-state-by-y")) is not None:
+        yield Chart(
+            "energy-against-y",
+            f"Mean best energy against y, marked by why decimation stopped. {_LINE}.",
+            swept,
+            x="value",
+            y="mean_best_energy",
+            x_label="y",
+            y_label="mean best energy",
+            series=["setting"],
+            panels=_PANELS,
+            level="ground_state",
+            marks="decimation_stop",
+        )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

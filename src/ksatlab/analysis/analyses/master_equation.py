@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.analyses import energy
-from ksatlab.analysis.analyses.figures.master_equation import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.derived_columns import parameters
 from ksatlab.analysis.formatting import cell_name, format_list
 from ksatlab.analysis.grouping import groups
@@ -75,6 +75,23 @@ def _threshold(plateaus: dict[float, float]) -> pd.DataFrame:
                 "threshold": first - low * (second - first) / (high - low),
             }
         ]
+    )
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["master-equation"]
+    gaps = table.merge(tables["master-equation-gaps"][[*CELL, "gap"]], on=CELL)
+    yield Chart(
+        "master-equation",
+        "Simulated energy, and dashed the rate equations. The legend gives the largest gap, as a share of the start.",
+        gaps.assign(gap=gaps["gap"].map("gap {:.1%}".format)),
+        x="steps_per_n",
+        y="median_energy_per_n",
+        y_label="energy / N",
+        series=["n", "alpha", "gap"],
+        panels=["setting"],
+        style="lines",
+        dashed="predicted_energy_per_n",
     )
 
 

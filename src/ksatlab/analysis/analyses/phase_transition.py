@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.phase_transition import charts
-from ksatlab.analysis.bootstrap import bootstrap_half_points, has_enough_instances
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
+from ksatlab.analysis.crossings import bootstrap_half_points, has_enough_instances
 from ksatlab.analysis.estimators.statistics import (
     MIN_FOR_RESAMPLING,
     Estimate,
@@ -157,6 +157,45 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
         best = fit([alpha[np.abs(shares - 0.5).argmin()], 0.67, 0, -1, 0], counts * shares)
         fits = np.array([best, *(fit(best, generator.binomial(counts, shares)) for _ in range(_REFITS))])
     return np.column_stack([fits[:, 0], 1 / fits[:, 1]])
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["satisfiable-share"]
+    by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
+    caption = f"Share of the instances that are satisfiable. {BOUNDS_CAPTION}"
+    yield Chart(
+        "satisfiable-share",
+        caption,
+        table,
+        "alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        level=0.5,
+        **by_size,
+    )
+    caption = f"Median cost of deciding an instance. {BOUNDS_CAPTION}"
+    yield Chart(
+        "hardness",
+        caption,
+        table,
+        "alpha",
+        "median_cost",
+        "median " + " or ".join(table["cost_unit"].unique()),
+        log="y",
+        **by_size,
+    )
+    caption, scaled = "The shares on the fitted finite-size scale.", r"(α − α$_c$) N$^{1/ν}$"
+    yield Chart(
+        "collapse",
+        caption,
+        table,
+        "scaled_alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        scaled,
+        style="scatter",
+        **by_size,
+    )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

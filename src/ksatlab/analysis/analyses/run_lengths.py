@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.run_lengths import charts
+from ksatlab.analysis.chart import STOPPED_CAPTION, Chart, legend_without
 from ksatlab.analysis.estimators.statistics import Estimate, finished_by, t_critical_value
 from ksatlab.analysis.formatting import cell_name, format_number, join_sentences
 from ksatlab.analysis.grouping import group_numbers, groups
@@ -23,6 +23,7 @@ on average, where T is the run length. The best cutoff is the length that minimi
 among those by which at least {_MIN_SUCCESSES} of them had finished. Its cost and its gain are measured on the
 other half. The gain is against restarting only at the study's cutoff, which is never if all runs finished, and its
 interval comes from the delta method. The mean without restarts is a lower bound if any run was cut off."""
+_MAX_INSTANCES = 9
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -72,6 +73,23 @@ def _best_cutoff(steps: Array, finished: Array) -> float:
     spent = np.cumsum(ordered)[within - 1] + cutoffs * (len(steps) - within)
     best = cutoffs[(spent / np.searchsorted(successes, cutoffs, "right")).argmin()]
     return best if best < ordered[-1] else np.inf
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table, panels = tables["run-lengths"], [*legend_without("setting"), "instance"]
+    yield Chart(
+        "run-lengths",
+        f"Share of repeats finished against steps, on each of the first {_MAX_INSTANCES} instances at most. "
+        + STOPPED_CAPTION,
+        table[table.groupby(panels, dropna=False, sort=False).ngroup() < _MAX_INSTANCES],
+        x="steps",
+        y="finished_share",
+        y_label="share of repeats finished",
+        series=["setting"],
+        panels=panels,
+        style="steps",
+        log="x",
+    )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.scorecard import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, share
 from ksatlab.analysis.formatting import cell_name, format_list, join_sentences
 from ksatlab.analysis.grouping import groups
@@ -148,6 +148,24 @@ def _energies(pool: dict[str, Any], results: pd.DataFrame) -> Iterator[dict[str,
                 | {"instances": len(pairs), "planned": len(ours)}
                 | counts
             )
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if (sizes := tables.get("scorecard-sizes")) is not None:
+        caption = "The score at each size. Bars are 95% intervals."
+        yield Chart(
+            "scorecard", caption, sizes, "n", "score", "score", series=["setting"], panels=["k"], log="x"
+        )
+    yield Chart(
+        "scorecard-shares",
+        "Share of all instances that each solver solves, satisfiable or not.",
+        tables["scorecard-shares"],
+        x="alpha",
+        y="solved_share",
+        y_label="share of instances solved",
+        series=["setting"],
+        panels=["k", "n"],
+    )
 
 
 def _main_conclusions(tables: Tables) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.survey import charts
+from ksatlab.analysis.chart import Chart, legend_without, varying
 from ksatlab.analysis.estimators.statistics import instance_means, zero_crossing
 from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
 from ksatlab.analysis.grouping import groups
@@ -78,6 +78,41 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
     each = [instance_means(cell["complexity"], cell["instance_id"]) for cell in cells]
     alphas = np.repeat([cell["alpha"].iloc[0] for cell in cells], list(map(len, each)))
     return zero_crossing(alphas, np.concatenate(each)).columns("alpha_zero")
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if (curves := tables.get("free-energy")) is not None:
+        curves = curves.assign(setting=curves["solver"])  # a sweep of y makes one curve, as a scan does
+        yield Chart(
+            "free-energy",
+            "Φ(y), whose maximum estimates the ground state.",
+            curves,
+            "y",
+            "phi",
+            "Φ, clauses per variable",
+            level=0,
+        )
+        yield Chart(
+            "complexity-against-y",
+            "The complexity, which vanishes at y*.",
+            curves,
+            "y",
+            "complexity",
+            "complexity Σ",
+            level=0,
+        )
+    cells = tables["survey"]
+    yield Chart(
+        "complexity-against-alpha",
+        "The complexity against clause density. That of survey propagation vanishes at the threshold.",
+        varying(cells[cells["y_star"].isna()], "alpha", legend_without("alpha")),
+        x="alpha",
+        y="complexity",
+        y_label="complexity Σ",
+        series=legend_without("alpha", "k"),
+        panels=["k"],
+        level=0,
+    )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.sweep import charts, figure_name
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
 from ksatlab.analysis.derived_columns import parameters, swept_parameters
 from ksatlab.analysis.formatting import format_list, join_sentences
 from ksatlab.analysis.grouping import group_numbers, groups
@@ -23,6 +23,14 @@ METHOD = f"""\
 Each swept parameter is shown with the others held fixed, but the grid of each solver is ranked as a whole. The mean
 cost is given where every run finished. The score of the value that did best flatters it. {RANKING_METHOD}"""
 _CURVE = ["parameter", "setting", *ENSEMBLE]
+_FIGURES = {
+    "solved": ("solved_share", "solved share"),
+    "cost": ("median_steps_per_n", "median steps / N"),
+    "mean-cost": ("mean_steps_per_n", "mean steps / N, where all are solved"),
+    "seconds": ("median_cpu_seconds", "median CPU seconds"),
+    "energy": ("mean_best_energy", "mean best energy"),
+    "score": ("mean_score", "mean score"),
+}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -83,6 +91,38 @@ def _most_common_stop(runs: pd.DataFrame) -> Any:
     return next(iter(runs["decimation_stop"].mode()), None) if "decimation_stop" in runs else None
 
 
+def _figure_name(parameter: str, measure: str) -> str:
+    return f"sweep-{re.sub(r'[^A-Za-z0-9_]', '_', parameter)}-{measure}"
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, table in groups(tables["sweep"], ["parameter"]):
+        parameter, values = keys["parameter"], table["value"]
+        is_wide = bool(0 < 30 * values.min() <= values.max())
+        # Where nothing is solved only the energy tells settings apart; where all is, it tells nothing.
+        costs = ["cost", "mean-cost"] if (table["cost_unit"] == "steps").all() else ["cost", "seconds"]
+        shown = ["solved", *costs] if table["solved"].any() else []
+        if table["cutoff"].any():
+            shown += ["energy", "score"] if pools_files(table) else ["energy"]
+        log_x = "x" if is_wide else ""
+        for name in shown:
+            y, label = _FIGURES[name]
+            if y in table:
+                yield Chart(
+                    _figure_name(parameter, name),
+                    f"{label[0].upper()}{label[1:]} against {parameter}. {BOUNDS_CAPTION}",
+                    table,
+                    x="value",
+                    y=y,
+                    x_label=parameter,
+                    y_label=label,
+                    series=legend_without("k"),
+                    panels=["k"],
+                    log=f"{log_x}y" if name in costs else log_x,
+                    marks="decimation_stop" if name == "energy" and "decimation_stop" in table else None,
+                )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
     for group in in_order(tables.get("ranking"), sweeps_first=True):
         yield describe_group(group) + _edge_note(group.iloc[0], tables["sweep"])
@@ -108,7 +148,7 @@ def finding(tables: Tables) -> Finding | None:
         measure = "score"
     parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
     return (
-        Finding(join_sentences(sentences), figure_name(parameter, measure), Priority.TUNING)
+        Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING)
         if sentences
         else None
     )

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.whiteness import BOTH, charts
-from ksatlab.analysis.estimators.statistics import instance_means
-from ksatlab.analysis.estimators.trends import trend
+from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.estimators.statistics import instance_means, t_critical_value
 from ksatlab.analysis.formatting import (
     cell_name,
     differing_keys,
@@ -23,6 +23,7 @@ from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.analysis.summary import mean_columns
 from ksatlab.base.plurals import format_count
+from ksatlab.base.types import Array
 
 METHOD = """\
 The average whiteness depth (AWD) exists only for solutions, and is infinite where whitening leaves a core. Its mean
@@ -35,6 +36,20 @@ _MEASURES = {
     "AWD": "mean_awd_of_white",
     "chain length": "mean_chain_length_of_solved",
     "their ratio": "mean_ratio_of_white",
+}
+BOTH = "awd-and-chain-length"
+_FIGURES = {
+    "awd": ("mean_awd_of_white", "AWD", "Average whiteness depth, mean over the white solutions"),
+    "chain-length": (
+        "mean_chain_length_of_solved",
+        "chain length",
+        "Chain length, mean over the solved runs",
+    ),
+    "awd-over-chain-length": (
+        "mean_ratio_of_white",
+        "AWD / chain length",
+        "AWD over chain length, mean over the white solutions",
+    ),
 }
 
 
@@ -70,6 +85,69 @@ def _trends(curve: pd.DataFrame) -> Iterator[dict[str, Any]]:
         }
         if len(samples) > 1 and not curve["pending"].any():
             yield {"measure": words} | trend(samples)
+
+
+def trend(samples: dict[float, Array]) -> dict[str, Any]:
+    """Compare the last density with each earlier one, by Bonferroni-corrected Welch t-tests on logarithms.
+
+    `samples` maps each density to positive values, one for each of at least two instances.
+    """
+    *earlier, last = samples
+    logs = {alpha: np.log(values) for alpha, values in samples.items()}
+    scores = {alpha: _welch_score(logs[last], logs[alpha], len(earlier)) for alpha in earlier}
+    lowest, highest = max(scores, key=scores.__getitem__), min(scores, key=scores.__getitem__)
+    # A change is reported from the first density if it is significant from there, and else from where it is clearest.
+    first = earlier[0]
+    if scores[lowest] > 1:
+        conclusion, start = "rises", first if scores[first] > 1 else lowest
+    elif scores[highest] < -1:
+        conclusion, start = "falls", first if scores[first] < -1 else highest
+    else:
+        conclusion, start = "undecided", first
+    return {
+        "trend": conclusion,
+        "from_alpha": start,
+        "to_alpha": last,
+        "from_value": samples[start].mean(),
+        "to_value": samples[last].mean(),
+    }
+
+
+def _welch_score(first: Array, second: Array, comparisons: int) -> float:
+    """Return Welch's t statistic over its critical value, so that a magnitude above 1 is significant."""
+    variances = np.array([sample.var(ddof=1) / len(sample) for sample in (first, second)])
+    if not variances.any():
+        return 0
+    degrees = variances.sum() ** 2 / (variances**2 / [len(first) - 1, len(second) - 1]).sum()
+    return float(
+        (first.mean() - second.mean()) / np.sqrt(variances.sum()) / t_critical_value(degrees, comparisons)
+    )
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    table, x = tables["whiteness"], "alpha"
+    for along in ("alpha", "n"):
+        if len(curves := varying(table, along, legend_without(along))):
+            table, x = curves, along
+            break
+    series, note = legend_without(x), "Bars are 95% intervals."
+    if cored := table["with_core"].sum():
+        note += f" Of {table['solved'].sum():,} solutions, the {cored:,} with a core have no AWD."
+    if x == "alpha" and table["k"].nunique() > 1 and table["alpha_over_sat"].notna().all():
+        x = "alpha_over_sat"
+    # Where most runs are unsolved, the solutions are those of the easiest instances.
+    table = table.assign(doubt=(2 * table["solved"] <= table["runs"]).map({True: "half or fewer solved"}))
+    axes: dict[str, Any] = {"x": x, "series": series, "log": "x" if x == "n" else "", "hollow": "doubt"}
+    if table["mean_chain_length_of_solved"].notna().any():
+        parts = [
+            table.rename(columns=lambda name, y=y: name.replace(y, "mean")).assign(measure=label)
+            for y, label, _ in (_FIGURES["awd"], _FIGURES["chain-length"])
+        ]
+        caption = f"{_FIGURES['awd'][2]}. {_FIGURES['chain-length'][2]}. {note}"
+        both = pd.concat(parts, ignore_index=True)
+        yield Chart(BOTH, caption, both, y="mean", y_label="{measure}", panels=["measure"], **axes)
+    for name, (y, label, caption) in _FIGURES.items():
+        yield Chart(name, f"{caption}. {note}", table, y=y, y_label=label, **axes)
 
 
 def _describe_trend(row: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.x_satisfiability import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import mean
 from ksatlab.analysis.formatting import (
     cell_name,
@@ -93,6 +93,27 @@ def _percentiles(found: pd.DataFrame) -> Iterator[dict[str, float]]:
             "median_distance": middle,
             "percentile_90": high,
         }
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    if "distances" not in tables:
+        return
+    axes: dict[str, Any] = {
+        "x": "start_distance",
+        "x_label": "distance of the start / N",
+        "y_label": "distance of the solution / N",
+    }
+    caption = "The distance from the reference solution of each solution found, against that of the start."
+    yield Chart("distances", caption, tables["distances"], y="distance", style="scatter", **axes)
+    yield Chart(
+        "distance-percentiles",
+        "The median distance, with the 10th to 90th percentile shaded.",
+        tables["distance-percentiles"],
+        y="median_distance",
+        style="lines",
+        band=("percentile_10", "percentile_90"),
+        **axes,
+    )
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
