@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ksatlab.analysis import scores
+from ksatlab.analysis.column_names import user_columns
 from ksatlab.analysis.estimators.statistics import Estimate, censored_median, mean, share
 from ksatlab.analysis.formatting import cell_name, family_suffix, format_estimate, format_list
 from ksatlab.analysis.grouping import groups
@@ -14,10 +15,14 @@ from ksatlab.analysis.runs import CELL, MEASURE_PREFIX, Runs
 from ksatlab.base.plurals import format_count
 from ksatlab.protocols.stages import STAGES
 
+# The summary's column mean_NAME is ours for these names, and holds a user's measure for any other.
+_OUR_MEANS = ("steps_per_n", "best_energy", "planted_distance", "score")
+
 
 def summarise(runs: Runs) -> pd.DataFrame:
     """Count the runs of each cell by status, and estimate its solved share, cost and best energy."""
     rows, has_costs = [], runs.frame["energy"].any()
+    measure_columns = user_columns(_measure_names(runs.planned), _OUR_MEANS, "measure_")
     for cell, planned in groups(runs.planned, CELL):
         statuses = planned["status"].value_counts()
         counts = {
@@ -35,15 +40,17 @@ def summarise(runs: Runs) -> pd.DataFrame:
             counts |= {f"solved_by_{stage}": int((planned["solved_by"] == stage).sum()) for stage in STAGES}
         known = planned[planned["status"] != "failed"] if counts["failed"] else planned
         is_searched = len(known) and (known["protocol"] != "survey").any()
-        estimates = _estimates(known, runs.signed_measures) if is_searched else {}
-        # A user's measure called score keeps the column mean_score.
-        if has_costs and is_searched and f"{MEASURE_PREFIX}score" not in planned:
+        estimates = _estimates(known) if is_searched else {}
+        if is_searched and not known["pending"].any():
+            for name, estimate in measure_means(known, runs.signed_measures).items():
+                estimates |= estimate.columns(f"mean_{measure_columns[name]}")
+        if has_costs and is_searched:
             estimates |= score_columns(planned)
         rows.append(cell | counts | estimates)
     return pd.DataFrame(rows)
 
 
-def _estimates(runs: pd.DataFrame, signed_measures: set[str]) -> dict[str, Any]:
+def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
     instances, pending = pd.factorize(runs["instance_id"])[0], runs["pending"]
     columns = share(runs["solved"], instances, pending.to_numpy()).columns("solved_share")
     if runs["steps"].notna().all():
@@ -59,9 +66,6 @@ def _estimates(runs: pd.DataFrame, signed_measures: set[str]) -> dict[str, Any]:
     columns |= energy.columns("mean_best_energy")
     if len(planted := runs.dropna(subset="planted_distance")) and not pending.any():
         columns |= mean(planted["planted_distance"], planted["instance_id"]).columns("mean_planted_distance")
-    for name, estimate in ({} if pending.any() else measure_means(runs, signed_measures)).items():
-        is_taken = name in ("steps_per_n", "best_energy", "planted_distance") or f"mean_{name}" in columns
-        columns |= estimate.columns(f"mean_measure_{name}" if is_taken else f"mean_{name}")
     return columns
 
 
@@ -90,14 +94,18 @@ def mean_energy(runs: pd.DataFrame) -> Estimate:
     )
 
 
+def _measure_names(runs: pd.DataFrame) -> list[str]:
+    return [column.removeprefix(MEASURE_PREFIX) for column in runs if column.startswith(MEASURE_PREFIX)]
+
+
 def measure_means(runs: pd.DataFrame, signed: set[str]) -> dict[str, Estimate]:
     """Estimate the mean of each of the user's measures, over the runs that have a value."""
     means = {}
-    for column in (column for column in runs if column.startswith(MEASURE_PREFIX)):
-        if len(known := runs.dropna(subset=column)):
-            means[column.removeprefix(MEASURE_PREFIX)] = mean(
-                known[column], known["instance_id"], is_signed=column in signed
-            )
+    for name in _measure_names(runs):
+        column = MEASURE_PREFIX + name
+        known = runs.dropna(subset=column)
+        if len(known):
+            means[name] = mean(known[column], known["instance_id"], is_signed=column in signed)
     return means
 
 

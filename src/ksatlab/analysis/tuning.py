@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.column_names import WHOLE_NUMBERS, user_columns
 from ksatlab.analysis.formatting import cell_name, format_list
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis
-from ksatlab.analysis.runs import Runs, Tables
+from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
 from ksatlab.study.plan import ExperimentPlan, Race
 
@@ -22,22 +23,13 @@ runs that candidates share: in time, or in energy where neither run finished. Sc
 candidates. They chose the winner, so they flatter it; only the experiment's own runs say how good it is."""
 _MAX_STATED = 6  # A finding lists the choices of at most this many races.
 _RACE = ["solver", "family", "k", "race"]
-_OWN_COLUMNS = (
+# No parameter gets a column of these names, which belong to this table or mean something in every table.
+_OUR_COLUMNS = (
     *_RACE,
-    "tuned",
-    "rounds",
-    "runs",
-    "finished",
-    "score",
-    "chosen",
-    "at_edge",
-    "planned",
-    "role",
+    *("tuned", "rounds", "runs", "finished", "score", "chosen", "at_edge"),
+    *CELL,
+    *WHOLE_NUMBERS,
 )
-
-
-def _column(parameter: str) -> str:
-    return f"param_{parameter}" if parameter in _OWN_COLUMNS else parameter
 
 
 def _edges(race: Race) -> list[str]:
@@ -46,31 +38,34 @@ def _edges(race: Race) -> list[str]:
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    rows = []
-    for label, race in _races(runs.plan):
+    races, rows = _races(runs.plan), []
+    columns = user_columns({each.name for _, race in races for each in race.ranges}, _OUR_COLUMNS, "param_")
+    for label, race in races:
         keys = {
             "solver": label,
             "family": None if runs.only_family else race.family,
             "k": race.k,
             "race": race.id[:8],
+            "tuned": " ".join(each.name for each in race.ranges),
         }
-        best = next(score.score for score in race.scores if score.candidate == race.chosen)
-        for candidate, finished, score in (
-            (each.candidate, each.finished, each.score) for each in race.scores
-        ):
-            rounds = [each for each in race.rounds if candidate in each.candidates]
-            rows.append(
-                keys
-                | {"tuned": " ".join(each.name for each in race.ranges)}
-                | {_column(name): value for name, value in race.values(candidate).items()}
-                | {
-                    "rounds": len(rounds),
-                    "runs": (count := sum(each.slots for each in rounds)),
-                    "finished": finished,
-                }
-                | {"score": math.exp(score - best), "chosen": candidate == race.chosen, "planned": count}
-                | {"at_edge": (" ".join(_edges(race)) or None) if candidate == race.chosen else None}
-            )
+        best = next(each.score for each in race.scores if each.candidate == race.chosen)
+        for scored in race.scores:
+            values = race.values(scored.candidate)
+            slots = [each.slots for each in race.rounds if scored.candidate in each.candidates]
+            is_chosen = scored.candidate == race.chosen
+            edges = _edges(race) if is_chosen else []
+            outcome = {
+                "rounds": len(slots),
+                "runs": sum(slots),
+                "finished": scored.finished,
+                "score": math.exp(scored.score - best),
+                "chosen": is_chosen,
+                "planned": sum(slots),
+                "at_edge": " ".join(edges) or None,
+                "_values": values,
+                "_edges": edges,
+            }
+            rows.append(keys | {columns[name]: value for name, value in values.items()} | outcome)
     return {"tuning": pd.DataFrame(rows), "tuning-files": pd.DataFrame(_training_files(runs.plan))}
 
 
@@ -92,17 +87,20 @@ def _races(plan: ExperimentPlan | None) -> list[tuple[str, Race]]:
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
-    table = tables["tuning"].assign(role=tables["tuning"]["chosen"].map({False: "dropped", True: "chosen"}))
-    for name in dict.fromkeys(name for names in table["tuned"] for name in names.split()):
-        rows = table.dropna(subset=_column(name)).sort_values("chosen", kind="stable")
-        values, tuned = rows[_column(name)], frozenset(" ".join(rows["tuned"].unique()).split())
+    table = tables["tuning"][[*_RACE, "score", "chosen", "_values"]].sort_values("chosen", kind="stable")
+    table = table.assign(role=table["chosen"].map({False: "dropped", True: "chosen"}))
+    for name in dict.fromkeys(name for candidate in tables["tuning"]["_values"] for name in candidate):
+        rows = table.assign(value=[candidate.get(name) for candidate in table["_values"]]).dropna(
+            subset="value"
+        )
+        values, tuned = rows["value"], frozenset().union(*rows["_values"])
         others = " The candidates also differ in their other tuned parameters." if len(tuned) > 1 else ""
         yield Chart(
             f"tuning-{re.sub(r'[^A-Za-z0-9_]', '_', name)}",
             f"The training score of each candidate against {name}; lower is better. Scores are smoothed, and most "
             f"candidates have few runs, so a gentle slope may be noise.{others}",
             rows,
-            x=_column(name),
+            x="value",
             y="score",
             x_label=name,
             y_label="smoothed score",
@@ -121,13 +119,13 @@ def charts(tables: Tables) -> Iterator[Chart]:
 def conclusions(tables: Tables) -> Iterator[str]:
     for keys, rows in groups(tables["tuning"], _RACE):
         (chosen,) = rows[rows["chosen"]].to_dict("records")
-        values = ", ".join(f"{name} = {chosen[_column(name)]:g}" for name in chosen["tuned"].split())
+        values = ", ".join(f"{name} = {value:g}" for name, value in chosen["_values"].items())
         text = (
             f"{cell_name(keys | {'setting': keys['solver']})}: tuning chose {values} among "
             f"{format_count(len(rows), 'candidate')}, in {format_count(rows['runs'].sum(), 'training run')}."
         )
-        if pd.notna(chosen["at_edge"]):
-            text += f" That is at the edge of the range of {format_list(chosen['at_edge'].split())}."
+        if chosen["_edges"]:
+            text += f" That is at the edge of the range of {format_list(chosen['_edges'])}."
         yield text
 
 

@@ -65,9 +65,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             )
         )
     counts = ["planned", "runs", *summary.filter(regex="^solved($|_by)")]
-    medians = summary.loc[
-        summary["protocol"] == "solve", [*CELL, *counts, *summary.filter(like="_steps_per_n")]
-    ]
+    steps = summary.filter(regex="^(median|mean)_steps_per_n(_low|_high|_is_bound)?$")
+    medians = summary.loc[summary["protocol"] == "solve", [*CELL, *counts, *steps]]
     series = groups(frame, without(CELL, "n"))
     return {
         "distribution": pd.concat(curves, ignore_index=True),
