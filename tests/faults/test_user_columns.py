@@ -132,7 +132,10 @@ def test_no_tuned_parameter_changes_the_table_or_the_figures_of_tuning(tmp_path)
         names = every[first : first + MOST_TUNED]
         contents = tuned(f"from-{first}", names)
         table, charts = tables_of(contents)["tuning"], charts_of(contents)
-        assert table[ours.columns].dtypes.equals(ours.dtypes) and table["score"][table["chosen"]].item() == 1
+        # Only a choice at the edge gives the column at_edge a type.
+        assert table[ours.columns].dtypes.drop("at_edge").equals(ours.dtypes.drop("at_edge"))
+        assert set(" ".join(table["at_edge"].dropna()).split()) <= set(names)
+        assert table["score"][table["chosen"]].item() == 1
         assert len(table.columns) == len(ours.columns) + len(names)
         for name in names:
             column = name if name in ("role", "value") else f"param_{name}"
