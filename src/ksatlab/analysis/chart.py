@@ -46,9 +46,11 @@ class Chart:
     behind: str | None = None  # The curve of this setting is wide and pale, so that it hides no other.
     diagonal: bool = False
     lines: str | None = None  # Within a curve, each value of this column gets a step line that ends in a dot.
-    varied: frozenset[str] = (
-        frozenset()
-    )  # These parameters differ between the points, so no title states them.
+    parameter: str | None = (
+        None  # If x is a parameter of the settings, this is its name. Its symbol labels x.
+    )
+    # These other parameters differ between the points too, so no title states them.
+    varied: frozenset[str] = frozenset()
     # It adds nothing to the report, so it is drawn only when asked for by name.
     only_on_request: bool = False
     # The report fills these two in. A family that no sentence names is the empty string.

@@ -1,16 +1,16 @@
 """The caveat on results in seconds that come from several CPU models."""
 
 from ksatlab.analysis.formatting import format_list
-from ksatlab.analysis.ranking import SECONDS
+from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.store.format.cpus import SEPARATOR
 
 
-def caveats(runs: Runs, finding: str) -> list[str]:
-    """Return the caveat if the finding rests on seconds: it names that unit, or a clock limited the runs."""
+def caveats(runs: Runs, finding: Finding) -> list[str]:
+    """Return the caveat if the finding rests on seconds: it measures cost in them, or a clock limited the runs."""
     frame = runs.frame
-    if SECONDS not in finding and not (frame["is_timed"] | frame["out_of_time"]).any():
+    if not finding.in_seconds and not (frame["is_timed"] | frame["out_of_time"]).any():
         return []
     if len(counts := runs.cpu_counts) < 2:
         return []

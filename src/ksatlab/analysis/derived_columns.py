@@ -33,6 +33,11 @@ def parameters(row: Any) -> dict[str, Any]:
     return json.loads(row["params"]) | json.loads(row["protocol_params"] or "{}")
 
 
+def swept_values(row: Any) -> dict[str, Any]:
+    """Return the parameters that the label of a row's setting states."""
+    return json.loads(row["_swept"])
+
+
 def swept_parameters(frame: pd.DataFrame) -> list[str]:
     """Return the parameters that take several values in `frame`, which should hold one solver at one K."""
     settings = [parameters(row) for _, row in frame.drop_duplicates(["params", "protocol_params"]).iterrows()]
@@ -110,15 +115,15 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
         frame["is_uniform"].astype(bool).groupby(frame["family"].fillna("")).transform("all")
     )
     frame["alpha_over_sat"] = frame["alpha"] / frame["k"].map(ALPHA_SAT).where(frame["is_uniform"])
-    frame["setting"], frame["time_limit"] = "", frame["max_seconds"]
+    frame = frame.assign(setting="", _swept="", time_limit=frame["max_seconds"])
     for solver, same in groups(frame, ["solver", "k", "protocol"]):
         shown = swept_parameters(same)
         for setting, runs in groups(same, ["params", "protocol_params"]):
-            frame.loc[runs.index, "setting"] = setting_label(solver["solver"], parameters(setting), shown)
+            values = parameters(setting)
+            frame.loc[runs.index, "setting"] = setting_label(solver["solver"], values, shown)
+            frame.loc[runs.index, "_swept"] = json.dumps({name: values.get(name) for name in shown})
             if runs["step_kind"].isna().all() or timed_out[runs.index].any():
-                frame.loc[runs.index, "time_limit"] = runs["max_seconds"].fillna(
-                    parameters(setting)["time_limit"]
-                )
+                frame.loc[runs.index, "time_limit"] = runs["max_seconds"].fillna(values["time_limit"])
     kept = (
         "has_steps",
         "ended",

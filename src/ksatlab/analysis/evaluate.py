@@ -10,7 +10,6 @@ import pandas as pd
 from ksatlab.analysis import cpu_models, maxsat_caveats, measures, tuning, unfinished
 from ksatlab.analysis.grouping import distinct_rows
 from ksatlab.analysis.interface import Analysis, Finding
-from ksatlab.analysis.ranking_text import sentences
 from ksatlab.analysis.registry import ANALYSES, find_analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.analysis.summary import default_finding
@@ -51,12 +50,11 @@ def analyse_all(
         tables = analysis.analyse(runs, summary) if len(runs.frame) or analysis is unfinished.ANALYSIS else {}
         tables = {title: _with_planned(table, runs) for title, table in tables.items() if len(table)}
         if tables:
-            conclusions, finding = list(analysis.conclusions(tables)), analysis.finding(tables)
-            if has_ranking and "ranking" in tables:  # The analyses share it, and the report shows it once.
-                shown = sentences(tables.pop("ranking"))
-                conclusions = [text for text in conclusions if not text.startswith(tuple(shown))]
+            finding = analysis.finding(tables)
+            if has_ranking:  # The analyses share it, and the report shows its table and its sentences once.
+                tables.pop("ranking", None)
             has_ranking |= "ranking" in tables
-            yield AnalysisResult(analysis, tables, conclusions, finding)
+            yield AnalysisResult(analysis, tables, list(analysis.conclusions(tables)), finding)
         elif wanted is not None:
             yield AnalysisResult(analysis, tables, [], None)
 
@@ -105,7 +103,7 @@ def choose_finding(
         )
     caveats += maxsat_caveats.caveats(runs)
     caveats += tuning.caveats(runs.plan)
-    caveats += cpu_models.caveats(runs, finding.text)
+    caveats += cpu_models.caveats(runs, finding)
     if earlier := runs.earlier_timings:
         caveats.append(
             f"An earlier release timed {earlier:,} of the short runs, and charged each about 0.2 ms of set-up that "

@@ -1,8 +1,8 @@
 """This module formats cells, numbers and estimates for use in sentences."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from ksatlab.base.plurals import format_count
 
 _MAX_LISTED = 8
 _MAX_SENTENCES = 3
+_Item = TypeVar("_Item")
 
 
 def cell_name(cell: dict[str, Any]) -> str:
@@ -96,10 +97,14 @@ def format_estimates(table: pd.DataFrame, name: str, labels: list[str], form: st
     return format_list(estimates)
 
 
+def stated(subjects: Sequence[_Item]) -> Sequence[_Item]:
+    """Of things that have a sentence each, return those whose sentences `join_sentences` keeps."""
+    return subjects if len(subjects) <= _MAX_SENTENCES else subjects[: _MAX_SENTENCES - 1]
+
+
 def join_sentences(sentences: Iterable[str]) -> str:
     """Join sentences. If there are many, keep the first few and say how many more the report has."""
     every = list(sentences)
-    if len(every) <= _MAX_SENTENCES:
-        return " ".join(every)
-    rest = len(every) - _MAX_SENTENCES + 1
-    return " ".join([*every[: _MAX_SENTENCES - 1], f"The report has {rest} more such findings."])
+    kept = stated(every)
+    rest = len(every) - len(kept)
+    return " ".join([*kept, f"The report has {rest} more such findings."] if rest else kept)

@@ -8,7 +8,9 @@ these rules:
 - It accepts an unfinished study. Pending and cut-off runs are censored, or their cells are left out whole.
 - It never pools two families of instances.
 - It gives the same tables for the same runs, so any random generator has a fixed seed.
-- A finding that rests on timings contains the words "CPU seconds". It then gets a caveat if CPU models are mixed.
+- It never reads a value back from a label or a sentence. A column whose name begins with an underscore can carry
+  values from `analyse` to the other functions, and is left out of the tables that the user sees.
+- A name that a user gave becomes a column only through `column_names.user_columns`.
 - The names of its tables and charts are file names, which no other analysis may use. Only `ranking` is shared.
 - An estimate `x` has its 95% interval in the columns `x_low` and `x_high`, and `x_is_bound` marks a lower bound.
   `Estimate.columns` writes these. The coverage of each kind of interval is simulated in `verification`.
@@ -44,6 +46,7 @@ class Finding(NamedTuple):
     text: str  # This is a sentence or two.
     figure: str | None = None  # This names the chart that shows the finding.
     priority: Priority = Priority.DESCRIPTIVE
+    in_seconds: bool = False  # A finding that rests on timings gets a caveat if CPU models are mixed.
 
 
 class Reading(str):

@@ -23,7 +23,7 @@ ENSEMBLE_SCOPE, OWN_SCOPE = "ensemble", "these instances"
 GROUP = ["among", "family", "k", "max_weight", "n", "alpha", "objective"]
 # A setting's row of the table needs these columns of its runs.
 _COUNTED = [
-    *("solver", "instance_id", "cost", "energy", "max_steps", "max_seconds"),
+    *("solver", "_swept", "instance_id", "cost", "energy", "max_steps", "max_seconds"),
     *("finished", "solved", "feasible", "no_answer", "pending", "out_of_time"),
 ]
 _FEW_INSTANCES = 10
@@ -214,7 +214,11 @@ class Ranking:
             is_open = index != leader and tests.is_unbeaten[index]
             rows.append(
                 shared
-                | {"setting": self.settings[index], "solver": own["solver"].iloc[0]}
+                | {
+                    "setting": self.settings[index],
+                    "solver": own["solver"].iloc[0],
+                    "_swept": own["_swept"].iloc[0],
+                }
                 | self._counts(own)
                 | (self._mean_scores[index].columns("score") if self._is_scored else {})
                 | self._beside_leader(leader, index)

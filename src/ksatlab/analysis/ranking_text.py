@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ksatlab.analysis.derived_columns import swept_values
 from ksatlab.analysis.formatting import (
     cell_name,
     describe_instances,
@@ -11,11 +12,13 @@ from ksatlab.analysis.formatting import (
     format_list,
     format_number,
     round_up,
+    stated,
 )
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.ranking import ALL_SOLVERS, GROUP, OWN_SCOPE, STEPS, TIME
+from ksatlab.analysis.ranking import ALL_SOLVERS, GROUP, OWN_SCOPE, SECONDS, STEPS, TIME
 from ksatlab.analysis.scores import describe_references
 from ksatlab.base.plurals import agreeing, format_count
+from ksatlab.study.labels import format_parameters
 
 NOT_APART = "cannot be told apart"
 _MAX_NEEDED = 100  # Advice ends at this many times the present number of instances.
@@ -43,11 +46,18 @@ def in_order(table: pd.DataFrame | None, *, sweeps_first: bool = False) -> list[
     return [] if table is None else sorted((group for _, group in groups(table, GROUP)), key=priority)
 
 
-def sentences(table: pd.DataFrame | None, *, sweeps_first: bool = False) -> list[str]:
-    return [describe_group(group) for group in in_order(table, sweeps_first=sweeps_first)]
+def sentences(table: pd.DataFrame | None) -> list[str]:
+    return [describe_group(group) for group in in_order(table)]
 
 
-def describe_group(group: pd.DataFrame, when: str = "") -> str:
+def rests_on_seconds(table: pd.DataFrame | None, *, sweeps_first: bool = False) -> bool:
+    """Tell whether one of the groups that a finding states is ranked in seconds."""
+    return any(
+        group["unit"].iloc[0] == SECONDS for group in stated(in_order(table, sweeps_first=sweeps_first))
+    )
+
+
+def describe_group(group: pd.DataFrame, when: str = "", *, with_references: bool = True) -> str:
     """Put one group of the table into sentences. `when` may open them, as in "After 60 CPU seconds"."""
     rows = group.to_dict("records")
     leader, is_time = rows[0], rows[0]["objective"] == TIME
@@ -69,7 +79,7 @@ def describe_group(group: pd.DataFrame, when: str = "") -> str:
         parts += _name_beaten(beaten)
     if beaten and leader["scope"] == OWN_SCOPE:
         parts.append("That holds for these instances, and need not hold for others like them.")
-    if _is_scored(leader):
+    if _is_scored(leader) and with_references:
         parts.append(describe_references(int(leader["with_best_known"]), leader["instances"]))
     return " ".join(parts)
 
@@ -109,8 +119,8 @@ def _conclusion(rows: list[_Row]) -> str:
         return f"{format_list(row['setting'] for row in unbeaten)} {NOT_APART} by their violated hard clauses"
     numbers = (_time_numbers if is_time else _energy_numbers)(leader, second)
     if leader["is_winner"]:
-        if leader["among"] != ALL_SOLVERS and name.startswith(f"{leader['solver']} "):
-            values = name.removeprefix(f"{leader['solver']} ").replace("=", " = ")
+        if leader["among"] != ALL_SOLVERS and swept_values(leader):
+            values = " ".join(format_parameters(swept_values(leader), " = "))
             return f"{leader['solver']} is best at {values}: it {numbers}"
         verdict = (
             "does best"

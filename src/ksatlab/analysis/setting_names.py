@@ -2,18 +2,17 @@
 
 import bisect
 import math
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ksatlab.analysis.derived_columns import parameters
+from ksatlab.analysis.derived_columns import parameters, swept_values
 from ksatlab.analysis.grouping import distinct_rows
 from ksatlab.analysis.runs import Runs
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.registry import built_in_names, find_solver
-from ksatlab.study.labels import format_value
+from ksatlab.study.labels import format_value, setting_label, varying_parameters
 
 # Other protocols may override a solver's parameters, so a title must not state them.
 _PROTOCOLS_WITH_FIXED_PARAMETERS = ("solve", "x_satisfiability")
@@ -21,14 +20,15 @@ _FEW_SOLVERS = 4  # With more solvers than this, a legend states only the parame
 
 
 class _Variant(NamedTuple):
-    """One setting at one K, with its parameters as text."""
+    """One setting at one K."""
 
     setting: str
     solver: str
     k: float
     title: Title
-    values: dict[str, str]
-    main: dict[str, str]  # A title states these.
+    values: dict[str, Any]
+    swept: dict[str, Any]  # Its label states these.
+    main: dict[str, Any]  # A title states these.
     tuned: frozenset[str]
 
 
@@ -40,7 +40,7 @@ class SettingNames:
 
     @staticmethod
     def of(runs: Runs) -> "SettingNames":
-        keys = ["setting", "solver", "algorithm", "k", "params", "protocol", "protocol_params"]
+        keys = ["setting", "solver", "algorithm", "k", "params", "protocol", "protocol_params", "_swept"]
         chosen = [
             (race.training.entries[0].label, race.values(race.chosen))
             for race in (runs.plan.races if runs.plan else ())
@@ -58,13 +58,14 @@ class SettingNames:
                 for name in won
             )
             main = {
-                name: format_value(values[name])
+                name: values[name]
                 for name in (*title.symbols, *sorted(tuned))
                 if isinstance(values.get(name), int | float)
                 and row["protocol"] in _PROTOCOLS_WITH_FIXED_PARAMETERS
             }
-            text = {name: format_value(value) for name, value in values.items()}
-            variants.append(_Variant(row["setting"], solver, row["k"], title, text, main, tuned))
+            variants.append(
+                _Variant(row["setting"], solver, row["k"], title, values, swept_values(row), main, tuned)
+            )
         return SettingNames(tuple(variants))
 
     # A sweep may have thousands of settings, so they are looked up in these tables.
@@ -76,24 +77,25 @@ class SettingNames:
         return found
 
     @cached_property
-    def _parameters(self) -> dict[str, set[str]]:
-        """These are the names of each solver's parameters."""
-        found: dict[str, set[str]] = {}
-        for each in self.variants:
-            found.setdefault(each.solver, set()).update(each.values)
-        return found
+    def _solvers(self) -> set[str]:
+        return {each.solver for each in self.variants}
 
-    def _find(self, setting: str) -> tuple[list[_Variant], dict[str, str]]:
+    @cached_property
+    def _meanings(self) -> dict[str, tuple[str, dict[str, Any]]]:
+        """This has the solver and the stated values of each label: a solver's, a setting's, or a curve's in a sweep."""
+        found: dict[str, tuple[str, dict[str, Any]]] = {}
+        for each in self.variants:
+            for varied in each.swept:
+                held = {name: value for name, value in each.swept.items() if name != varied}
+                found[setting_label(each.solver, held, list(held))] = each.solver, held
+        found |= {solver: (solver, {}) for solver in self._solvers}
+        return found | {each.setting: (each.solver, each.swept) for each in self.variants}
+
+    def _find(self, setting: str) -> tuple[list[_Variant], dict[str, Any]]:
         """Return the variants that a label covers, and the parameters that it states."""
-        solvers = [solver for solver in self._parameters if f"{setting} ".startswith(f"{solver} ")]
-        if not solvers:
+        if setting not in self._meanings:
             return [], {}
-        solver = max(solvers, key=len)
-        names = "|".join(map(re.escape, sorted(self._parameters[solver])))
-        rest, *words = re.split(f" ({names})=(?![^(]*\\))", setting.removeprefix(solver))
-        if rest:
-            return [], {}
-        stated = dict(zip(words[::2], words[1::2], strict=True))
+        solver, stated = self._meanings[setting]
         own = self._by_setting.get(setting) or [
             each for each in self.variants if each.solver == solver and stated.items() <= each.values.items()
         ]
@@ -105,20 +107,24 @@ class SettingNames:
         if not own:
             return setting
         tuned = frozenset.intersection(*(each.tuned for each in own))
-        if not tuned and len(self._parameters) <= _FEW_SOLVERS:
+        if not tuned and len(self._solvers) <= _FEW_SOLVERS:
             return self.title(setting)
-        name = _with_values(own[0].title, {name: text for name, text in stated.items() if name not in tuned})
+        name = _with_values(
+            own[0].title, {name: value for name, value in stated.items() if name not in tuned}
+        )
         return f"{name}, tuned" if tuned else name
 
-    def title(self, setting: str, lengths: Collection[float] = (), without: Collection[str] = ()) -> str:
+    def title(
+        self, setting: str, lengths: Collection[float] = (), without: Collection[str | None] = ()
+    ) -> str:
         """Name a setting with the main parameters that it has at all those K, except those in `without`."""
         own, stated = self._find(setting)
         if not (own := [each for each in own if each.k in lengths] or own):
             return setting
         shared = {
-            name: text
-            for name, text in own[0].main.items()
-            if name not in without and all(each.main.get(name) == text for each in own)
+            name: value
+            for name, value in own[0].main.items()
+            if name not in without and all(each.main.get(name) == value for each in own)
         }
         order = [name for name in own[0].title.symbols if name in shared or name in stated]
         return _with_values(own[0].title, dict.fromkeys(order, "") | shared | stated)
@@ -141,18 +147,21 @@ class SettingNames:
             or any(each.tuned for each, _ in known)
         ):
             return None
-        varying = [name for name in known[0][1] if len({stated.get(name) for _, stated in known}) > 1]
+        varying = varying_parameters([stated for _, stated in known])
         if len(varying) != 1:
             return None
-        own = [each for each in self.variants if each.solver == known[0][0].solver]
-        try:
-            swept = sorted({float(each.values[varying[0]]) for each in own})
-            return [
-                bisect.bisect_left(swept, float(stated[varying[0]])) / (len(swept) - 1) if own else math.nan
-                for own, stated in found
-            ]
-        except (KeyError, ValueError):
+        (name,) = varying
+        values = [each.values.get(name) for each in self.variants if each.solver == known[0][0].solver]
+        numbers = [
+            value for value in values if isinstance(value, int | float) and not isinstance(value, bool)
+        ]
+        if len(numbers) < len(values) or any(name not in stated for _, stated in known):
             return None
+        swept = sorted(set(numbers))
+        return [
+            bisect.bisect_left(swept, stated[name]) / (len(swept) - 1) if own else math.nan
+            for own, stated in found
+        ]
 
     def symbol(self, parameter: str) -> str:
         """Return the symbol of a parameter, if all solvers that have it agree on one."""
@@ -170,7 +179,6 @@ def _title(label: str, algorithm: str, labels: set[str]) -> Title:
     return Title(f"{usual.name} (built in)", usual.symbols) if usual.name in labels else usual
 
 
-def _with_values(title: Title, values: dict[str, str]) -> str:
-    return ", ".join(
-        [title.name, *(f"{title.symbols.get(name, name)} = {text}" for name, text in values.items())]
-    )
+def _with_values(title: Title, values: dict[str, Any]) -> str:
+    stated = (f"{title.symbols.get(name, name)} = {format_value(value)}" for name, value in values.items())
+    return ", ".join([title.name, *stated])

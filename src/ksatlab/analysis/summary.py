@@ -157,12 +157,13 @@ def default_finding(summary: pd.DataFrame) -> Finding:
     text = f"{cell_name(row)}: {row['solved']:,} of {format_count(row['runs'], 'run')} solved"
     if row["unsat"]:
         text += f" and {row['unsat']:,} refuted"
-    if row["solved"] or row["unsat"]:
-        if "median_steps_per_n" in row:
-            text += f", in a median of {format_estimate(row, 'median_steps_per_n')} steps/N"
-        else:
-            text += f", in a median of {format_estimate(row, 'median_cpu_seconds')} CPU seconds"
-    return Finding(f"{text}.")
+    if not (row["solved"] or row["unsat"]):
+        return Finding(f"{text}.")
+    if "median_steps_per_n" in row:
+        return Finding(f"{text}, in a median of {format_estimate(row, 'median_steps_per_n')} steps/N.")
+    return Finding(
+        f"{text}, in a median of {format_estimate(row, 'median_cpu_seconds')} CPU seconds.", in_seconds=True
+    )
 
 
 def _describe_counts(keys: dict[str, Any], cells: pd.DataFrame) -> str:

@@ -102,7 +102,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             rows,
             x="value",
             y="score",
-            x_label=name,
+            parameter=name,
             y_label="smoothed score",
             series=["role"],
             panels=[

@@ -282,7 +282,10 @@ def _cut_long_bars(axes: Axes, values: pd.Series) -> None:
 
 def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
     """Set a panel's labels, scales and limits, and draw its reference lines."""
-    x_label = chart.names.symbol(chart.x_label) or AXIS_LABELS.get(chart.x, chart.x.replace("_", " "))
+    if chart.parameter:
+        x_label = chart.names.symbol(chart.parameter)
+    else:
+        x_label = chart.x_label or AXIS_LABELS.get(chart.x, chart.x.replace("_", " "))
     axes.set_xlabel(textwrap.fill(axis_label(chart, x_label, panel), 44))
     axes.set_ylabel(textwrap.fill(axis_label(chart, chart.y_label, panel), 34))
     if chart.style == "timeline" and panel[chart.y].isna().all():

@@ -143,7 +143,7 @@ def _title(chart: Chart, table: pd.DataFrame, named: list[str]) -> tuple[str, st
     keys = {key: table[key].iloc[0] for key in named}
     lengths = set(table["k"].dropna()) if "k" in table else set()
     titles = {
-        key: chart.names.title(keys.pop(key), lengths, {chart.x_label, *chart.varied})
+        key: chart.names.title(keys.pop(key), lengths, {chart.parameter, *chart.varied})
         for key in ("solver", "setting")
         if isinstance(keys.get(key), str)
     }

@@ -15,13 +15,17 @@ def varying_parameters(settings: Sequence[Params]) -> list[str]:
 
 def setting_label(solver: str, values: dict[str, Any], shown: list[str]) -> str:
     """Name a setting by its solver and the parameters in `shown`, as in "fms eta=0.3"."""
-    return " ".join([solver, *(f"{name}={format_value(values.get(name))}" for name in shown)])
+    return " ".join([solver, *format_parameters({name: values.get(name) for name in shown})])
 
 
-def format_value(value: Any) -> str:
+def format_parameters(values: dict[str, Any], equals: str = "=") -> list[str]:
+    return [f"{name}{equals}{format_value(value, equals)}" for name, value in values.items()]
+
+
+def format_value(value: Any, equals: str = "=") -> str:
     if isinstance(value, dict) and "name" in value:  # The value describes a finisher.
-        others = [f"{name}={format_value(v)}" for name, v in value.get("params", {}).items() if v is not None]
-        return f"{value['name']}({', '.join(others)})"
+        given = {name: each for name, each in value.get("params", {}).items() if each is not None}
+        return f"{value['name']}({', '.join(format_parameters(given, equals))})"
     if isinstance(value, list):
-        return " ".join(map(format_value, value))
+        return " ".join(format_value(each, equals) for each in value)
     return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)

@@ -15,6 +15,7 @@ from ksatlab.analysis.formatting import (
     format_list,
     format_number,
     join_sentences,
+    stated,
 )
 from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.interface import Analysis, Finding, Priority
@@ -231,28 +232,34 @@ def _cost_charts(table: pd.DataFrame) -> Iterator[Chart]:
         )
 
 
-def conclusions(tables: Tables) -> Iterator[str]:
-    ranked = (
-        [group for _, group in groups(tables["anytime-ranking"], _POOL)]
-        if "anytime-ranking" in tables
-        else []
-    )
-    for keys, curves in groups(tables["anytime"], _POOL):
-        last = curves[curves["seconds"] == curves["seconds"].max()].sort_values(
-            "score", ascending=False, kind="stable"
-        )
-        first = last.iloc[0]
-        when = f"After {format_number(first['seconds'])} {SECONDS}"
-        if len(last) > 1:
-            group = ranked.pop(0)
-            parts = [describe_group(group, when)]
-            if len(group) > 2 and first["score"]:  # That sentence has the scores of the first two.
-                parts.append(f"The mean score is {_list_scores(group.iloc[2:])}.")
-        else:
-            where = describe_instances(first["instances"], keys)
-            parts = [f"{when}, on {where}, the mean score is {_list_scores(last)}."]
+def _final_scores(tables: Tables) -> list[tuple[float, pd.DataFrame]]:
+    """Return the last time of each pool, and its ranking then. A lone setting has its row of `anytime` instead."""
+    ranked = groups(tables["anytime-ranking"], _POOL) if "anytime-ranking" in tables else iter(())
+    found = []
+    for _, curves in groups(tables["anytime"], _POOL):
+        seconds = curves["seconds"].max()
+        last = curves[curves["seconds"] == seconds]
+        found.append((seconds, next(ranked)[1] if len(last) > 1 else last))
+    return found
+
+
+def _describe_pool(seconds: float, rows: pd.DataFrame, *, with_references: bool = True) -> str:
+    when, first = f"After {format_number(seconds)} {SECONDS}", rows.iloc[0].to_dict()
+    if len(rows) > 1:
+        parts = [describe_group(rows, when, with_references=with_references)]
+        if len(rows) > 2 and first.get("score", 0) > 0:  # That sentence has the scores of the first two.
+            parts.append(f"The mean score is {_list_scores(rows.iloc[2:])}.")
+    else:
+        where = describe_instances(first["instances"], first)
+        parts = [f"{when}, on {where}, the mean score is {_list_scores(rows)}."]
+        if with_references:
             parts.append(scores.describe_references(first["with_best_known"], first["instances"]))
-        yield " ".join(parts)
+    return " ".join(parts)
+
+
+def conclusions(tables: Tables) -> Iterator[str]:
+    for seconds, rows in _final_scores(tables):
+        yield _describe_pool(seconds, rows)
 
 
 def _list_scores(rows: pd.DataFrame) -> str:
@@ -263,8 +270,13 @@ def _list_scores(rows: pd.DataFrame) -> str:
 
 def finding(tables: Tables) -> Finding:
     table = tables["anytime"]
-    text, own_best = join_sentences(conclusions(tables)), f" {scores.describe_references(0, 1)}"
-    parts = [text.replace(own_best, "", max(text.count(own_best) - 1, 0))]  # It is enough to say that once.
+    final = _final_scores(tables)
+    # It is enough to say once that the reference costs are the experiment's own best.
+    on_own_best = [i for i, (_, rows) in enumerate(stated(final)) if rows.iloc[0].get("with_best_known") == 0]
+    sentences = (
+        _describe_pool(*pool, with_references=i not in on_own_best[:-1]) for i, pool in enumerate(final)
+    )
+    parts = [join_sentences(sentences)]
     settings = table.drop_duplicates([*_POOL, "setting"])
     for column, consequence in _UNTIMED.items():
         if count := settings[column].sum():
@@ -279,7 +291,8 @@ def finding(tables: Tables) -> Finding:
     if not table["has_budget"].all():
         parts.append("The runs had no common budget in seconds, so give max_seconds.")
     is_the_question = table["solver"].nunique() > 1 and table["is_weighted"].any()
-    return Finding(" ".join(parts), "anytime", Priority.COMPARISON if is_the_question else Priority.MINOR)
+    priority = Priority.COMPARISON if is_the_question else Priority.MINOR
+    return Finding(" ".join(parts), "anytime", priority, in_seconds=True)
 
 
 ANALYSIS = Analysis("anytime", METHOD, analyse, charts, conclusions, finding)

@@ -11,11 +11,11 @@ from ksatlab.analysis.formatting import (
     format_number,
     join_sentences,
 )
-from ksatlab.analysis.grouping import groups, select
+from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
 from ksatlab.analysis.ranking import ALL_SOLVERS, ENERGY, Ranking, pools, ranking_table, unit_of
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
-from ksatlab.analysis.ranking_text import in_order, sentences
+from ksatlab.analysis.ranking_text import in_order, rests_on_seconds, sentences
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.analysis.scores import count_best_known, describe_references, pools_files
 from ksatlab.analysis.summary import lacks_assignment, mean_energy, score_columns
@@ -34,11 +34,12 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame, lacking = select(searched, searched["energy"].notna()), lacks_assignment(searched)
     if not frame["energy"].any():
         return {}
+    cells = pd.Series(group_numbers(runs.planned, CELL), runs.planned.index)
     # A run that failed has a score too.
     scored = {
-        cell_name(cell) + cell["params"]: score_columns(group)
+        cells[group.index[0]]: score_columns(group)
         | {"instances": group["instance_id"].nunique(), "with_best_known": count_best_known(group)}
-        for cell, group in groups(select(runs.planned, ~runs.planned["is_random"]), CELL)
+        for _, group in groups(select(runs.planned, ~runs.planned["is_random"]), CELL)
     }
     rows = [
         cell
@@ -52,7 +53,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         }
         | mean_energy(group).columns("mean_best_energy")
         | {"mean_cpu_seconds": group["cpu_seconds"].mean()}
-        | scored.get(cell_name(cell) + cell["params"], {})
+        | scored.get(cells[group.index[0]], {})
         for cell, group in groups(select(searched, searched["energy"].notna() | lacking), CELL)
     ]
     return {
@@ -143,9 +144,8 @@ def finding(tables: Tables) -> Finding:
     for lead in in_order(tables.get("ranking"))[:1]:
         if (lead["objective"].iloc[0], lead["among"].iloc[0]) == (ENERGY, ALL_SOLVERS):
             priority = Priority.COMPARISON
-    return Finding(
-        join_sentences(sentences(tables.get("ranking")) or _means(tables["best-energy"])), figure, priority
-    )
+    text = join_sentences(sentences(tables.get("ranking")) or _means(tables["best-energy"]))
+    return Finding(text, figure, priority, rests_on_seconds(tables.get("ranking")))
 
 
 ANALYSIS = Analysis("best_energy", METHOD, analyse, charts, conclusions, finding)

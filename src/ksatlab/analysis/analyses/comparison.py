@@ -18,11 +18,12 @@ from ksatlab.analysis.grouping import group_numbers, groups, rows_at
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
 from ksatlab.analysis.ranking import SECONDS, STEPS, Ranking, pools, ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import NOT_APART, sentences
+from ksatlab.analysis.ranking_text import NOT_APART, rests_on_seconds, sentences
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.types import Array
 
 _MAX_PAIRED = 6
+_SUFFIXES = {STEPS: "-steps", SECONDS: "-seconds"}  # of the figures, where an experiment has both units
 _SIZES = ("n", "alpha")  # The title of a cactus plot states these, if all its instances share them.
 METHOD = f"""\
 Cost is in steps only where a step means the same for all, no solver decimates and there is no max_seconds, and else
@@ -189,7 +190,7 @@ class _PairwiseComparisons:
 def charts(tables: Tables) -> Iterator[Chart]:
     for keys, _ in groups(tables["par2"], ["unit"]):
         unit = keys["unit"]
-        suffix = "" if unit == tables["par2"]["unit"].iloc[0] else f"-{unit.split()[-1]}"
+        suffix = "" if unit == tables["par2"]["unit"].iloc[0] else _SUFFIXES[unit]
         if (cactus := tables.get("cactus")) is not None:
             yield Chart(
                 f"cactus{suffix}",
@@ -241,9 +242,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def finding(tables: Tables) -> Finding | None:
     is_tuning = tables["par2"]["solver"][tables["par2"]["setting"] != VIRTUAL_BEST].nunique() == 1
     text = join_sentences(sentences(tables.get("ranking")))
-    return (
-        Finding(text, "cactus", Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON) if text else None
-    )
+    priority = Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON
+    return Finding(text, "cactus", priority, rests_on_seconds(tables.get("ranking"))) if text else None
 
 
 ANALYSIS = Analysis("comparison", METHOD, analyse, charts, conclusions, finding)

@@ -94,7 +94,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             swept,
             x="value",
             y="mean_best_energy",
-            x_label="y",
+            parameter="y",
             y_label="mean best energy",
             series=["setting"],
             panels=_PANELS,

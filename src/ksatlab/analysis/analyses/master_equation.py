@@ -98,6 +98,10 @@ def charts(tables: Tables) -> Iterator[Chart]:
 def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["master-equation-gaps"].to_dict("records"):
         yield f"{cell_name(row)}: the equations stay within {row['gap']:.1%} of the starting energy."
+    yield from _describe_threshold(tables)
+
+
+def _describe_threshold(tables: Tables) -> Iterator[str]:
     if "master-equation-threshold" in tables:
         yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."
 
@@ -108,8 +112,7 @@ def finding(tables: Tables) -> Finding:
         f"The rate equations stay within {gaps['gap'].max():.1%} of the starting energy "
         f"at α = {format_list(gaps['alpha'].unique(), '{:.4g}')}."
     )
-    threshold = list(conclusions(tables))[len(gaps) :]
-    return Finding(" ".join([text, *threshold]), "master-equation", Priority.PRIMARY)
+    return Finding(" ".join([text, *_describe_threshold(tables)]), "master-equation", Priority.PRIMARY)
 
 
 # Each curve takes seconds, or minutes at high density.

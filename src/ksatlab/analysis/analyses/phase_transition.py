@@ -15,7 +15,7 @@ from ksatlab.analysis.estimators.statistics import (
     percentile_interval,
     share,
 )
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences
+from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences, stated
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import SECONDS, STEPS
@@ -210,7 +210,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    sentences = []
+    sentences, has_peaks = [], []
+    is_timed = bool((tables["satisfiable-share"]["cost_unit"] != STEPS).any())
     for keys, rows in groups(tables["transition"], ["family", "k"]):
         largest = rows[rows["n"] == rows["n"].max()].to_dict("records")
         half = next((row for row in largest if pd.notna(row["alpha_half"])), None)
@@ -226,11 +227,12 @@ def finding(tables: Tables) -> Finding:
         )
         sentence = f"At {cell_name(keys | {'n': rows['n'].max()})}, {crossing}."
         if peaks:
-            is_timed = (tables["satisfiable-share"]["cost_unit"] != STEPS).any()
             cost = f"The cost, which is in {SECONDS} where there are no steps," if is_timed else "The cost"
             sentence += f" {cost} peaks at {format_list(peaks)}."
         sentences.append(sentence)
-    return Finding(join_sentences(sentences), "satisfiable-share", Priority.PRIMARY)
+        has_peaks.append(bool(peaks))
+    in_seconds = is_timed and any(stated(has_peaks))
+    return Finding(join_sentences(sentences), "satisfiable-share", Priority.PRIMARY, in_seconds)
 
 
 ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, conclusions, finding)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
-from ksatlab.analysis.derived_columns import parameters, swept_parameters
+from ksatlab.analysis.derived_columns import parameters, swept_parameters, swept_values
 from ksatlab.analysis.formatting import format_list, join_sentences
 from ksatlab.analysis.grouping import group_numbers, groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
 from ksatlab.analysis.ranking import ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import describe_group, in_order
+from ksatlab.analysis.ranking_text import describe_group, in_order, rests_on_seconds
 from ksatlab.analysis.runs import CELL, ENSEMBLE, Runs, Tables
 from ksatlab.analysis.scores import pools_files
 from ksatlab.study.labels import setting_label
@@ -114,7 +114,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
                     table,
                     x="value",
                     y=y,
-                    x_label=parameter,
+                    parameter=parameter,
                     y_label=label,
                     series=legend_without("k"),
                     panels=["k"],
@@ -135,8 +135,7 @@ def _edge_note(leader: pd.Series, table: pd.DataFrame) -> str:
         swept = swept[swept["k"] == leader["k"]]
     for keys, rows in groups(swept, ["parameter"]):
         name, values = keys["parameter"], rows["value"]
-        given = re.search(rf" {re.escape(name)}=([-+.\de]+)( |$)", leader["setting"])
-        if given and values.nunique() > 2 and float(given[1]) in (values.min(), values.max()):
+        if values.nunique() > 2 and swept_values(leader).get(name) in (values.min(), values.max()):
             edges.append(name)
     return f" The leader is at the edge of the sweep in {format_list(edges)}." if edges else ""
 
@@ -147,11 +146,10 @@ def finding(tables: Tables) -> Finding | None:
     if measure == "energy" and pools_files(table):
         measure = "score"
     parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
-    return (
-        Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING)
-        if sentences
-        else None
-    )
+    if not sentences:
+        return None
+    in_seconds = rests_on_seconds(tables["ranking"], sweeps_first=True)
+    return Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING, in_seconds)
 
 
 ANALYSIS = Analysis("sweep", METHOD, analyse, charts, conclusions, finding)

@@ -8,8 +8,14 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart, legend_without, varying
 from ksatlab.analysis.crossings import bootstrap_half_points, has_enough_instances
-from ksatlab.analysis.derived_columns import parameters
-from ksatlab.analysis.estimators.statistics import MIN_FOR_RESAMPLING, RESAMPLES, percentile_interval, share
+from ksatlab.analysis.derived_columns import parameters, swept_values
+from ksatlab.analysis.estimators.statistics import (
+    MIN_FOR_RESAMPLING,
+    RESAMPLES,
+    Estimate,
+    percentile_interval,
+    share,
+)
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number, join_sentences
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
@@ -59,7 +65,11 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             )
         thresholds.append(
             keys
-            | {"sizes_used": len(enclosed), "cutoff": _describe_cutoff(group)}
+            | {
+                "sizes_used": len(enclosed),
+                "cutoff": _describe_cutoff(group),
+                "_swept": group["_swept"].iloc[0],
+            }
             | _extrapolate(group, enclosed)
         )
     if not thresholds:
@@ -79,30 +89,31 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def _extrapolate(runs: pd.DataFrame, points: dict[float, Array]) -> dict[str, Any]:
     """Extrapolate α½ to infinite N with a bootstrap interval, or say in `note` why that cannot be done."""
-    row: dict[str, Any] = dict.fromkeys(["threshold", "threshold_low", "threshold_high"], np.nan)
     if runs["pending"].any():
-        return row | {"note": "no estimate: the study is unfinished"}
+        return _no_estimate("the study is unfinished")
     if rise := _describe_rise(runs):
-        return row | {"note": f"no estimate: the solved share is not monotonic{rise}"}
+        return _no_estimate(f"the solved share is not monotonic{rise}")
     if not has_enough_instances(runs):
-        return row | {
-            "note": f"no estimate: it needs at least {MIN_FOR_RESAMPLING} instances at each density"
-        }
+        return _no_estimate(f"it needs at least {MIN_FOR_RESAMPLING} instances at each density")
     if not points:
-        return row | {"note": "no estimate: the solved share does not pass one half within these densities"}
+        return _no_estimate("the solved share does not pass one half within these densities")
     if len(points) < 2:
-        return row | {"note": "no estimate: the solved share passes one half at only one size"}
+        return _no_estimate("the solved share passes one half at only one size")
     sizes, values = np.array(list(points)), np.array(list(points.values())).T
     values = values[~np.isnan(values).any(axis=1)]
     limits = [np.polyfit(law(sizes), values.T, 1)[1] for law in _LAWS.values()]
     lows, highs = zip(*(percentile_interval(each[1:]) for each in limits), strict=True)
     if highs[0] - lows[0] > runs["alpha"].max() - runs["alpha"].min():
-        return row | {"note": "no estimate: its interval would be wider than the densities studied"}
+        return _no_estimate("its interval would be wider than the densities studied")
     is_proportional = (
         runs["max_seconds"].isna().all() and (runs["max_steps"] / runs["n"]).round(3).nunique() <= 1
     )
     note = None if is_proportional else "the cutoff is not proportional to N"
     return {"threshold": limits[0][0], "threshold_low": min(lows), "threshold_high": max(highs), "note": note}
+
+
+def _no_estimate(reason: str) -> dict[str, Any]:
+    return Estimate(np.nan).columns("threshold") | {"note": f"no estimate: {reason}", "_reason": reason}
 
 
 def _describe_cutoff(runs: pd.DataFrame) -> str:
@@ -183,18 +194,14 @@ def _describe_setting(row: dict[str, Any]) -> str:
         for name, value in values.items()
         if name not in KEY_ONLY_ENTRIES and isinstance(value, int | float | str)
     ]
-    setting = row["setting"].split()
-    setting += [word for word in setting_label("", values, shown).split() if word not in setting]
-    return cell_name(row | {"setting": " ".join(setting)}) + (
-        f", within {row['cutoff']}" if row["cutoff"] else ""
-    )
+    setting = setting_label(row["solver"], values, [*swept_values(row), *shown])
+    return cell_name(row | {"setting": setting}) + (f", within {row['cutoff']}" if row["cutoff"] else "")
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["threshold"].to_dict("records"):
         if pd.isna(row["threshold"]):
-            reason = row["note"].partition(": ")[2]
-            yield f"{_describe_setting(row)}: the threshold cannot be told from these data, as {reason}."
+            yield f"{_describe_setting(row)}: the threshold cannot be told from these data, as {row['_reason']}."
         else:
             note = f"; {row['note']}" if pd.notna(row["note"]) else ""
             yield (

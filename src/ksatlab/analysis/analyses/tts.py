@@ -12,7 +12,14 @@ from ksatlab.analysis.estimators.constants import MIN_FOR_MEDIAN
 from ksatlab.analysis.estimators.growth_law import EXPONENTIAL, POWER_LAW, growth_law
 from ksatlab.analysis.estimators.statistics import Estimate
 from ksatlab.analysis.estimators.time_to_solution import HIGHEST, LOWEST, curve, optimum
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number, join_sentences
+from ksatlab.analysis.formatting import (
+    cell_name,
+    format_estimate,
+    format_list,
+    format_number,
+    join_sentences,
+    stated,
+)
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
@@ -189,13 +196,14 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
+    # A row is reported in seconds if it has no steps.
     if "tts-growth" in tables:
-        return Finding(
-            join_sentences(_laws(tables)),
-            "tts" if "tts99" in tables["tts"] else "tts-seconds",
-            Priority.SCALING,
-        )
-    return Finding(join_sentences(_values(tables)), "tts-cutoffs")
+        laws = stated(tables["tts-growth"].to_dict("records"))
+        in_seconds = any(pd.isna(law.get("sizes_used")) and pd.notna(law["rate_seconds"]) for law in laws)
+        figure = "tts" if "tts99" in tables["tts"] else "tts-seconds"
+        return Finding(join_sentences(_laws(tables)), figure, Priority.SCALING, in_seconds)
+    in_seconds = any(pd.isna(row.get("tts99")) for row in stated(tables["tts"].to_dict("records")))
+    return Finding(join_sentences(_values(tables)), "tts-cutoffs", in_seconds=in_seconds)
 
 
 ANALYSIS = Analysis("tts", METHOD, analyse, charts, conclusions, finding)
