@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ksatlab.analysis import scores
-from ksatlab.analysis.estimators.statistics import Estimate, censored_median, paired_difference
+from ksatlab.analysis.estimators.statistics import (
+    Estimate,
+    censored_median,
+    paired_difference,
+    sign_test_rank,
+)
 from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.runs import ENSEMBLE, Runs
 from ksatlab.base.types import Array
@@ -285,9 +289,8 @@ class Ranking:
         bounds = pd.DataFrame(np.clip(log_ratio_bounds(self.outcomes, leader, index), -1e3, 1e3).T[is_used])
         with np.errstate(over="ignore"):
             least, most = np.exp(np.sort(bounds.groupby(self._units[is_used]).median().to_numpy(), axis=0)).T
-        count = len(least)
-        outside = int((special.bdtr(np.arange(count), count, 0.5) <= self.tests.level).sum())
-        ends = (least[outside - 1], most[count - outside]) if outside else (np.nan, np.nan)
+        rank = sign_test_rank(len(least), self.tests.level)
+        ends = (least[rank - 1], most[-rank]) if rank else (np.nan, np.nan)
         value = float(np.median(least))
         return Estimate(
             value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=bool(np.median(most) > 1e100)

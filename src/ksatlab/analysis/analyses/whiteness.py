@@ -1,10 +1,12 @@
 """Whiteness depth of solutions, and the length of the chains that found them."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ksatlab.analysis.chart import Chart, legend_without, varying
 from ksatlab.analysis.estimators.statistics import instance_means, t_critical_value
@@ -115,13 +117,11 @@ def trend(samples: dict[float, Array]) -> dict[str, Any]:
 
 def _welch_score(first: Array, second: Array, comparisons: int) -> float:
     """Return Welch's t statistic over its critical value, so that a magnitude above 1 is significant."""
-    variances = np.array([sample.var(ddof=1) / len(sample) for sample in (first, second)])
-    if not variances.any():
+    if not (first.var() or second.var()):  # Samples without any spread say nothing of chance.
         return 0
-    degrees = variances.sum() ** 2 / (variances**2 / [len(first) - 1, len(second) - 1]).sum()
-    return float(
-        (first.mean() - second.mean()) / np.sqrt(variances.sum()) / t_critical_value(degrees, comparisons)
-    )
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # SciPy warns if one is constant.
+        test = stats.ttest_ind(first, second, equal_var=False)
+    return float(test.statistic / t_critical_value(test.df, comparisons))
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

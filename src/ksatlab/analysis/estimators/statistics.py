@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from ksatlab.base.types import Array
 
@@ -145,26 +145,26 @@ def censored_median(values: Any, finished: Any, instances: Any, pending: Any = N
     return Estimate(value, float(lowest[beyond]), float(highest[-1 - beyond]), is_bound)
 
 
-def sign_test_rank(count: int) -> int:
-    """Return the rank, from either end, of the order statistics that give a 95% interval for the median.
+def sign_test_rank(count: int, tail: float = _TAIL) -> int:
+    """Return the rank, from either end, of the order statistics that enclose the median in the sign test.
 
-    This is the interval of the sign test. The result is 0 if `count` is too small for any interval.
+    Each end errs with a chance of at most `tail`. The result is 0 if `count` is too small for any interval.
     """
-    return int((special.bdtr(np.arange(count // 2 + 1), count, 0.5) <= _TAIL).sum())
+    return int(stats.binom.ppf(tail, count, 0.5))
 
 
 def _kaplan_meier(values: Array, finished: Array) -> tuple[Array, Array]:
-    """Return the sorted values and the Kaplan-Meier survival function. SciPy's takes a second to import."""
-    order = np.lexsort((~finished, values))
-    return values[order], np.cumprod(1 - finished[order] / np.arange(len(values), 0, -1))
+    """Return the distinct values in rising order, and the Kaplan-Meier distribution function at each."""
+    distribution = stats.ecdf(stats.CensoredData.right_censored(values, ~finished)).cdf
+    return distribution.quantiles, distribution.probabilities
 
 
 def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:
     """Return the median, and whether it is only a lower bound."""
-    ordered, surviving = _kaplan_meier(values, finished)
-    last = len(values) - 1
-    lower, upper = (surviving > 0.5 + 1e-9).sum(), (surviving >= 0.5 - 1e-9).sum()
-    return float(ordered[[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
+    lengths, shares = _kaplan_meier(values, finished)
+    last = len(lengths) - 1
+    lower, upper = (shares < 0.5 - 1e-9).sum(), (shares <= 0.5 + 1e-9).sum()
+    return float(lengths[[min(lower, last), min(upper, last)]].mean()), bool(upper > last)
 
 
 def zero_crossing(x: Array, y: Array) -> Estimate:
@@ -184,8 +184,6 @@ def zero_crossing(x: Array, y: Array) -> Estimate:
 
 def finished_by(values: Any, finished: Any, max_points: int = 500) -> tuple[Array, Array]:
     """Return run lengths and the share of runs finished by each: the Kaplan-Meier distribution function."""
-    values, finished = np.asarray(values, float), np.asarray(finished, bool)
-    ordered, surviving = _kaplan_meier(values, finished)
-    lasts = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True))  # Keep the last of equal values.
-    kept = lasts[np.unique(np.linspace(0, len(lasts) - 1, max_points).round().astype(int))]
-    return ordered[kept], 1 - surviving[kept]
+    lengths, shares = _kaplan_meier(np.asarray(values, float), np.asarray(finished, bool))
+    kept = np.unique(np.linspace(0, len(lengths) - 1, max_points).round().astype(int))
+    return lengths[kept], shares[kept]
