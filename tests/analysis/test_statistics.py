@@ -122,3 +122,10 @@ def test_cores_and_unsolved_runs_stay_out_of_the_awd_and_are_counted():
     (row,) = analysed(whiteness, rows)["whiteness"].itertuples()
     assert (row.runs, row.solved, row.with_core) == (4, 3, 1)
     assert (row.mean_awd_of_white, row.mean_chain_length_of_solved, row.mean_ratio_of_white) == (5, 3, 2.5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_sample_gives_a_trend_only_beside_one_that_varies():
+    constant, varied = np.full(4, 2.0), np.array([8.0, 9, 10, 11])
+    assert whiteness.trend({3: constant, 4: varied})["trend"] == "rises"
+    assert whiteness.trend({3: constant, 4: 2 * constant})["trend"] == "undecided"

@@ -127,10 +127,10 @@ def test_no_tuned_parameter_changes_the_table_or_the_figures_of_tuning(tmp_path)
 
     plain = tables_of(tuned("plain", ["x"]))
     ours = plain["tuning"].drop(columns="x")
-    every = sorted({*ours, *plain["summary"].loc[:, :"planned"], "score_low", "score_high", "role", "value"})
-    for first in range(0, len(every), MOST_TUNED):
-        names = every[first : first + MOST_TUNED]
-        contents = tuned(f"from-{first}", names)
+    every = sorted({*ours, *plain["summary"].loc[:, :"planned"]})
+    races = [every[first : first + MOST_TUNED] for first in range(0, len(every), MOST_TUNED)]
+    for number, names in enumerate([*races, ["score_low", "score_high", "role", "value"]]):
+        contents = tuned(f"race-{number}", names)
         table, charts = tables_of(contents)["tuning"], charts_of(contents)
         # Only a choice at the edge gives the column at_edge a type.
         assert table[ours.columns].dtypes.drop("at_edge").equals(ours.dtypes.drop("at_edge"))
