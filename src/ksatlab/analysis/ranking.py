@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ksatlab.analysis import scores
-from ksatlab.analysis.estimators.statistics import Estimate, censored_median, paired_difference
+from ksatlab.analysis.estimators.statistics import (
+    Estimate,
+    censored_median,
+    paired_difference,
+    sign_test_rank,
+)
 from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.runs import ENSEMBLE, Runs
 from ksatlab.base.types import Array
@@ -23,7 +27,7 @@ ENSEMBLE_SCOPE, OWN_SCOPE = "ensemble", "these instances"
 GROUP = ["among", "family", "k", "max_weight", "n", "alpha", "objective"]
 # A setting's row of the table needs these columns of its runs.
 _COUNTED = [
-    *("solver", "instance_id", "cost", "energy", "max_steps", "max_seconds"),
+    *("solver", "_swept", "instance_id", "cost", "energy", "max_steps", "max_seconds"),
     *("finished", "solved", "feasible", "no_answer", "pending", "out_of_time"),
 ]
 _FEW_INSTANCES = 10
@@ -214,7 +218,11 @@ class Ranking:
             is_open = index != leader and tests.is_unbeaten[index]
             rows.append(
                 shared
-                | {"setting": self.settings[index], "solver": own["solver"].iloc[0]}
+                | {
+                    "setting": self.settings[index],
+                    "solver": own["solver"].iloc[0],
+                    "_swept": own["_swept"].iloc[0],
+                }
                 | self._counts(own)
                 | (self._mean_scores[index].columns("score") if self._is_scored else {})
                 | self._beside_leader(leader, index)
@@ -281,9 +289,8 @@ class Ranking:
         bounds = pd.DataFrame(np.clip(log_ratio_bounds(self.outcomes, leader, index), -1e3, 1e3).T[is_used])
         with np.errstate(over="ignore"):
             least, most = np.exp(np.sort(bounds.groupby(self._units[is_used]).median().to_numpy(), axis=0)).T
-        count = len(least)
-        outside = int((special.bdtr(np.arange(count), count, 0.5) <= self.tests.level).sum())
-        ends = (least[outside - 1], most[count - outside]) if outside else (np.nan, np.nan)
+        rank = sign_test_rank(len(least), self.tests.level)
+        ends = (least[rank - 1], most[-rank]) if rank else (np.nan, np.nan)
         value = float(np.median(least))
         return Estimate(
             value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=bool(np.median(most) > 1e100)

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis import scores
-from ksatlab.analysis.analyses.figures.anytime import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import (
     describe_instances,
     format_estimate,
     format_list,
     format_number,
     join_sentences,
+    stated,
 )
-from ksatlab.analysis.grouping import groups, select
+from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.maxsat_caveats import new_best
 from ksatlab.analysis.ranking import ENERGY, SECONDS, Ranking, by_objective, pools
@@ -42,6 +43,9 @@ The intervals hold for each time alone, and allow for scores of 0 too rare to ha
 its improvements counts only from its end, so its setting's earlier scores are lower bounds. The settings are ranked
 by their last scores: one beats another if its mean is higher and it does better by a signed-rank test over the
 instances, corrected for all pairs."""
+_FILES_PER_FIGURE, _MAX_FIGURES = 9, 30
+_CLOSE = 0.8  # The close-up shows the settings that end with at least this share of the highest score.
+_FILE = ["family", "k", "max_weight", "n", "alpha", "instance"]
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -155,28 +159,107 @@ class _Timelines:
             )
 
 
-def conclusions(tables: Tables) -> Iterator[str]:
-    ranked = (
-        [group for _, group in groups(tables["anytime-ranking"], _POOL)]
-        if "anytime-ranking" in tables
-        else []
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["anytime"]
+    bounds = " Dotted lines are lower bounds." if table["score_is_bound"].any() else ""
+    yield _score_chart(
+        "anytime",
+        "The mean score against CPU seconds; higher is better. Bands are 95% intervals for further instances "
+        f"like these, so few instances give wide bands even where the paired ranking is clear.{bounds}",
+        table,
+        band=("score_low", "score_high"),
     )
-    for keys, curves in groups(tables["anytime"], _POOL):
-        last = curves[curves["seconds"] == curves["seconds"].max()].sort_values(
-            "score", ascending=False, kind="stable"
+    pools = group_numbers(table, ["family", "k"])
+    last = table["score"].groupby([pools, table["setting"]]).transform("last")
+    highest = last.groupby(pools).transform("max")
+    floor = 2 * last.where(last >= _CLOSE * highest).groupby(pools).transform("min") - highest - 0.02
+    if table["setting"].nunique() > 1 and highest.any():
+        yield _score_chart(
+            "anytime-close-up",
+            "The mean scores of the leading settings against CPU seconds, without their intervals. "
+            f"Settings that end far behind have no curve.{bounds}",
+            table.assign(score=table["score"].where(table["score"] >= floor)),
         )
-        first = last.iloc[0]
-        when = f"After {format_number(first['seconds'])} {SECONDS}"
-        if len(last) > 1:
-            group = ranked.pop(0)
-            parts = [describe_group(group, when)]
-            if len(group) > 2 and first["score"]:  # That sentence has the scores of the first two.
-                parts.append(f"The mean score is {_list_scores(group.iloc[2:])}.")
-        else:
-            where = describe_instances(first["instances"], keys)
-            parts = [f"{when}, on {where}, the mean score is {_list_scores(last)}."]
+    yield from _cost_charts(tables["anytime-costs"])
+
+
+def _score_chart(name: str, caption: str, table: pd.DataFrame, band: tuple[str, str] | None = None) -> Chart:
+    return Chart(
+        name,
+        caption,
+        table,
+        x="seconds",
+        y="score",
+        x_label="CPU seconds",
+        y_label="mean score",
+        series=["setting"],
+        panels=["k"],
+        style="timeline",
+        log="x",
+        band=band,
+        level=1,
+    )
+
+
+def _cost_charts(table: pd.DataFrame) -> Iterator[Chart]:
+    files = group_numbers(table, _FILE)
+    last = table["cost"].groupby([files, table["setting"]]).transform("last")
+    # The first costs can be so high that they would flatten the rest of each curve.
+    is_shown = table["cost"] <= 2 * last.groupby(files).transform("max") + 10
+    names = table["instance"].where(table["n"].isna(), "instance " + table["instance"])
+    table = table.assign(cost=table["cost"].where(is_shown), instance=names)
+    caption = (
+        "The lowest feasible cost against CPU seconds, as the median of any repeats. A curve begins once more than "
+        "half of its repeats are feasible and it is within about twice the highest last cost. "
+        "The dotted line is the reference cost."
+    )
+    if files.max() >= _FILES_PER_FIGURE * _MAX_FIGURES:
+        caption += f" Only the first {_FILES_PER_FIGURE * _MAX_FIGURES} files are drawn; the table has all."
+    for page, (_, part) in zip(range(_MAX_FIGURES), table.groupby(files // _FILES_PER_FIGURE), strict=False):
+        yield Chart(
+            f"anytime-costs-{page + 1}" if page else "anytime-costs",
+            caption,
+            part,
+            x="seconds",
+            y="cost",
+            x_label="CPU seconds",
+            y_label="cost",
+            series=["setting"],
+            panels=_FILE,
+            style="timeline",
+            log="x",
+            level="reference",
+        )
+
+
+def _final_scores(tables: Tables) -> list[tuple[float, pd.DataFrame]]:
+    """Return the last time of each pool, and its ranking then. A lone setting has its row of `anytime` instead."""
+    ranked = groups(tables["anytime-ranking"], _POOL) if "anytime-ranking" in tables else iter(())
+    found = []
+    for _, curves in groups(tables["anytime"], _POOL):
+        seconds = curves["seconds"].max()
+        last = curves[curves["seconds"] == seconds]
+        found.append((seconds, next(ranked)[1] if len(last) > 1 else last))
+    return found
+
+
+def _describe_pool(seconds: float, rows: pd.DataFrame, *, with_references: bool = True) -> str:
+    when, first = f"After {format_number(seconds)} {SECONDS}", rows.iloc[0].to_dict()
+    if len(rows) > 1:
+        parts = [describe_group(rows, when, with_references=with_references)]
+        if len(rows) > 2 and first.get("score", 0) > 0:  # That sentence has the scores of the first two.
+            parts.append(f"The mean score is {_list_scores(rows.iloc[2:])}.")
+    else:
+        where = describe_instances(first["instances"], first)
+        parts = [f"{when}, on {where}, the mean score is {_list_scores(rows)}."]
+        if with_references:
             parts.append(scores.describe_references(first["with_best_known"], first["instances"]))
-        yield " ".join(parts)
+    return " ".join(parts)
+
+
+def conclusions(tables: Tables) -> Iterator[str]:
+    for seconds, rows in _final_scores(tables):
+        yield _describe_pool(seconds, rows)
 
 
 def _list_scores(rows: pd.DataFrame) -> str:
@@ -187,8 +270,13 @@ def _list_scores(rows: pd.DataFrame) -> str:
 
 def finding(tables: Tables) -> Finding:
     table = tables["anytime"]
-    text, own_best = join_sentences(conclusions(tables)), f" {scores.describe_references(0, 1)}"
-    parts = [text.replace(own_best, "", max(text.count(own_best) - 1, 0))]  # It is enough to say that once.
+    final = _final_scores(tables)
+    # It is enough to say once that the reference costs are the experiment's own best.
+    on_own_best = [i for i, (_, rows) in enumerate(stated(final)) if rows.iloc[0].get("with_best_known") == 0]
+    sentences = (
+        _describe_pool(*pool, with_references=i not in on_own_best[:-1]) for i, pool in enumerate(final)
+    )
+    parts = [join_sentences(sentences)]
     settings = table.drop_duplicates([*_POOL, "setting"])
     for column, consequence in _UNTIMED.items():
         if count := settings[column].sum():
@@ -203,7 +291,8 @@ def finding(tables: Tables) -> Finding:
     if not table["has_budget"].all():
         parts.append("The runs had no common budget in seconds, so give max_seconds.")
     is_the_question = table["solver"].nunique() > 1 and table["is_weighted"].any()
-    return Finding(" ".join(parts), "anytime", Priority.COMPARISON if is_the_question else Priority.MINOR)
+    priority = Priority.COMPARISON if is_the_question else Priority.MINOR
+    return Finding(" ".join(parts), "anytime", priority, in_seconds=True)
 
 
 ANALYSIS = Analysis("anytime", METHOD, analyse, charts, conclusions, finding)

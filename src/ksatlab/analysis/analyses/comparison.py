@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.comparison import VIRTUAL_BEST, charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, capped_mean, instance_means, paired_difference
 from ksatlab.analysis.formatting import (
     cell_name,
@@ -18,11 +18,12 @@ from ksatlab.analysis.grouping import group_numbers, groups, rows_at
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
 from ksatlab.analysis.ranking import SECONDS, STEPS, Ranking, pools, ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import NOT_APART, sentences
+from ksatlab.analysis.ranking_text import NOT_APART, rests_on_seconds, sentences
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.types import Array
 
 _MAX_PAIRED = 6
+_SUFFIXES = {STEPS: "-steps", SECONDS: "-seconds"}  # of the figures, where an experiment has both units
 _SIZES = ("n", "alpha")  # The title of a cactus plot states these, if all its instances share them.
 METHOD = f"""\
 Cost is in steps only where a step means the same for all, no solver decimates and there is no max_seconds, and else
@@ -33,6 +34,7 @@ has a low score, so settings are listed by the runs that they finish. The interv
 too rare to have been seen. The virtual best takes the best run on each instance, which no real solver could.
 {RANKING_METHOD} The mean difference of a pair charges the larger of their two limits, and leaves out cut-off runs too
 rare to have been seen. With more than {_MAX_PAIRED} settings, only the pairs with the first are listed."""
+VIRTUAL_BEST = "virtual best"
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -185,6 +187,47 @@ class _PairwiseComparisons:
         }
 
 
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, _ in groups(tables["par2"], ["unit"]):
+        unit = keys["unit"]
+        suffix = "" if unit == tables["par2"]["unit"].iloc[0] else _SUFFIXES[unit]
+        if (cactus := tables.get("cactus")) is not None:
+            yield Chart(
+                f"cactus{suffix}",
+                "Runs finished against the cost of each, cheapest first. Further right is better.",
+                cactus[cactus["unit"] == unit],
+                x="finished",
+                y="cost",
+                x_label="runs finished",
+                y_label=unit,
+                series=["setting"],
+                panels=["k", "n", "alpha"],
+                style="lines",
+                log="y",
+                behind=VIRTUAL_BEST,
+            )
+        if "paired-costs" not in tables:
+            continue
+        costs = tables["paired-costs"][tables["paired-costs"]["unit"] == unit]
+        outcomes = costs["both_finished"].map({True: "both finished", False: "not both finished"})
+        yield Chart(
+            f"paired{suffix}",
+            "Cost on each instance against that of the first in the table; unfinished runs are at twice their limit.",
+            costs.assign(other=costs["second"], rival=costs["first"], outcome=outcomes).sort_values(
+                "outcome", kind="stable"
+            ),
+            x="first_cost",
+            y="second_cost",
+            x_label=f"{unit} of {{rival}}",
+            y_label=f"{unit} of {{other}}",
+            series=["outcome"],
+            panels=["k", "other", "rival"],
+            style="scatter",
+            log="xy",
+            diagonal=True,
+        )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
     yield from sentences(tables.get("ranking"))
     for keys, ranking in groups(tables["par2"], ["family", "k", "unit"]):
@@ -199,9 +242,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def finding(tables: Tables) -> Finding | None:
     is_tuning = tables["par2"]["solver"][tables["par2"]["setting"] != VIRTUAL_BEST].nunique() == 1
     text = join_sentences(sentences(tables.get("ranking")))
-    return (
-        Finding(text, "cactus", Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON) if text else None
-    )
+    priority = Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON
+    return Finding(text, "cactus", priority, rests_on_seconds(tables.get("ranking"))) if text else None
 
 
 ANALYSIS = Analysis("comparison", METHOD, analyse, charts, conclusions, finding)

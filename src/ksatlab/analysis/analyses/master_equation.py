@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.analyses import energy
-from ksatlab.analysis.analyses.figures.master_equation import charts
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.derived_columns import parameters
 from ksatlab.analysis.formatting import cell_name, format_list
 from ksatlab.analysis.grouping import groups
@@ -78,9 +78,30 @@ def _threshold(plateaus: dict[float, float]) -> pd.DataFrame:
     )
 
 
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["master-equation"]
+    gaps = table.merge(tables["master-equation-gaps"][[*CELL, "gap"]], on=CELL)
+    yield Chart(
+        "master-equation",
+        "Simulated energy, and dashed the rate equations. The legend gives the largest gap, as a share of the start.",
+        gaps.assign(gap=gaps["gap"].map("gap {:.1%}".format)),
+        x="steps_per_n",
+        y="median_energy_per_n",
+        y_label="energy / N",
+        series=["n", "alpha", "gap"],
+        panels=["setting"],
+        style="lines",
+        dashed="predicted_energy_per_n",
+    )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["master-equation-gaps"].to_dict("records"):
         yield f"{cell_name(row)}: the equations stay within {row['gap']:.1%} of the starting energy."
+    yield from _describe_threshold(tables)
+
+
+def _describe_threshold(tables: Tables) -> Iterator[str]:
     if "master-equation-threshold" in tables:
         yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."
 
@@ -91,8 +112,7 @@ def finding(tables: Tables) -> Finding:
         f"The rate equations stay within {gaps['gap'].max():.1%} of the starting energy "
         f"at α = {format_list(gaps['alpha'].unique(), '{:.4g}')}."
     )
-    threshold = list(conclusions(tables))[len(gaps) :]
-    return Finding(" ".join([text, *threshold]), "master-equation", Priority.PRIMARY)
+    return Finding(" ".join([text, *_describe_threshold(tables)]), "master-equation", Priority.PRIMARY)
 
 
 # Each curve takes seconds, or minutes at high density.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.phase_transition import charts
-from ksatlab.analysis.bootstrap import bootstrap_half_points, has_enough_instances
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
+from ksatlab.analysis.crossings import bootstrap_half_points, has_enough_instances
 from ksatlab.analysis.estimators.statistics import (
     MIN_FOR_RESAMPLING,
     Estimate,
@@ -15,7 +15,7 @@ from ksatlab.analysis.estimators.statistics import (
     percentile_interval,
     share,
 )
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences
+from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences, stated
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import SECONDS, STEPS
@@ -159,6 +159,45 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
     return np.column_stack([fits[:, 0], 1 / fits[:, 1]])
 
 
+def charts(tables: Tables) -> Iterator[Chart]:
+    table = tables["satisfiable-share"]
+    by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
+    caption = f"Share of the instances that are satisfiable. {BOUNDS_CAPTION}"
+    yield Chart(
+        "satisfiable-share",
+        caption,
+        table,
+        "alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        level=0.5,
+        **by_size,
+    )
+    caption = f"Median cost of deciding an instance. {BOUNDS_CAPTION}"
+    yield Chart(
+        "hardness",
+        caption,
+        table,
+        "alpha",
+        "median_cost",
+        "median " + " or ".join(table["cost_unit"].unique()),
+        log="y",
+        **by_size,
+    )
+    caption, scaled = "The shares on the fitted finite-size scale.", r"(α − α$_c$) N$^{1/ν}$"
+    yield Chart(
+        "collapse",
+        caption,
+        table,
+        "scaled_alpha",
+        "satisfiable_share",
+        "satisfiable share",
+        scaled,
+        style="scatter",
+        **by_size,
+    )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["transition"].to_dict("records"):
         half, peak = (format_estimate(row, name) for name in ("alpha_half", "alpha_peak"))
@@ -171,7 +210,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    sentences = []
+    sentences, has_peaks = [], []
+    is_timed = bool((tables["satisfiable-share"]["cost_unit"] != STEPS).any())
     for keys, rows in groups(tables["transition"], ["family", "k"]):
         largest = rows[rows["n"] == rows["n"].max()].to_dict("records")
         half = next((row for row in largest if pd.notna(row["alpha_half"])), None)
@@ -187,11 +227,12 @@ def finding(tables: Tables) -> Finding:
         )
         sentence = f"At {cell_name(keys | {'n': rows['n'].max()})}, {crossing}."
         if peaks:
-            is_timed = (tables["satisfiable-share"]["cost_unit"] != STEPS).any()
             cost = f"The cost, which is in {SECONDS} where there are no steps," if is_timed else "The cost"
             sentence += f" {cost} peaks at {format_list(peaks)}."
         sentences.append(sentence)
-    return Finding(join_sentences(sentences), "satisfiable-share", Priority.PRIMARY)
+        has_peaks.append(bool(peaks))
+    in_seconds = is_timed and any(stated(has_peaks))
+    return Finding(join_sentences(sentences), "satisfiable-share", Priority.PRIMARY, in_seconds)
 
 
 ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, conclusions, finding)

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.sweep import charts, figure_name
-from ksatlab.analysis.derived_columns import parameters, swept_parameters
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
+from ksatlab.analysis.derived_columns import parameters, swept_parameters, swept_values
 from ksatlab.analysis.formatting import format_list, join_sentences
 from ksatlab.analysis.grouping import group_numbers, groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
 from ksatlab.analysis.ranking import ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import describe_group, in_order
+from ksatlab.analysis.ranking_text import describe_group, in_order, rests_on_seconds
 from ksatlab.analysis.runs import CELL, ENSEMBLE, Runs, Tables
 from ksatlab.analysis.scores import pools_files
 from ksatlab.study.labels import setting_label
@@ -23,6 +23,14 @@ METHOD = f"""\
 Each swept parameter is shown with the others held fixed, but the grid of each solver is ranked as a whole. The mean
 cost is given where every run finished. The score of the value that did best flatters it. {RANKING_METHOD}"""
 _CURVE = ["parameter", "setting", *ENSEMBLE]
+_FIGURES = {
+    "solved": ("solved_share", "solved share"),
+    "cost": ("median_steps_per_n", "median steps / N"),
+    "mean-cost": ("mean_steps_per_n", "mean steps / N, where all are solved"),
+    "seconds": ("median_cpu_seconds", "median CPU seconds"),
+    "energy": ("mean_best_energy", "mean best energy"),
+    "score": ("mean_score", "mean score"),
+}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -83,6 +91,38 @@ def _most_common_stop(runs: pd.DataFrame) -> Any:
     return next(iter(runs["decimation_stop"].mode()), None) if "decimation_stop" in runs else None
 
 
+def _figure_name(parameter: str, measure: str) -> str:
+    return f"sweep-{re.sub(r'[^A-Za-z0-9_]', '_', parameter)}-{measure}"
+
+
+def charts(tables: Tables) -> Iterator[Chart]:
+    for keys, table in groups(tables["sweep"], ["parameter"]):
+        parameter, values = keys["parameter"], table["value"]
+        is_wide = bool(0 < 30 * values.min() <= values.max())
+        # Where nothing is solved only the energy tells settings apart; where all is, it tells nothing.
+        costs = ["cost", "mean-cost"] if (table["cost_unit"] == "steps").all() else ["cost", "seconds"]
+        shown = ["solved", *costs] if table["solved"].any() else []
+        if table["cutoff"].any():
+            shown += ["energy", "score"] if pools_files(table) else ["energy"]
+        log_x = "x" if is_wide else ""
+        for name in shown:
+            y, label = _FIGURES[name]
+            if y in table:
+                yield Chart(
+                    _figure_name(parameter, name),
+                    f"{label[0].upper()}{label[1:]} against {parameter}. {BOUNDS_CAPTION}",
+                    table,
+                    x="value",
+                    y=y,
+                    parameter=parameter,
+                    y_label=label,
+                    series=legend_without("k"),
+                    panels=["k"],
+                    log=f"{log_x}y" if name in costs else log_x,
+                    marks="decimation_stop" if name == "energy" and "decimation_stop" in table else None,
+                )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
     for group in in_order(tables.get("ranking"), sweeps_first=True):
         yield describe_group(group) + _edge_note(group.iloc[0], tables["sweep"])
@@ -95,8 +135,7 @@ def _edge_note(leader: pd.Series, table: pd.DataFrame) -> str:
         swept = swept[swept["k"] == leader["k"]]
     for keys, rows in groups(swept, ["parameter"]):
         name, values = keys["parameter"], rows["value"]
-        given = re.search(rf" {re.escape(name)}=([-+.\de]+)( |$)", leader["setting"])
-        if given and values.nunique() > 2 and float(given[1]) in (values.min(), values.max()):
+        if values.nunique() > 2 and swept_values(leader).get(name) in (values.min(), values.max()):
             edges.append(name)
     return f" The leader is at the edge of the sweep in {format_list(edges)}." if edges else ""
 
@@ -107,11 +146,10 @@ def finding(tables: Tables) -> Finding | None:
     if measure == "energy" and pools_files(table):
         measure = "score"
     parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
-    return (
-        Finding(join_sentences(sentences), figure_name(parameter, measure), Priority.TUNING)
-        if sentences
-        else None
-    )
+    if not sentences:
+        return None
+    in_seconds = rests_on_seconds(tables["ranking"], sweeps_first=True)
+    return Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING, in_seconds)
 
 
 ANALYSIS = Analysis("sweep", METHOD, analyse, charts, conclusions, finding)

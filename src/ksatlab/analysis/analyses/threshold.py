@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.threshold import charts
-from ksatlab.analysis.bootstrap import bootstrap_half_points, has_enough_instances
-from ksatlab.analysis.derived_columns import parameters
-from ksatlab.analysis.estimators.statistics import MIN_FOR_RESAMPLING, RESAMPLES, percentile_interval, share
+from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.crossings import bootstrap_half_points, has_enough_instances
+from ksatlab.analysis.derived_columns import parameters, swept_values
+from ksatlab.analysis.estimators.statistics import (
+    MIN_FOR_RESAMPLING,
+    RESAMPLES,
+    Estimate,
+    percentile_interval,
+    share,
+)
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number, join_sentences
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
@@ -59,7 +65,11 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             )
         thresholds.append(
             keys
-            | {"sizes_used": len(enclosed), "cutoff": _describe_cutoff(group)}
+            | {
+                "sizes_used": len(enclosed),
+                "cutoff": _describe_cutoff(group),
+                "_swept": group["_swept"].iloc[0],
+            }
             | _extrapolate(group, enclosed)
         )
     if not thresholds:
@@ -79,30 +89,31 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def _extrapolate(runs: pd.DataFrame, points: dict[float, Array]) -> dict[str, Any]:
     """Extrapolate α½ to infinite N with a bootstrap interval, or say in `note` why that cannot be done."""
-    row: dict[str, Any] = dict.fromkeys(["threshold", "threshold_low", "threshold_high"], np.nan)
     if runs["pending"].any():
-        return row | {"note": "no estimate: the study is unfinished"}
+        return _no_estimate("the study is unfinished")
     if rise := _describe_rise(runs):
-        return row | {"note": f"no estimate: the solved share is not monotonic{rise}"}
+        return _no_estimate(f"the solved share is not monotonic{rise}")
     if not has_enough_instances(runs):
-        return row | {
-            "note": f"no estimate: it needs at least {MIN_FOR_RESAMPLING} instances at each density"
-        }
+        return _no_estimate(f"it needs at least {MIN_FOR_RESAMPLING} instances at each density")
     if not points:
-        return row | {"note": "no estimate: the solved share does not pass one half within these densities"}
+        return _no_estimate("the solved share does not pass one half within these densities")
     if len(points) < 2:
-        return row | {"note": "no estimate: the solved share passes one half at only one size"}
+        return _no_estimate("the solved share passes one half at only one size")
     sizes, values = np.array(list(points)), np.array(list(points.values())).T
     values = values[~np.isnan(values).any(axis=1)]
     limits = [np.polyfit(law(sizes), values.T, 1)[1] for law in _LAWS.values()]
     lows, highs = zip(*(percentile_interval(each[1:]) for each in limits), strict=True)
     if highs[0] - lows[0] > runs["alpha"].max() - runs["alpha"].min():
-        return row | {"note": "no estimate: its interval would be wider than the densities studied"}
+        return _no_estimate("its interval would be wider than the densities studied")
     is_proportional = (
         runs["max_seconds"].isna().all() and (runs["max_steps"] / runs["n"]).round(3).nunique() <= 1
     )
     note = None if is_proportional else "the cutoff is not proportional to N"
     return {"threshold": limits[0][0], "threshold_low": min(lows), "threshold_high": max(highs), "note": note}
+
+
+def _no_estimate(reason: str) -> dict[str, Any]:
+    return Estimate(np.nan).columns("threshold") | {"note": f"no estimate: {reason}", "_reason": reason}
 
 
 def _describe_cutoff(runs: pd.DataFrame) -> str:
@@ -135,6 +146,46 @@ def _describe_rise(runs: pd.DataFrame) -> str | None:
     return None
 
 
+def charts(tables: Tables) -> Iterator[Chart]:
+    if "half-points" not in tables:
+        return
+    yield Chart(
+        "solved-share",
+        "Share of runs solved before the cutoff against clause density. Bars are 95% intervals.",
+        tables["solved-share"],
+        x="alpha",
+        y="solved_share",
+        y_label="solved share",
+        series=["n"],
+        panels=legend_without("n", "alpha"),
+        level=0.5,
+    )
+    halves = tables["half-points"]
+    limits = tables["threshold"].rename(columns=lambda name: name.replace("threshold", "alpha_half"))
+    points = [
+        halves.assign(x=halves["n"] ** -0.5, kind="measured"),
+        limits.assign(x=0.0, kind="extrapolated"),
+    ]
+    has_limit = limits["alpha_half"].notna().any()
+    limit = ", with the extrapolated threshold at 0" if has_limit else ""
+    yield Chart(
+        "threshold",
+        f"The density at which half of the runs are solved{limit}.",
+        varying(
+            pd.concat(points, ignore_index=True).dropna(subset="alpha_half"),
+            "x",
+            legend_without("n", "alpha"),
+        ),
+        marks="kind" if has_limit else None,
+        x="x",
+        y="alpha_half",
+        x_label="$N^{-1/2}$",
+        y_label="α at a solved share of ½",
+        series=legend_without("n", "alpha", "k"),
+        panels=["k"],
+    )
+
+
 def _describe_setting(row: dict[str, Any]) -> str:
     """Name a row by all its parameters and its cutoff, since a threshold depends on them."""
     values = parameters(row)
@@ -143,18 +194,14 @@ def _describe_setting(row: dict[str, Any]) -> str:
         for name, value in values.items()
         if name not in KEY_ONLY_ENTRIES and isinstance(value, int | float | str)
     ]
-    setting = row["setting"].split()
-    setting += [word for word in setting_label("", values, shown).split() if word not in setting]
-    return cell_name(row | {"setting": " ".join(setting)}) + (
-        f", within {row['cutoff']}" if row["cutoff"] else ""
-    )
+    setting = setting_label(row["solver"], values, [*swept_values(row), *shown])
+    return cell_name(row | {"setting": setting}) + (f", within {row['cutoff']}" if row["cutoff"] else "")
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["threshold"].to_dict("records"):
         if pd.isna(row["threshold"]):
-            reason = row["note"].partition(": ")[2]
-            yield f"{_describe_setting(row)}: the threshold cannot be told from these data, as {reason}."
+            yield f"{_describe_setting(row)}: the threshold cannot be told from these data, as {row['_reason']}."
         else:
             note = f"; {row['note']}" if pd.notna(row["note"]) else ""
             yield (

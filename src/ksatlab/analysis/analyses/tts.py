@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.analyses.figures.tts import charts
 from ksatlab.analysis.analyses.run_lengths import MIN_REPEATS
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without, varying
 from ksatlab.analysis.estimators.constants import MIN_FOR_MEDIAN
 from ksatlab.analysis.estimators.growth_law import EXPONENTIAL, POWER_LAW, growth_law
 from ksatlab.analysis.estimators.statistics import Estimate
 from ksatlab.analysis.estimators.time_to_solution import HIGHEST, LOWEST, curve, optimum
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number, join_sentences
+from ksatlab.analysis.formatting import (
+    cell_name,
+    format_estimate,
+    format_list,
+    format_number,
+    join_sentences,
+    stated,
+)
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
@@ -101,6 +108,43 @@ def _with_suffix(column: str, suffix: str) -> str:
     return column.removesuffix(end) + suffix + end
 
 
+def charts(tables: Tables) -> Iterator[Chart]:
+    for name, y, unit in (("tts", "tts99", "steps"), ("tts-seconds", "tts99_seconds", "CPU seconds")):
+        if y not in tables["tts"]:
+            continue
+        table = tables["tts"].dropna(subset=y)
+        for x, suffix, log, hint in (
+            ("n", "", "y", " Exponential growth is a straight line."),
+            ("n", "-log-log", "xy", " A power law is a straight line."),
+            ("alpha", "-against-alpha", "y", ""),
+        ):
+            yield Chart(
+                name + suffix,
+                f"Median TTS99 at its best cutoff, in {unit}.{hint} {BOUNDS_CAPTION}",
+                varying(table, x, legend_without(x)),
+                x=x,
+                y=y,
+                y_label=f"TTS99, {unit}",
+                series=legend_without(x, "family", "k"),
+                panels=["family", "k"],
+                log=log,
+            )
+    if (curves := tables.get("tts-cutoffs")) is not None:
+        has_steps = (curves["unit"] == "steps").groupby(curves["setting"].to_numpy()).transform("any")
+        yield Chart(
+            "tts-cutoffs",
+            "Median TTS99 against the cutoff between restarts, from all the data. Its lowest point is too low.",
+            curves[(curves["unit"] == "steps").to_numpy() == has_steps.to_numpy()],
+            x="cutoff",
+            y="tts99",
+            y_label="TTS99",
+            series=["n", "alpha"],
+            panels=[*legend_without("n", "alpha"), "unit"],
+            style="lines",
+            log="xy",
+        )
+
+
 def _unit_of(row: dict[str, Any], column: str) -> tuple[str, str]:
     """Return the suffix and the name of the unit to report: steps if the row has them, and else CPU seconds."""
     return ("", "steps") if pd.notna(row.get(column)) else ("_seconds", "CPU seconds")
@@ -152,13 +196,14 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
+    # A row is reported in seconds if it has no steps.
     if "tts-growth" in tables:
-        return Finding(
-            join_sentences(_laws(tables)),
-            "tts" if "tts99" in tables["tts"] else "tts-seconds",
-            Priority.SCALING,
-        )
-    return Finding(join_sentences(_values(tables)), "tts-cutoffs")
+        laws = stated(tables["tts-growth"].to_dict("records"))
+        in_seconds = any(pd.isna(law.get("sizes_used")) and pd.notna(law["rate_seconds"]) for law in laws)
+        figure = "tts" if "tts99" in tables["tts"] else "tts-seconds"
+        return Finding(join_sentences(_laws(tables)), figure, Priority.SCALING, in_seconds)
+    in_seconds = any(pd.isna(row.get("tts99")) for row in stated(tables["tts"].to_dict("records")))
+    return Finding(join_sentences(_values(tables)), "tts-cutoffs", in_seconds=in_seconds)
 
 
 ANALYSIS = Analysis("tts", METHOD, analyse, charts, conclusions, finding)
