@@ -56,7 +56,7 @@ def _ours(name: str, formula: ksatlab.Formula, seed: int) -> _Result:
     )
     while not search.advance(2**62):
         pass
-    columns = search.checked().columns
+    columns = search.checked().row(0).columns
     cost = np.inf if columns.get("hard_violated") else columns["best_energy"]
     return _Result(cost, columns["flips"] / columns["cpu_seconds"])
 

@@ -11,8 +11,8 @@ import numpy as np
 import ksatlab
 from benchmarks.measure import KSATLAB, heading, row, run, spread
 from benchmarks.pipeline import Study
+from ksatlab.base.rows import Block
 from ksatlab.store.format.hdf5 import open_file
-from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import jobs_of, run_table, write_part
 from ksatlab.store.live.folder import ResultsFolder
 

@@ -21,6 +21,7 @@ import pytest
 import yaml
 
 from ksatlab.cli import steps
+from ksatlab.protocols.columns import MACHINE_DEPENDENT
 from ksatlab.protocols.run import Run
 from ksatlab.runner.control import session
 from ksatlab.runner.control.pending_work import PendingWork
@@ -33,7 +34,6 @@ from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
 from ksatlab.store.export import export_csv
-from ksatlab.store.format.records import MACHINE_DEPENDENT
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.planner import plan_study

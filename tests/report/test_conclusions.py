@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from ksatlab.protocols.stages import details_of
 
 import ksatlab
 from ksatlab.analysis.registry import ANALYSES, find_analysis
-from ksatlab.protocols.stages import details_of
 from ksatlab.report.bibliography import bibliography
 from ksatlab.report.section import write_section
 from ksatlab.store.archives.write import write_archive

@@ -10,12 +10,14 @@ import yaml
 
 import ksatlab
 from ksatlab.formula.stack import Stack
+from ksatlab.protocols.columns import MACHINE_DEPENDENT, STATE
+from ksatlab.protocols.results import unpack_state
 from ksatlab.protocols.run import Run
 from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import built_in_names, find_solver
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.format.hdf5 import open_file
-from ksatlab.store.format.records import MACHINE_DEPENDENT, OWN, STATE, unpack_state
+from ksatlab.store.format.records import OWN
 from ksatlab.store.format.run_files import run_table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
@@ -230,7 +232,7 @@ def test_a_late_solution_is_cut_at_the_step_of_its_budget_and_charged_no_more():
 
     late.search.advance = taking_a_second
     assert late.advance(10**9) and whole.search.is_solved and whole.search.steps > 100
-    columns = late.checked().columns
+    columns = late.checked().row(0).columns
     assert (columns["status"], columns["cpu_seconds"]) == ("cutoff", 0.25)
     assert columns["steps"] == pytest.approx(whole.search.steps / 4, rel=0.03)
 

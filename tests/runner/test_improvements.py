@@ -84,7 +84,7 @@ def test_a_point_lies_in_the_slice_that_reached_its_energy():
         while not searching.advance(steps):
             pass
         ends.append((searching.cpu_seconds, searching.search.best_energy))
-    found = points(searching.checked().series)
+    found = points(searching.checked().row(0).series)
     assert len(found) > 3 * len(ends)
     for seconds, energy in ends:
         assert all((moment <= seconds + 1e-9) == (best >= energy) for moment, best in found if best != energy)
@@ -144,7 +144,7 @@ def test_a_solution_after_the_limit_leaves_no_point():
     late = start("walksat", ksatlab.generate(3, 2000, 3), max_seconds=1)
     late.search._steps_per_second, late.cpu_seconds = 1e15, 1 - 1e-6
     assert late.advance(10**9)
-    found = late.checked()
+    found = late.checked().row(0)
     assert found.columns["status"] == "cutoff"
     assert_is_sound(found.series, found.columns)
     assert late.save()["improvements"][-1] == found.columns["best_energy"] > 0

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import ksatlab
+from ksatlab.base.rows import Row
 from ksatlab.runner.control import job_assignment
 from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.job import stopping, worker
@@ -21,7 +22,6 @@ from ksatlab.runner.site.profile import Site
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format import provenance
-from ksatlab.store.format.rows import Row
 from ksatlab.store.live import integrity, parts
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.stamps import Stamp

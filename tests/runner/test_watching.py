@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import ksatlab
+from ksatlab.base.rows import Row
 from ksatlab.cli import results as commands
 from ksatlab.protocols.run import Run
 from ksatlab.runner.control.status import read_full_status
@@ -21,10 +22,9 @@ from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.progress import Progress
 from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.archives.write import write_archive
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.run_files import read_row, write_run_file
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.snapshots import Snapshot, publish_snapshots, read_snapshots
+from ksatlab.store.live.under_way import Snapshot, publish_snapshots, read_snapshots
 from ksatlab.study.planner import plan_study
 from tests.support import (
     command,

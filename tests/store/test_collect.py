@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pytest
 
+from ksatlab.base.rows import Block
 from ksatlab.cli import steps
 from ksatlab.store.archives.merge import merge_runs
 from ksatlab.store.format.hdf5 import open_file
-from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import jobs_of, run_table, write_part
 from ksatlab.store.live import collect
 from ksatlab.store.live.folder import ResultsFolder

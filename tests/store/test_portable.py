@@ -7,7 +7,7 @@ import h5py
 import pytest
 
 import ksatlab
-from ksatlab.solvers.external.parameters import hashed_files
+from ksatlab.solvers.external.parameters import declared_files
 from ksatlab.store.archives.info import describe_results
 from ksatlab.store.archives.portable import without_folders
 from ksatlab.store.archives.replay import replay
@@ -120,7 +120,7 @@ def test_alone_it_names_all_that_it_lacks(made, tmp_path, monkeypatch):
         ("file", "data/model.txt"): "missing",
         ("program", "./solver.sh"): "missing",
         ("file", "answer"): "missing",
-        ("program", "inner"): "missing",
+        ("file", "inner"): "missing",
     }
     assert needs(tmp_path / "a.h5") == lacking | {("Python module", "numpy"): "found"}
     shown = command("info", archive, cwd=tmp_path).stdout
@@ -215,7 +215,7 @@ def test_a_plan_that_does_not_list_a_programs_files_still_names_them():
         "command": ["python3", "-u", "s.py", "--mode", "fast", "0.5", "conf/a", "{file}"],
         "inputs": ["model"],
     }
-    found = hashed_files(params | {"sha256": list("abcd")}, None)
+    found = declared_files(params | {"sha256": list("abcd")}, None)
     assert found == [("python3", "a"), ("s.py", "b"), ("conf/a", "c"), ("model", "d")]
 
 

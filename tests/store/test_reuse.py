@@ -2,7 +2,7 @@
 
 import pytest
 
-from ksatlab.solvers.stop_reasons import StopReason, stop_reason
+from ksatlab.solvers.interface import StopCode, stop_reason
 from ksatlab.store.live.reuse import Extent
 from ksatlab.study.runs import Cutoff
 
@@ -31,6 +31,6 @@ def test_a_run_whose_minisat_answer_was_not_read_is_never_reused():
     assert stored(sentence, params='{"command": ["kissat"]}').answers(cutoff)
 
 
-@pytest.mark.parametrize("code", StopReason)
+@pytest.mark.parametrize("code", StopCode)
 def test_each_stored_sentence_reads_back_as_its_code(code):
     assert stop_reason(code.sentence) is code

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ksatlab.base.rows import Row
 from ksatlab.store.format import table as tables
 from ksatlab.store.format.chunks import ChunkReader, ChunkWriter, Compression
 from ksatlab.store.format.hdf5 import (
@@ -15,7 +16,6 @@ from ksatlab.store.format.hdf5 import (
     is_intact,
     open_file,
 )
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.table import Table, write_table
 from tests.support import flip_byte
 

@@ -4,7 +4,7 @@ from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.plurals import agreeing, format_count
-from ksatlab.store.format.cpus import SEPARATOR
+from ksatlab.protocols.columns import CPU_SEPARATOR
 
 
 def caveats(runs: Runs, finding: Finding) -> list[str]:
@@ -16,6 +16,6 @@ def caveats(runs: Runs, finding: Finding) -> list[str]:
         return []
     models = format_list(f"{model} ({format_count(count, 'run')})" for model, count in counts.items())
     text = f"Warning: these results mix {len(counts)} CPU models, whose seconds are not comparable: {models}."
-    if moved := sum(count for name, count in runs.cpus.value_counts().items() if SEPARATOR in name):
+    if moved := sum(count for name, count in runs.cpus.value_counts().items() if CPU_SEPARATOR in name):
         text += f" {format_count(moved, 'run')} {agreeing(moved, 'was', 'were')} computed on more than one."
     return [text]

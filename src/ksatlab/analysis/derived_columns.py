@@ -8,8 +8,8 @@ import pandas as pd
 
 from ksatlab.analysis.grouping import distinct_rows, expanded, group_numbers, groups
 from ksatlab.formula.ensembles.uniform import ALPHA_SAT
-from ksatlab.solvers.stop_reasons import StopReason, stop_reason
-from ksatlab.store.live.pending import PENDING
+from ksatlab.solvers.interface import StopCode
+from ksatlab.store.live.under_way import PENDING
 from ksatlab.study.labels import setting_label, varying_parameters
 
 _KIND = [
@@ -22,7 +22,7 @@ _KIND = [
         "max_steps",
         "max_seconds",
         "status",
-        "reason",
+        "stop_code",
     ),
     *("family", "k", "n", "alpha", "max_weight", "is_random", "is_uniform"),
 ]
@@ -103,10 +103,9 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
     # A search that ends of its own accord would not have finished by any cutoff, however early it stopped.
     frame["gave_up"] = frame["ended"] & (frame["status"] == "cutoff") & (frame["protocol"] == "solve")
     # A program that reached its `time_limit` is censored at the steps that it had taken.
-    stops = frame["reason"].map(stop_reason, na_action="ignore")
-    timed_out = (stops == StopReason.TIME_LIMIT) & frame["has_steps"]
+    timed_out = (frame["stop_code"] == StopCode.TIME_LIMIT) & frame["has_steps"]
     frame["gave_up"] &= ~timed_out
-    frame["out_of_time"] = stops.isin([StopReason.TIME_LIMIT, StopReason.MAX_SECONDS])
+    frame["out_of_time"] = frame["stop_code"].notna()
     frame["is_timed"] = frame["max_seconds"].notna() | timed_out
     frame["decimates"] = (frame["step_kind"] == "step after decimation") & (frame["protocol"] == "solve")
     # Files of mixed clause lengths belong to no ensemble, so they are pooled.
@@ -132,7 +131,7 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
         "protocol",
         "family",
         "status",
-        "reason",
+        "stop_code",
         "step_kind",
         "is_random",
     )

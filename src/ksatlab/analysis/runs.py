@@ -15,19 +15,18 @@ from ksatlab.analysis.derived_columns import (
 )
 from ksatlab.analysis.grouping import distinct_rows, expanded, group_numbers, rows_at, select
 from ksatlab.base.arrays import slices
+from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
-from ksatlab.protocols.columns import COLUMNS
+from ksatlab.protocols.columns import COLUMNS, CPU_SEPARATOR, PAUSED
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.solvers.interface import IMPROVEMENTS
-from ksatlab.store.format.cpus import SEPARATOR
 from ksatlab.store.format.instance_files import build_formula
 from ksatlab.store.format.provenance import TIMING, TIMING_VERSION
-from ksatlab.store.format.records import MEASURE_ERRORS, MEASURES, detail_group
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.run_files import Jobs
 from ksatlab.store.format.table import Table
 from ksatlab.store.frames import FrameBuilder
-from ksatlab.store.live.pending import pending_runs
+from ksatlab.store.live.under_way import pending_runs
 from ksatlab.store.results import ResultFiles, rows_of
 from ksatlab.study.keys import KeyIndex, keys_from_hex
 from ksatlab.study.plan import ExperimentPlan
@@ -109,7 +108,10 @@ class Runs:
         The index of a stored run is its number for `ResultFiles.row`.
         """
         plan, total = results.plan.experiment(experiment), 0
-        builder, numbers = FrameBuilder([*_LOADED, *(["details"] if plan.measures else [])]), []
+        builder, numbers = (
+            FrameBuilder([*_LOADED, *(["measures", "measure_errors"] if plan.measures else [])]),
+            [],
+        )
         for table in results.tables:
             builder.add_table(table, rows := rows_of(table, experiment))
             numbers.append(total + rows)
@@ -120,7 +122,9 @@ class Runs:
             pending_keys.append(keys_from_hex(block.columns["run"]))
         frame = builder.frame()
         if plan.measures:
-            frame = frame.join(_measure_columns(frame.pop("details").tolist()))
+            frame = frame.join(
+                _measure_columns(frame.pop("measures").tolist(), frame.pop("measure_errors").tolist())
+            )
         if stored < total:
             frame.index = np.concatenate([*numbers, total + np.arange(len(frame) - stored)])
         files = {file.id for ensemble in plan.ensembles for file in ensemble.files}
@@ -148,7 +152,8 @@ class Runs:
     def _find_paused(self, results: ResultFiles, keys: Array, first_index: int) -> None:
         """Match the pending runs, which have those keys, with the rows that hold what they have found so far."""
         for table in results.paused:
-            if len(rows := rows_of(table, self._experiment)):
+            rows = rows_of(table, self._experiment)
+            if len(rows := rows[table.array("status")[rows] == PAUSED.encode()]):
                 pending, own = KeyIndex(keys_from_hex(table.array("run")[rows])).pairs(keys)
                 numbers = pd.Series(rows[own], first_index + pending)
                 self._paused = table, numbers[~numbers.index.duplicated()]
@@ -187,20 +192,20 @@ class Runs:
     @cached_property
     def cpus(self) -> pd.Series:
         """This has the CPU model or models of each run of `frame`, where that is known."""
-        return pd.Series(self._results.cpus[self.frame.index] if self._results else [], dtype=object).dropna()
+        return self.frame["cpu"].dropna()
 
     @property
     def cpu_counts(self) -> dict[str, int]:
         """So many runs were computed on each CPU model, wholly or in part."""
         counts = Counter[str]()
         for models, count in self.cpus.value_counts().items():
-            counts.update(dict.fromkeys(models.split(SEPARATOR), count))
+            counts.update(dict.fromkeys(models.split(CPU_SEPARATOR), count))
         return dict(sorted(counts.items()))
 
     @property
     def earlier_timings(self) -> int:
         """So many short runs were timed with Python's set-up included, if other runs were timed without it."""
-        earlier = [job for job, record in self.jobs.items() if record.get(TIMING, 1) < TIMING_VERSION]
+        earlier = [job for job, record in self.jobs.items() if record[TIMING] < TIMING_VERSION]
         if len(earlier) in (0, len(self.jobs)):
             return 0
         frame = self.frame
@@ -220,8 +225,8 @@ class Runs:
 
     def exact_energy(self, index: Any) -> int | float:
         """Return a run's best energy, which the column `energy` rounds to a double."""
-        details = self._results.row(index).columns["details"] if self._results else None
-        return json.loads(details or "{}").get("best_energy", float(self.planned["energy"][index]))
+        exact = self._results.row(index).columns["exact_energy"] if self._results else None
+        return int(exact) if exact else float(self.planned["energy"][index])
 
     def series(self, name: str, runs: pd.DataFrame) -> Iterator[tuple[Any, dict[str, Array]]]:
         """Yield the index and the named series, such as the trace, of each of `runs` that has that series."""
@@ -236,16 +241,16 @@ class Runs:
             first += len(table)
 
 
-def _measure_columns(details: list[str | None]) -> pd.DataFrame:
+def _measure_columns(cells: list[str | None], error_cells: list[str | None]) -> pd.DataFrame:
     values = pd.concat(
         pd.DataFrame(
-            [detail_group(text, MEASURES) for text in details[part]],
+            list(map(from_json_cell, cells[part])),
             range(part.start, part.stop),
             dtype=float,
         )
-        for part in list(slices(len(details))) or [slice(0, 0)]
+        for part in list(slices(len(cells))) or [slice(0, 0)]
     )
-    errors = pd.Series([detail_group(text, MEASURE_ERRORS) or None for text in details], dtype=object)
+    errors = pd.Series([from_json_cell(text) or None for text in error_cells], dtype=object)
     return values.rename(columns=lambda name: f"{MEASURE_PREFIX}{name}").assign(measure_errors=errors)
 
 

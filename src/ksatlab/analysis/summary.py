@@ -13,7 +13,7 @@ from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import CELL, MEASURE_PREFIX, Runs
 from ksatlab.base.plurals import format_count
-from ksatlab.protocols.stages import STAGES
+from ksatlab.protocols.columns import SOLVING_STAGES
 
 # The summary's column mean_NAME is ours for these names, and holds a user's measure for any other.
 _OUR_MEANS = ("steps_per_n", "best_energy", "planted_distance", "score")
@@ -37,7 +37,9 @@ def summarise(runs: Runs) -> pd.DataFrame:
         if planned["hard_violated"].notna().any():
             counts["feasible"] = int(planned["feasible"].sum())
         if planned["decimates"].any():
-            counts |= {f"solved_by_{stage}": int((planned["solved_by"] == stage).sum()) for stage in STAGES}
+            counts |= {
+                f"solved_by_{stage}": int((planned["solved_by"] == stage).sum()) for stage in SOLVING_STAGES
+            }
         known = planned[planned["status"] != "failed"] if counts["failed"] else planned
         is_searched = len(known) and (known["protocol"] != "survey").any()
         estimates = _estimates(known) if is_searched else {}

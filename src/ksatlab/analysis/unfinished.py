@@ -11,9 +11,8 @@ from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
-from ksatlab.store.format.rows import Row
-from ksatlab.store.live.paused import history_of
-from ksatlab.store.live.snapshots import describe_trend, energy_at_half
+from ksatlab.base.rows import Row
+from ksatlab.store.live.under_way import describe_trend, energy_at_half, history_of
 
 _MAX_RUNS, _MAX_TRACES = 1000, 20  # of each cell
 _DECADES = 3
@@ -32,10 +31,10 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         longest = group.sort_values(["steps", "cpu_seconds"], ascending=False, kind="stable").head(_MAX_RUNS)
         drawn = set(longest.index[:_MAX_TRACES])
         for index, row in runs.paused_rows(longest):
-            steps, seconds = row.columns["steps"], row.columns["cpu_seconds"]
-            at_half = energy_at_half(history_of(row.series), seconds if steps is None else steps)
             rows.append(
-                cell | {name: row.columns[name] for name in _RUN_COLUMNS} | {"best_energy_at_half": at_half}
+                cell
+                | {name: row.columns[name] for name in _RUN_COLUMNS}
+                | {"best_energy_at_half": energy_at_half(row)}
             )
             if index in drawn and (points := _points(row)):
                 traces.append(pd.DataFrame(cell | {"run": row.columns["run"]} | points))

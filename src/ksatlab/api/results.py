@@ -11,11 +11,13 @@ import pandas as pd
 from ksatlab.api.arguments import PathLike
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.plurals import format_count
+from ksatlab.base.rows import Row
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula
+from ksatlab.protocols.columns import PAUSED, STATE
+from ksatlab.protocols.results import assignment_of
 from ksatlab.solvers.local.engine.blocks import TRACE
-from ksatlab.store.format.records import PAUSED, STATE, assignment_of, cutoff_of
-from ksatlab.store.format.rows import Row
+from ksatlab.store.format.records import cutoff_of
 from ksatlab.store.frames import run_frame, with_parameters, with_user_columns
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.bundled import locate_results

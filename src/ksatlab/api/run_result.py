@@ -3,9 +3,10 @@
 import json
 from typing import TYPE_CHECKING, Any
 
+from ksatlab.base.rows import Row
 from ksatlab.formula.assignment import to_literals
-from ksatlab.protocols.columns import COLUMNS, distinct_names
-from ksatlab.protocols.run import Checked
+from ksatlab.protocols.columns import distinct_names
+from ksatlab.protocols.results import assignment_of, from_json_cell, public_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ class Result:
             means that there is no solution, "optimum" that the solver claims its assignment to be optimal,
             and "failed" that an external program crashed or gave an unusable answer.
         reason (str | None): Why the run failed, or which limit stopped it.
+        stop_code (str | None): "max_seconds" or "time_limit" if that clock stopped the run.
         steps (int | None): The number of steps taken.
         flips (int | None): The number of flips made.
         best_energy (float | None): The number of clauses that the best assignment violates, or their total
@@ -49,20 +51,21 @@ class Result:
         m (int): The number of clauses.
         alpha (float | None): The clause density m / n.
         host (str): The name of the machine that computed the run.
+        cpu (str): The model of its CPU.
+        times_estimated (bool): Whether a study has estimated the times of the run's improvements.
         protocol (str): What the run did with the solver. Outside a study it is always "solve".
         repeat (int): The number of the repeat. Outside a study it is always 0.
         experiment, family, job, max_seconds, max_weight, protocol_params, rank (None): These columns have
             values only in a study.
     """
 
-    def __init__(self, columns: dict[str, Any], found: Checked) -> None:
-        details = {name: value for name, value in found.details.items() if not isinstance(value, dict)}
-        self._columns = dict.fromkeys(COLUMNS) | columns | found.columns | details
-        del self._columns["ended"]
-        names = distinct_names(found.own_columns, {*details, *json.loads(columns["params"])}, "solver_")
-        self._own_columns = {names[name]: value for name, value in found.own_columns.items()}
+    def __init__(self, columns: dict[str, Any], found: Row) -> None:
+        self._found = Row(found.columns | columns, found.series)
+        self._columns = public_columns(self._found.columns)
+        own = from_json_cell(found.columns["own_columns"])
+        names = distinct_names(own, {*self._columns, *json.loads(columns["params"])}, "solver_")
+        self._own_columns = {names[name]: value for name, value in own.items()}
         self._columns |= self._own_columns
-        self._found = found
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._columns:
@@ -72,7 +75,8 @@ class Result:
     @property
     def assignment(self) -> list[int] | None:
         """The best assignment as a list of signed literals, or None if the solver gave no assignment."""
-        return None if self._found.assignment is None else to_literals(self._found.assignment)
+        values = assignment_of(self._found)
+        return None if values is None else to_literals(values)
 
     @property
     def trace(self) -> "pd.DataFrame":

@@ -16,6 +16,7 @@ from ksatlab.api.formulas import as_assignment, as_formula
 from ksatlab.api.run_result import Result
 from ksatlab.base.errors import InputError, warn
 from ksatlab.base.hashing import digest
+from ksatlab.base.machine import cpu_name
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.parameters import integer, real
 from ksatlab.base.paths import locate
@@ -23,8 +24,8 @@ from ksatlab.base.plurals import format_count
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import Run
+from ksatlab.solvers.interface import StopCode
 from ksatlab.solvers.registry import FOR_HARD_CLAUSES, find_solver, load_plugin, plug_in
-from ksatlab.solvers.stop_reasons import StopReason
 from ksatlab.solvers.user.loading import Plugin
 
 Start = Iterable[int] | PathLike | Result
@@ -127,6 +128,7 @@ class Request:
             "instance": None if isinstance(source, Formula) else Path(source).name,
             "repeat": 0,
             "host": socket.gethostname(),
+            "cpu": cpu_name(),
             "seed": self._seed,
             "protocol": setting.protocol,
         }
@@ -150,12 +152,12 @@ def solve_with_callback(
         is_done = run.advance(NO_LIMIT if max_steps is None else max_steps)
         if is_timed_here and limits.seconds_left() <= 0:
             break
-    found = run.checked()
+    found = run.checked().row(0)
     if found.columns["status"] == "cutoff" and not (found.columns["ended"] or found.columns["reason"]):
         causes = {"max_steps was reached": is_done, "it was interrupted": was_signalled()}
-        found.columns["reason"] = next(
-            (text for text, holds in causes.items() if holds), StopReason.TIME_LIMIT.sentence
-        )
+        found.columns["reason"] = next((text for text, holds in causes.items() if holds), None)
+        if not found.columns["reason"]:
+            found.columns.update(reason=StopCode.TIME_LIMIT.sentence, stop_code=StopCode.TIME_LIMIT.value)
     if (violated := found.columns.get("hard_violated")) and found.columns["status"] == "cutoff":
         warn(_infeasible(request.solver.name, violated))
     return Result(columns | {"max_steps": max_steps}, found)

@@ -109,7 +109,7 @@ class Search:
         Returns:
             The `Result` that `solve` would return with the current step as its cutoff.
         """
-        return Result(self._columns | {"max_steps": self.steps}, self._run.checked())
+        return Result(self._columns | {"max_steps": self.steps}, self._run.checked().row(0))
 
     def __repr__(self) -> str:
         energies = f"energy={self.energy} best_energy={self.best_energy}"

@@ -7,6 +7,7 @@ import functools
 import gc
 import math
 import os
+import platform
 import signal
 import tempfile
 from collections.abc import Iterator
@@ -121,3 +122,12 @@ def fallback_cache() -> Path:
     with contextlib.suppress(OSError):
         return Path(tempfile.mkdtemp(prefix="ksatlab-cache-"))
     return Path(os.devnull)  # No folder is writable, so nothing is cached.
+
+
+@functools.cache
+def cpu_name() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()

@@ -11,5 +11,7 @@ Record = Any
 Params = dict[str, Any]
 # Series holds named groups of equally long columns, such as {"trace": {"step": ..., "energy": ...}}.
 Series = dict[str, dict[str, Array]]
-# This maps the name of each file of a user's code to its `hashing.short_sha256`.
+# This maps the name of each file of a user's code or data to the first 16 hex digits of its SHA-256.
 Code = dict[str, str]
+# This has the files that a result rests on, by their *owner*: the plugin, command or measure that read them.
+Reads = dict[str, Code]

@@ -9,7 +9,7 @@ from ksatlab.formula.ensembles.interface import UNIFORM
 from ksatlab.runner.control.status import Status
 from ksatlab.runner.control.status_details import Record
 from ksatlab.runner.progress import format_seconds
-from ksatlab.store.live.snapshots import describe_trend
+from ksatlab.store.live.under_way import describe_trend
 
 _MAX_CELLS, _MAX_RUNS = 30, 15
 _KEY_DIGITS = 10

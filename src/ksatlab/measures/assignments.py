@@ -7,9 +7,11 @@ from ksatlab.formula.stack import Stack
 from ksatlab.measures.recount import Recounts
 from ksatlab.measures.whitening import CORE, whiteness_depths
 
+ASSIGNMENT_MEASURES = ("hard_violated", "planted_distance", "awd", "core_fraction")
+
 
 def assignment_measures(stack: Stack, assignments: Array, counted: Recounts) -> Array:
-    """Return four rows, named as below, with a column for each assignment. What does not apply is NaN."""
+    """Return a row for each of `ASSIGNMENT_MEASURES`, with a column for each assignment. What does not apply is NaN."""
     formula = stack.shape
     values, n = np.full((4, len(assignments)), np.nan), max(formula.n, 1)
     hard_violated, planted_distance, awd, core_fraction = values

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.hashing import digest
 from ksatlab.base.parameters import KEYED_AS, Parameter
-from ksatlab.base.types import Code, Params
+from ksatlab.base.types import Code, Params, Reads
 from ksatlab.solvers.interface import Search, Setup, Solver
 from ksatlab.solvers.registry import built_in_names, find_solver
 
@@ -90,8 +91,22 @@ class Setting:
             fields["probes"] = list(self.probes)
         return fields
 
+    @property
+    def reads(self) -> Reads:
+        """These are the user's files that every run needs. A plugin's runs may read more."""
+        return {owner_of(self.key_fields()): self.code} if self.plugin or self.solver == "external" else {}
+
     def plain(self) -> "Setting":
         """Return the setting of the same solver under the protocol `solve`, without probes."""
         return Setting(
             self.solver, self.revision, self.params, folder=self.folder, plugin=self.plugin, code=self.code
         )
+
+
+def owner_of(fields: Params) -> str:
+    """Return an id of the plugin file or the command whose code a setting runs. `fields` are its key fields."""
+    params = fields["params"]
+    if fields["solver"] == "external":
+        return digest(params["command"])
+    finisher = params.get("finisher")
+    return str((finisher if isinstance(finisher, dict) else fields)["revision"])

@@ -3,29 +3,24 @@
 import math
 import weakref
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from ksatlab.base.clock import cpu_time
 from ksatlab.base.errors import KsatlabError
+from ksatlab.base.hashing import canonical
 from ksatlab.base.numbers import NO_LIMIT
-from ksatlab.base.types import Array, Code, Series
+from ksatlab.base.rows import Block
+from ksatlab.base.types import Array, Reads, Series
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.stack import Stack
-from ksatlab.measures.assignments import assignment_measures
 from ksatlab.measures.probes import ProbedSearch
-from ksatlab.measures.recount import Recounts, recount_all
-from ksatlab.protocols.claims import (
-    CheckedBlock,
-    RecountError,
-    check_external,
-    checked_block,
-    false_claim,
-)
-from ksatlab.protocols.columns import ASSIGNMENT_MEASURES, COLUMNS
+from ksatlab.measures.recount import recount_all
+from ksatlab.protocols.claims import RecountError, check_external, checked_block, checked_outcome
+from ksatlab.protocols.columns import PAUSED, RUN_SCHEMA
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
 from ksatlab.solvers.improvements import (
@@ -36,24 +31,28 @@ from ksatlab.solvers.improvements import (
     ending_at,
     estimated_seconds,
 )
-from ksatlab.solvers.interface import IMPROVEMENTS, SLICE_SECONDS, Saved, Search, Setup, Staged
+from ksatlab.solvers.interface import (
+    IMPROVEMENTS,
+    SLICE_SECONDS,
+    Outcome,
+    Saved,
+    Search,
+    Setup,
+    Staged,
+    StopCode,
+)
 from ksatlab.solvers.local.engine.layouts.choice import COUNTS
 from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import find_solver, load_plugin
-from ksatlab.solvers.stop_reasons import StopReason
 
 CUT_AT_STAGE = "cut_at_stage"  # This detail holds the `Staged.stage` at which a run ran out of time.
 
 
-@dataclass
-class Checked:
-    """An outcome that has passed the recount, with the measures of its assignment."""
+class BlockError(Exception):
+    """The run of that number in a block has failed with that error."""
 
-    columns: dict[str, Any]
-    details: dict[str, Any]
-    assignment: Array | None
-    series: Series
-    own_columns: dict[str, Any]
+    def __init__(self, number: int, error: Exception) -> None:
+        self.number, self.error = number, error
 
 
 class Run:
@@ -78,8 +77,13 @@ class Run:
         should_stop: Callable[[], bool] | None = None,
     ) -> None:
         folder = Path(setting.folder)
-        if setting.plugin:
-            load_plugin(Path(setting.plugin), folder)
+        # Settings that differ in a text may read different files.
+        texts = {
+            name: value for name, value in setting.params.items() if isinstance(value, str | list | dict)
+        }
+        self._plugin = setting.plugin and load_plugin(
+            Path(setting.plugin), folder, canonical([setting.solver, texts])
+        )
         solver, protocol = find_solver(setting.solver), find_protocol(setting.protocol)
         if (solver.revision, protocol.revision) != (setting.revision, setting.protocol_revision):
             raise KsatlabError(
@@ -89,9 +93,8 @@ class Run:
             )
         solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula, self._setting, self._solver, self._protocol = formula, setting, solver, protocol
-        if setting.code and (
-            changed := [name for name, h in self.code.items() if setting.code.get(name, h) != h]
-        ):
+        now = solver.code(setting.params, folder) if setting.code else {}
+        if changed := [name for name, version in now.items() if setting.code.get(name, version) != version]:
             raise KsatlabError(f"{', '.join(changed)} has changed since this run was planned")
         layout = COUNTS if setting.probes else None  # The probes read this layout's arrays.
         self._budget = max_seconds if max_seconds and solver.step_kind else math.inf
@@ -120,7 +123,7 @@ class Run:
             self._estimate_improvements()
 
     def _estimate_improvements(self) -> None:
-        """Make up for a checkpoint that was saved without `max_seconds`, or by a release that timed nothing."""
+        """Make up for a checkpoint that was saved without `max_seconds`."""
         if (energy := self.search.best_energy) is None:
             return
         if self._solver.family == "local":  # The others spend time before their first step.
@@ -142,9 +145,10 @@ class Run:
         return search
 
     @property
-    def code(self) -> Code:
-        """These are the hashes of the user's code that the run has used so far, as `Solver.code` describes them."""
-        return self._setting.code | self._solver.code(self._setting.params, Path(self._setting.folder))
+    def reads(self) -> Reads:
+        """These are the user's files that the run's solver may have used so far."""
+        seen = self._plugin.project.reads.code() if self._plugin else {}
+        return {owner: planned | seen for owner, planned in self._setting.reads.items()}
 
     def advance(self, max_steps: int) -> bool:
         """Search for one time slice. Return whether the run has ended, or reached its cutoff in steps or seconds."""
@@ -200,59 +204,53 @@ class Run:
         points = as_saved(self._improvements.points()) if self._improvements else {}
         return saved | points | {"cpu_seconds": np.array(self.cpu_seconds)}
 
-    def checked(self) -> Checked:
-        """Recount the search's outcome and measure its assignment.
+    def checked(self, *, with_state: bool = False) -> Block:
+        """Recount the search's outcome, and return its row. `with_state` adds the state of a run that can go on.
 
         A false claim raises RecountError, except that an external program's false claim gives a failed run.
         """
         outcome = self.search.outcome()
         if self._is_out_of_time:
             stage = {CUT_AT_STAGE: self.search.stage} if isinstance(self.search, Staged) else {}
+            code = StopCode.MAX_SECONDS
             outcome = replace(
-                outcome, ended=False, reason=StopReason.MAX_SECONDS.sentence, details=outcome.details | stage
+                outcome, ended=False, reason=code.sentence, stop_code=code, details=outcome.details | stage
             )
-        recounts = (
-            None
-            if outcome.assignment is None
-            else recount_all(Stack.of_one(self.formula), outcome.assignment[None])
-        )
-        counted = recounts.of(0) if recounts else None
+        stack = Stack.of_one(self.formula)
+        counted = None if outcome.assignment is None else recount_all(stack, outcome.assignment[None])
         if outcome.is_external and counted:
-            outcome = check_external(outcome, counted, is_weighted=self.formula.weights is not None)
-        elif fault := false_claim(outcome, counted):
-            raise RecountError(fault)
-        starts = outcome.chain_starts
-        columns: dict[str, Any] = {
-            "status": outcome.status,
-            "reason": outcome.reason,
-            "ended": outcome.ended,
-            "steps": outcome.steps,
-            "flips": outcome.flips,
-            "chain_length": (outcome.steps or 0) / starts - 1 if starts else None,
-            "cpu_seconds": self.cpu_seconds if outcome.cpu_seconds is None else outcome.cpu_seconds,
-        }
-        if outcome.assignment is not None and recounts:
-            columns |= self._measures(outcome.assignment, recounts)
+            outcome = check_external(outcome, counted.of(0), is_weighted=self.formula.weights is not None)
+        seconds = self.cpu_seconds if outcome.cpu_seconds is None else outcome.cpu_seconds
         series = outcome.series
-        if self._setup.max_seconds and "best_energy" in columns:
-            points = ending_at(self._points(series), columns["cpu_seconds"], columns["best_energy"])
-            series = series | {IMPROVEMENTS: as_series(points)}
-        return Checked(columns, outcome.details, outcome.assignment, series, outcome.own_columns)
+        if self._setup.max_seconds and counted and outcome.assignment is not None:
+            series = series | {
+                IMPROVEMENTS: as_series(ending_at(self._points(series), seconds, counted.energy[0]))
+            }
+        saved = self.save() if with_state and not outcome.ended else None
+        return checked_outcome(replace(outcome, cpu_seconds=seconds, series=series), stack, counted, saved)
+
+    def paused(self) -> Block | None:
+        """Return the row of the run as it is under way, with its state, or None if it cannot be resumed."""
+        if not (saved := self.save()):
+            return None
+        stack, outcome = Stack.of_one(self.formula), Outcome(PAUSED, False, None)
+        found = checked_outcome(outcome, stack, None, saved)
+        if self.search.best_energy is not None:
+            checked = self.checked()
+            found = Block(checked.columns, checked.series | found.series)
+        progress = {
+            "status": PAUSED,
+            "ended": False,
+            "steps": self.search.steps,
+            "cpu_seconds": self.cpu_seconds,
+        }
+        return found.with_values(RUN_SCHEMA, **progress)
 
     def _points(self, series: Series) -> Array:
         """Return the improvements so far. An external program brings its own."""
         if IMPROVEMENTS in series:
             return np.rec.fromarrays(list(series[IMPROVEMENTS].values()), POINT)
         return self._improvements.points()
-
-    def _measures(self, values: Array, counted: Recounts) -> dict[str, Any]:
-        measured = assignment_measures(Stack.of_one(self.formula), values[None], counted)[:, 0].tolist()
-        known = {
-            name: COLUMNS[name](v)
-            for name, v in zip(ASSIGNMENT_MEASURES, measured, strict=True)
-            if not math.isnan(v)
-        }
-        return {"best_energy": counted.of(0).energy} | known
 
     @property
     def suits_blocks(self) -> bool:
@@ -261,22 +259,28 @@ class Run:
             isinstance(self.search, LocalSearch) and self._setup.saved is None and self._setup.initial is None
         )
 
-    def finish_block(self, seeds: list[int], stack: Stack) -> CheckedBlock | None:
+    def finish_block(self, seeds: list[int], stack: Stack) -> Block | None:
         """Finish the runs with those seeds on those formulas, as far as one time slice allows.
 
         This is the quick way through short runs. This object must be the first of them, and new. Unless all are
         finished, it then stands for the first that is not, and `advance` carries that on. The result is None if no
-        run was finished.
+        run was finished. Any error is raised as a BlockError.
         """
         search, setup = cast(LocalSearch, self.search), self._setup
         if not stack.is_single:  # The buffers for this formula suffice for all.
             search = cast(LocalSearch, self._start(replace(setup, formula=stack.widest)))
-        if not (finished := search.finish_block(seeds, stack, setup.max_steps, self._budget)):
-            return None
+        try:
+            finished = search.finish_block(seeds, stack, setup.max_steps, self._budget)
+            if not finished:
+                return None
+            block = checked_block(finished, stack, search.weights) if len(finished.results) else None
+        except Exception as error:
+            number = error.number if isinstance(error, RecountError) else search.run_in_block
+            raise BlockError(min(number, len(seeds) - 1), error) from error
         if (done := len(finished.results)) < len(seeds):
             self.formula = stack.formulas[stack.which[done]]
             self._setup = replace(setup, formula=self.formula, seed=seeds[done])
             # Only `advance` can cut a run at its budget, so a run that has gone beyond that begins again.
             self.search = search if search.seconds <= self._budget else self._start(self._setup)
             self.cpu_seconds = self._clock()
-        return checked_block(finished, stack, search.weights) if done else None
+        return block

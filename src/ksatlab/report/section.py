@@ -15,11 +15,11 @@ from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.interface import Reading
 from ksatlab.base.csv_cells import as_cell
 from ksatlab.base.files import replacing, temporary_folder, write_text
+from ksatlab.protocols.columns import CPU_SEPARATOR
 from ksatlab.report.contents import Contents
 from ksatlab.report.plotting_pool import plot_chart
 from ksatlab.report.tables import page_table
 from ksatlab.report.user_analyses import run_user_analyses
-from ksatlab.store.format.cpus import CPU, SEPARATOR, models_by_host
 from ksatlab.store.live.analysis_outputs import store_outputs
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.outputs import replace_outputs
@@ -47,7 +47,9 @@ def write_section(
     check_experiment_name(name)  # The name becomes a path, and an archive may come from anywhere.
     contents = Contents(results, name)
     if load_results and contents.experiment.user_analyses:
-        outputs = list(run_user_analyses(contents.experiment, contents.runs, contents.stamp, load_results))
+        outputs = list(
+            run_user_analyses(contents.experiment, contents.runs, contents.stamp, folder, load_results)
+        )
         store_outputs(folder, name, outputs, results.plan.study)
     with temporary_folder(folder.root / name) as drawn:
         stamp = replace(_draw(results, contents, drawn, plotting_pool), inputs=inputs)
@@ -71,6 +73,7 @@ def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool:
     runs, finding = contents.runs, contents.finding
     basic = {title: writer.table(title, table) for title, table in contents.basic_tables().items()}
     figures = [figure for analysis in analyses for figure in analysis["figures"]]
+    cpus = _cpus_by_job(results)
     section = {
         "finding": finding.text,
         "lead": next(
@@ -88,7 +91,7 @@ def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool:
         **{title: basic.get(title) for title in ("summary", "failures", "clashes")},
         "analyses": analyses,
         "errors": contents.errors,
-        "jobs": {job: record | {CPU: _describe_cpus(record)} for job, record in runs.jobs.items()},
+        "jobs": {job: record | {"cpu": cpus.get(job, record["cpu"])} for job, record in runs.jobs.items()},
         "cpus": list(runs.cpu_counts),
     }
     return Stamp(None, list(dict.fromkeys(writer.files)), {"section": section, "on_request": on_request})
@@ -106,14 +109,18 @@ def _figure_files(stem: str) -> list[str]:
     return [f"figures/{stem}.{kind}" for kind in ("png", "pdf")]
 
 
-def _describe_cpus(record: Mapping[str, Any]) -> str:
-    """Name a job's CPU models, with their hosts if there are several models."""
-    hosts: dict[str, list[str]] = {}
-    for host, model in sorted(models_by_host(record).items()):
-        hosts.setdefault(model, []).append(host)
-    return SEPARATOR.join(
-        f"{model} on {format_list(own)}" if len(hosts) > 1 else model for model, own in hosts.items()
-    )
+def _cpus_by_job(results: ResultFiles) -> dict[str, str]:
+    """Name each job's CPU models, with their hosts if there are several models."""
+    hosts: dict[str, dict[str, list[str]]] = {}
+    for job, host, model in sorted(results.machines()):
+        if CPU_SEPARATOR not in model:  # Otherwise another job has begun that run.
+            hosts.setdefault(job, {}).setdefault(model, []).append(host)
+    return {
+        job: CPU_SEPARATOR.join(
+            f"{model} on {format_list(own)}" if len(models) > 1 else model for model, own in models.items()
+        )
+        for job, models in hosts.items()
+    }
 
 
 class _Writer:

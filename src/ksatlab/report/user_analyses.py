@@ -15,11 +15,11 @@ from ksatlab.analysis.evaluate import AnalysisResult
 from ksatlab.analysis.interface import Analysis, Finding
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.errors import InputError, describe
-from ksatlab.base.hashing import digest
-from ksatlab.solvers.registry import load_plugin
+from ksatlab.base.hashing import canonical, digest
 from ksatlab.store.live.analysis_outputs import Output
+from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.study.plan import ExperimentPlan, PluginFunction
-from ksatlab.study.plugins import call
+from ksatlab.study.plugins import call, loaded_for
 
 _FILE_NAME = re.compile(r"\w[\w .,+=@()-]{0,99}")
 _NOT_RUN = "This analysis has not seen these runs. Only `ksatlab run` executes a plugin's analyses."
@@ -36,16 +36,24 @@ def _inputs(function: PluginFunction, experiment: ExperimentPlan, runs: Runs) ->
 
 
 def run_user_analyses(
-    experiment: ExperimentPlan, runs: Runs, stamp: str | None, load_results: Callable[[], object]
+    experiment: ExperimentPlan,
+    runs: Runs,
+    stamp: str | None,
+    folder: ResultsFolder,
+    load_results: Callable[[], object],
 ) -> Iterator[Output]:
     """Yield the outputs of each of the experiment's analyses that come from plugins, or else its error."""
     from ksatlab.report.drawing import house_style
 
     for function in experiment.user_analyses:
+        read = {}
         try:
             with house_style():
-                result = call(function, "analysis", load_results(), experiment.name)
-                pieces = list(_pieces(function, result, stamp))
+                plugin = loaded_for(function)
+                result = call(plugin, "analysis", function.name, load_results(), experiment.name)
+                pieces = list(_pieces(function, plugin.defined["analysis", function.name], result, stamp))
+            # The step's stamp already follows the results, which the analysis reads through its argument.
+            read = plugin.project.reads.code(unless=folder.holds)
         except Exception as error:  # Saving a figure may raise anything.
             pieces = [("error", None, describe(error).encode(errors="replace"))]
         if pyplot := sys.modules.get(
@@ -53,13 +61,15 @@ def run_user_analyses(
         ):  # The next analysis must not draw into these figures.
             pyplot.close("all")
         inputs = _inputs(function, experiment, runs)
-        yield from (Output(experiment.name, function.name, inputs, *piece) for piece in pieces)
+        yield from (
+            Output(experiment.name, function.name, inputs, *piece, canonical({function.version: read}))
+            for piece in pieces
+        )
 
 
-def _pieces(function: PluginFunction, result: Any, stamp: str | None) -> Iterator[_Piece]:
+def _pieces(function: PluginFunction, defined: Any, result: Any, stamp: str | None) -> Iterator[_Piece]:
     from matplotlib.figure import Figure
 
-    defined = load_plugin(Path(function.plugin), Path(function.folder)).defined["analysis", function.name]
     place = f"{function.plugin}, line {inspect.unwrap(defined).__code__.co_firstlineno}: {function.name}"
     yield (
         "method",
@@ -137,7 +147,11 @@ def stored_results(
             elif output.kind in ("png", "pdf"):
                 pictures.setdefault(name, {})[output.kind] = output.content
         names |= {*(f"tables/{name}" for name in tables), *(f"figures/{name}" for name in pictures)}
-        finding = Finding(texts["finding"], next(iter(pictures), None)) if texts.get("finding") else None
+        finding = (
+            Finding(texts["finding"], next(iter(pictures), None), in_seconds=True)
+            if texts.get("finding")
+            else None
+        )
         analysis = Analysis(function.name, texts.get("method", ""), lambda *_: {}, lambda _: ())
         error = f"The analysis {function.name} failed: {texts['error']}" if "error" in texts else None
         conclusions = [finding.text] if finding else [] if own else [_NOT_RUN]

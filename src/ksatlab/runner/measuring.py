@@ -1,6 +1,5 @@
 """Computes the user's measures from assignments. Both the controller and the ranks do this."""
 
-import contextlib
 import copy
 import functools
 from collections.abc import Iterable
@@ -8,21 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError, KsatlabError
+from ksatlab.base.rows import Row
 from ksatlab.formula.formula import Formula
+from ksatlab.protocols.results import assignment_of
 from ksatlab.solvers.user.columns import as_column_value, as_columns
-from ksatlab.store.format.cpus import cpu_of
 from ksatlab.store.format.hdf5 import DamagedError, open_file
-from ksatlab.store.format.instance_files import formula_of, instance_table
-from ksatlab.store.format.records import assignment_of
-from ksatlab.store.format.rows import Row
-from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
+from ksatlab.store.format.instance_files import formula_of, instance_table, stored_reads
+from ksatlab.store.format.run_files import KINDS, read_row, run_table
 from ksatlab.store.format.table import Table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoredRun
 from ksatlab.store.live.integrity import distrust
 from ksatlab.store.live.measures import measure_row, result_id
 from ksatlab.study.plan import PluginFunction
-from ksatlab.study.plugins import call
+from ksatlab.study.plugins import call, loaded_for
 
 
 class FolderReader:
@@ -31,7 +29,8 @@ class FolderReader:
     def __init__(self, folder: ResultsFolder) -> None:
         self._folder = folder
         instances = functools.lru_cache(maxsize=1)(lambda name: _instances(folder.ensemble(name)))
-        self._runs = functools.lru_cache(maxsize=4)(lambda path: _runs_and_jobs(open_file(path, *KINDS)))
+        self._runs = functools.lru_cache(maxsize=4)(lambda path: run_table(open_file(path, *KINDS)))
+        self.ensemble_reads = functools.cache(lambda name: stored_reads(folder.ensemble(name)))
         self._formula = functools.lru_cache(maxsize=1)(
             lambda name, position: _formula(instances(name), position)
         )
@@ -44,21 +43,9 @@ class FolderReader:
             raise
 
     def row(self, stored: StoredRun) -> Row:
-        return self.row_and_cpu(stored)[0]
-
-    def row_and_cpu(self, stored: StoredRun) -> tuple[Row, str | None]:
-        """Return a stored run, and the CPU models on which it was computed."""
-        with contextlib.ExitStack() as stack:
-            if stored.path.parent == self._folder.checkpoints:  # It is replaced under the same name.
-                table, jobs = _runs_and_jobs(stack.enter_context(open_file(stored.path, *KINDS)))
-            else:
-                table, jobs = self._runs(stored.path)
-            row = table.row(stored.row)
-        return row, cpu_of(row.columns, jobs)
-
-
-def _runs_and_jobs(file: Any) -> tuple[Table, Jobs]:
-    return run_table(file), jobs_of(file)
+        if stored.path.parent == self._folder.checkpoints:  # It is replaced under the same name.
+            return read_row(stored.path, stored.row)
+        return self._runs(stored.path).row(stored.row)
 
 
 def _instances(path: Path) -> Table:
@@ -75,15 +62,18 @@ def measured(formula: Formula, row: Row, measures: Iterable[PluginFunction]) -> 
     result = result_id(key, row.columns["steps"] or 0, row.columns["cpu_seconds"] or 0)
     for measure in measures:
         values: dict[str, Any] = {}
-        error = None
+        error, plugin = None, None
         try:
             if assignment is not None:
+                plugin = loaded_for(measure)
                 # The measure gets copies, which it may modify.
-                given = call(measure, "measure", copy.deepcopy(formula), assignment.copy())
+                given = call(plugin, "measure", measure.name, copy.deepcopy(formula), assignment.copy())
                 values = _as_values(measure.name, given)
         except InputError as raised:
             error = str(raised)[:1000]
-        rows.append(measure_row(key, result, measure, values, error))
+        rows.append(
+            measure_row(key, result, measure, values, error, plugin.project.reads.code() if plugin else {})
+        )
     return rows
 
 

@@ -6,7 +6,8 @@ time after that. The gap between readings and the grid together delay a point by
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,20 @@ def is_last_in_interval(seconds: Array) -> Array:
 
 
 def as_series(points: Array) -> dict[str, Array]:
-    return {name: points[name].copy() for name in POINT.names or ()}
+    return {name: points[name].copy() for name in points.dtype.names or ()}
+
+
+def trace_of_best(points: Iterable[Sequence[Any]]) -> dict[str, Array]:
+    """Return the series `trace` of a run of which only some steps are known, each with its best energy."""
+    steps, energies = zip(*points, strict=True)
+    best, unknown = np.array(energies, float), np.full(len(steps), -1)
+    return {
+        "step": np.array(steps, np.int64),
+        "energy": best,
+        "best_energy": best,
+        "flips": unknown,
+        "chain_starts": unknown,
+    }
 
 
 def as_saved(points: Array) -> dict[str, Array]:

@@ -11,6 +11,7 @@ only a move rule; `local/rules/asat.py` is the shortest example. Users add solve
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -26,8 +27,20 @@ Saved = dict[str, Array]  # This is a checkpoint. Its keys are stored on disk, s
 SLICE_SECONDS = 0.1  # One call of `Search.advance` should take about this long.
 _TRIAL_SECONDS = 0.25
 WALL_PER_CPU_SECOND = 3  # A run may need this much wall time for each second of `max_seconds`.
-# This series and this detail of an outcome hold timings, so two computations of one run may differ in them.
-IMPROVEMENTS, LIMITS = "improvements", "limits"
+IMPROVEMENTS = "improvements"  # This series holds timings, so two computations of one run may differ in it.
+
+
+class StopCode(StrEnum):
+    """The clock that stopped a run. Code reads this, and people read the run's `reason`."""
+
+    MAX_SECONDS = "max_seconds"  # the experiment's budget of CPU time
+    TIME_LIMIT = "time_limit"  # a limit on wall time
+
+    @property
+    def sentence(self) -> str:
+        return (
+            "max_seconds was reached" if self is self.MAX_SECONDS else "timeout: the time limit was reached"
+        )
 
 
 @dataclass(frozen=True)
@@ -77,8 +90,13 @@ class Outcome:
     energy: float | None = None
     # ChainSAT counts the chains that it started, from which the mean chain length follows.
     chain_starts: int | None = None
-    # This sentence tells the user why the search stopped or failed. `stop_reasons` has those that affect reuse.
+    # This sentence tells the user why the search stopped or failed.
     reason: str | None = None
+    stop_code: StopCode | None = None
+    # An external program gives these columns where they decide whether its run can serve another cutoff.
+    wall_seconds: float | None = None
+    wall_limit: float | None = None
+    steps_at_most: int | None = None
     # A search that runs in other processes gives their CPU time here. It replaces the time that `Run` measured.
     cpu_seconds: float | None = None
     # This marks the answer of an external program. The recount then decides whether the status is "solved", and a
@@ -223,7 +241,7 @@ class Solver:
     # A solver with a limit on wall time has `fit_limit(params, given, seconds)`. It returns the parameters for runs
     # that may need so many seconds, and the limit that these runs must keep although it is shorter, or infinity.
     fit_limit: Callable[[Params, Mapping[str, Any], float], tuple[Params, float]] | None = None
-    # `code(params, folder)` returns the hashes of the user's code that the solver runs but that its key lacks. They
+    # `code(params, folder)` returns the hashes of the user's files that every run needs but that its key lacks. They
     # are stored beside the key, and a stored run is reused only while they are unchanged.
     code: Callable[[Params, Path], Code] = lambda params, folder: {}
     # `file_arguments(params, folder)` returns the words of a command that are files, which its key does not tell.

@@ -86,9 +86,12 @@ _HINTS = {
 _user_solvers: dict[str, Solver] = {}
 
 
-def load_plugin(path: Path, folder: Path | None = None) -> LoadedPlugin:
-    """Register the solvers and ensembles of a user's Python file, which is executed in the directory `folder`."""
-    plugin = loaded_plugin(path.absolute(), folder)
+def load_plugin(path: Path, folder: Path | None = None, user: str = "") -> LoadedPlugin:
+    """Register the solvers and ensembles of a user's Python file, which is executed in the directory `folder`.
+
+    `user` names the function that is about to be called, if its result is stored with the files that it reads.
+    """
+    plugin = loaded_plugin(path.absolute(), folder, user)
     _add(plugin.solvers, f"{path}: ")
     add_ensembles(plugin.ensembles, f"{path}: ")
     return plugin

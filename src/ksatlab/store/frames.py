@@ -11,16 +11,13 @@ import pandas as pd
 
 from ksatlab.base.arrays import compacted, constant, slices
 from ksatlab.base.parameters import KEY_ONLY_ENTRIES
+from ksatlab.base.rows import Block, as_objects, as_stored
 from ksatlab.base.types import Array
-from ksatlab.protocols.columns import COLUMNS
-from ksatlab.protocols.stages import details_of
-from ksatlab.store.format.records import RUN_SCHEMA
-from ksatlab.store.format.rows import Block, as_objects, as_stored
+from ksatlab.protocols.columns import COLUMNS, RUN_SCHEMA
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.format.table import Table
 from ksatlab.store.results import ResultFiles
-from ksatlab.store.user_columns import UserColumns
-
-_FOR_DETAILS = ("details", "status", "setting", "steps", "n")
+from ksatlab.store.user_columns import PREFIXES, UserColumns
 
 
 def run_frame(results: ResultFiles) -> pd.DataFrame:
@@ -45,11 +42,12 @@ class FrameBuilder:
         for wanted in (rows[part] for part in slices(len(rows), 1 << 15)):
             span, first = slice(wanted[0], wanted[-1] + 1), self.count
             self.add(table.block(span, (), self._parts).take(wanted - wanted[0]))
-            if len(having := (table.array("details", span)[wanted - wanted[0]] != b"").nonzero()[0]):
-                block = table.block(span, (), _FOR_DETAILS).take(wanted[having] - wanted[0])
-                for number, row in zip(having.tolist(), block.rows(), strict=True):
-                    for name, value in details_of(row.columns).items():
-                        self._details[name][first + number] = value
+            stored = table.block(span, (), ("details", "exact_energy")).take(wanted - wanted[0]).columns
+            for number in np.flatnonzero(stored["details"] != b"").tolist():
+                for name, value in from_json_cell(stored["details"][number].decode()).items():
+                    self._details[name][first + number] = value
+            for number in np.flatnonzero(stored["exact_energy"] != b"").tolist():
+                self._details["best_energy"][first + number] = int(stored["exact_energy"][number])
 
     def add(self, block: Block) -> None:
         """Add rows without their details."""
@@ -74,7 +72,9 @@ class FrameBuilder:
             for number, value in given.items():
                 values[number] = value
             # An energy that overrides its column is too long for a double, and stays a Python int.
-            columns[name] = pd.Series(values, dtype=object) if name in columns else pd.Series(values.tolist())
+            columns[name] = (
+                pd.Series(values, dtype=object) if name in columns else _exact_series(values.tolist())
+            )
         return pd.DataFrame(columns, copy=False)
 
 
@@ -95,15 +95,22 @@ def _series(parts: list[Array], kind: type) -> pd.Series:
     )
 
 
+def _exact_series(values: list[Any], index: Any = None) -> pd.Series:
+    """Left to itself, pandas rounds long integers to doubles as soon as one value is missing or real."""
+    series = pd.Series(values, index)
+    if series.dtype != float or not any(isinstance(value, int) and float(value) != value for value in values):
+        return series
+    is_whole = all(value is None or (isinstance(value, int) and abs(value) < 2**63) for value in values)
+    return pd.Series(values, index, "Int64" if is_whole else object)
+
+
 def with_user_columns(runs: pd.DataFrame, results: ResultFiles) -> pd.DataFrame:
-    """Return all the runs of `results` with the columns that the user's solvers and measures add, and
-    then the CPU model.
-    """
-    details = results.column("details")
-    columns = UserColumns(results.plan, details, runs.columns)
-    if columns.names:
-        runs = runs.join(pd.DataFrame(map(columns.of, details), runs.index, columns.names))
-    return runs.assign(**{columns.cpu: pd.Series(results.cpus, runs.index, object)})
+    """Return all the runs of `results` with the columns that the user's solvers and measures add, before `cpu`."""
+    columns = UserColumns(results, runs.columns)
+    cells = zip(*map(results.column, PREFIXES), strict=True) if columns.names else ()
+    rows = [columns.of(dict(zip(PREFIXES, row, strict=True))) for row in cells]
+    added = {name: _exact_series([row.get(name) for row in rows], runs.index) for name in columns.names}
+    return pd.concat([runs.drop(columns="cpu"), pd.DataFrame(added, runs.index), runs["cpu"]], axis=1)
 
 
 def with_parameters(runs: pd.DataFrame) -> pd.DataFrame:
@@ -116,7 +123,7 @@ def with_parameters(runs: pd.DataFrame) -> pd.DataFrame:
         for name in dict.fromkeys(chosen):
             cells = {text: _as_cell(setting.get(name)) for text, setting in settings.items()}
             column = prefix + name if name in runs or name in columns else name
-            columns[column] = pd.Series([cells[text] for text in texts], runs.index)
+            columns[column] = _exact_series([cells[text] for text in texts], runs.index)
     return runs.assign(**columns)
 
 

@@ -2,30 +2,31 @@
 
 import bisect
 import contextlib
+import json
 import tempfile
 import weakref
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ksatlab.base.arrays import slices
+from ksatlab.base.arrays import distinct, slices, stretch_bounds
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.paths import path_from, refuse_broken_link
+from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
-from ksatlab.formula.ensembles.interface import UNIFORM
-from ksatlab.store.format.cpus import cpu_column, merge_jobs
+from ksatlab.protocols.columns import PAUSED
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.format.hdf5 import FormatError, open_file, reading
 from ksatlab.store.format.instance_files import FormulaSource, instance_table
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import Table
+from ksatlab.store.format.upgrade import upgraded_plan
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.gather import gather, is_gathered
-from ksatlab.store.live.paused import paused_table
 from ksatlab.study.plan import Plan
 
 
@@ -40,7 +41,8 @@ def read_plan(path: Path) -> Plan:
         if "plan" not in file.attrs:
             raise FormatError(f"{path} is a part of a store; give the results folder instead")
         with reading(path):
-            return _with_published_results(Plan.from_json(file.attrs["plan"]), path.absolute().parent)
+            plan = upgraded_plan(json.loads(file.attrs["plan"]), file.attrs["format_version"])
+    return _with_published_results(plan, path.absolute().parent)
 
 
 def _with_published_results(plan: Plan, folder: Path) -> Plan:
@@ -53,18 +55,6 @@ def _with_published_results(plan: Plan, folder: Path) -> Plan:
             experiment = replace(experiment, published_results=(str(found), published[1]))
         experiments.append(experiment)
     return replace(plan, experiments=tuple(experiments))
-
-
-def _families(plan: Plan, table: Table) -> list[str]:
-    """Derive the column `family` from the plan, for a file of format version 1, which lacks it."""
-    known = {
-        (experiment.name, file.id, file.name): ensemble.family
-        for experiment in plan.experiments
-        for ensemble in experiment.ensembles
-        for file in ensemble.files
-    }
-    rows = zip(*map(table.column, ("experiment", "instance_id", "instance")), strict=True)
-    return [known.get(row, UNIFORM) for row in rows]
 
 
 def rows_of(table: Table, experiment: str) -> Array:
@@ -88,8 +78,6 @@ class ResultFiles:
         paths = self._current_files() if path.is_dir() else [path]
         self.files = [self._stack.enter_context(open_file(each, *KINDS)) for each in paths]
         self.tables = [run_table(file) for file in self.files]
-        for table in self.tables:
-            table.derive("family", partial(_families, self.plan))
 
     def _current_files(self) -> list[Path]:
         """Return each experiment's runs.h5 if all are up to date, and otherwise a snapshot of the store."""
@@ -118,21 +106,20 @@ class ResultFiles:
 
     def jobs(self) -> Jobs:
         """Return the provenance of each job that computed some of the runs."""
-        jobs = Jobs()
-        for file in self.files:
-            merge_jobs(jobs, jobs_of(file))
-        return jobs
+        return {job: record for file in self.files for job, record in jobs_of(file).items()}
 
-    @cached_property
-    def cpus(self) -> Array:
-        """This has the CPU model of each row of all tables, or None where that is unknown."""
-        pairs = zip(self.tables, self.files, strict=True)
-        return np.concatenate([cpu_column(table, jobs_of(file)) for table, file in pairs])
+    def machines(self) -> set[tuple[str, str, str]]:
+        """Return each job, host and CPU model that occur together in a run. A run that was moved has several models."""
+        found = set()
+        for block in (b for table in self.tables for b in table.blocks(None, (), ("job", "host", "cpu"))):
+            firsts = block.take(stretch_bounds(*block.columns.values())[:-1])
+            found |= set(zip(*(values.tolist() for values in firsts.columns.values()), strict=True))
+        return {(job.decode(), host.decode(), cpu.decode()) for job, host, cpu in found if cpu}
 
     @cached_property
     def paused(self) -> list[Table]:
         """These tables hold what the partly done runs have found so far."""
-        return [table for table in map(paused_table, self.files) if table is not None]
+        return [run_table(file, PAUSED) for file in self.files if PAUSED in file]
 
     def rows(self, experiment: str | None = None, series: Collection[str] | None = None) -> Iterator[Row]:
         """Yield the runs of one experiment or of all, with the named series or with all."""
@@ -141,6 +128,12 @@ class ResultFiles:
 
     def column(self, name: str) -> list[Any]:
         return [value for table in self.tables for value in table.column(name)]
+
+    def names_in(self, column: str) -> list[str]:
+        """Return all names that occur in a column of JSON."""
+        blocks = (block for table in self.tables for block in table.blocks(None, (), [column]))
+        texts = (text for block in blocks for text in distinct(block.columns[column])[0])
+        return sorted({name for text in texts for name in from_json_cell(text.decode())})
 
     def keys(self) -> Array:
         """Return the column `run` of all tables, as bytes."""
@@ -172,7 +165,11 @@ class ResultFiles:
         start = key.encode(errors="replace")
         low, high = (bisect.bisect_left(order, bound, key=keys.item) for bound in (start, start + b"~"))
         partly_done = [
-            (table, np.strings.startswith(own, start).nonzero()[0], own)
+            (
+                table,
+                (np.strings.startswith(own, start) & (table.array("status") == PAUSED.encode())).nonzero()[0],
+                own,
+            )
             for table, own in (zip(self.paused, self._paused_keys, strict=True) if paused else ())
         ]
         found = np.concatenate([keys[order[low:high]], *(own[rows] for _, rows, own in partly_done)])

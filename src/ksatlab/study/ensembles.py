@@ -1,13 +1,13 @@
 """Defines the instances of a plan, and the ensembles that they belong to. The field names are stored in plans."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ksatlab.base.hashing import derive_seeds, digest, list_prefix, packed_digests
-from ksatlab.base.types import Array
+from ksatlab.base.types import Array, Code, Reads
 from ksatlab.formula.ensembles.interface import UNIFORM, Distribution, Recipe
 
 
@@ -103,6 +103,13 @@ class Ensemble:
     is_numbered: bool = False  # a fixed set, whose seeds are 1, 2, ...
     screen: Screen | None = None
     block: int = 0  # the index of the block of instances that first asks for it
+    code: Code = field(default_factory=dict)  # the files that its plugin reads when it is executed
+
+    @property
+    def reads(self) -> Reads:
+        if not (self.model and self.model.path):
+            return {}
+        return {str(Recipe.from_json(self.model.recipe or "").revision): self.code}
 
     def __len__(self) -> int:
         return self.count or len(self.files)

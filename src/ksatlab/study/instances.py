@@ -41,7 +41,8 @@ def plan_ensembles(
             if first != model.alpha:
                 cause = f"at N = {model.n:,}, {model.alpha:g} gives the same clauses as {first:g}, so it is left out"
                 warn(str(source.error_at((*place, "alpha"), cause)))
-        ensembles += (replace(ensemble, block=index) for ensemble in found)
+        code = source.plugins.code_of(block.distribution().file)
+        ensembles += (replace(ensemble, block=index, code=code) for ensemble in found)
     return joined(ensembles, [index for index, block in enumerate(blocks) if not block.alpha])
 
 

@@ -7,16 +7,18 @@ file nor the installed solvers.
 import json
 import math
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from ksatlab.base.hashing import digest
 from ksatlab.base.numbers import MAX_INTEGER
-from ksatlab.base.types import Array, Code, Params
+from ksatlab.base.types import Array, Code, Params, Reads
 from ksatlab.ranking.racing import Candidate, Range, Round
+from ksatlab.solvers.user.reads import PluginPlaces
 from ksatlab.study.ensembles import Ensemble, Instance, InstanceStream
 from ksatlab.study.runs import Cutoff, Entry, RunKind, RunList
 
@@ -28,7 +30,7 @@ class PluginFunction:
     name: str
     plugin: str  # the path of its file
     folder: str  # that of the study file
-    version: str  # a digest of its name and of all the plugin's code
+    version: str  # a digest of its name and of all that executing the plugin reads
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,14 @@ class PluginFiles:
 
     name: str  # as the study lists it
     path: str
-    files: Code  # The plugin file itself comes first.
+    files: (
+        Code  # The plugin file itself comes first. A stored plan also has those that its functions have read.
+    )
+    folder: str = "."  # that of the study file
+
+    @property
+    def places(self) -> PluginPlaces:
+        return PluginPlaces(Path(self.path), Path(self.folder))
 
 
 def _steps(per_n: float, n: int) -> int:
@@ -70,6 +79,7 @@ class Race:
     rounds: tuple[Round, ...] = ()  # The last may be unfinished.
     scores: tuple[Score, ...] = ()  # These two are set when the race is over.
     chosen: Candidate | None = None
+    reads: Reads = field(default_factory=dict)  # the user's files that its runs so far rest on
 
     def values(self, candidate: Candidate) -> Params:
         """Return a candidate's parameters as the solver would resolve them if a user had typed them."""
@@ -103,7 +113,7 @@ class ExperimentPlan:
     entries: tuple[Entry, ...]
     repeats: int
     max_steps: int | None
-    max_steps_per_n: float | None
+    max_steps_per_n: int | float | None  # The default is whole, and enters the id of a race as that.
     analyses: tuple[str, ...] | None
     notes: tuple[str, ...] = ()
     max_steps_per_n2: float | None = None
@@ -179,7 +189,7 @@ class ExperimentPlan:
         self, ensemble: Ensemble, instance: Instance, stream: InstanceStream | None
     ) -> tuple[list[RunKind], list[RunKind]]:
         """Return the kinds of the reference runs on an instance, and those of the experiment's own."""
-        kind = partial(RunKind, ensemble.name, ensemble.family, instance, stream)
+        kind = partial(RunKind, ensemble.name, ensemble.family, instance, stream, ensemble.reads)
         references = {
             name: kind(entry, Cutoff(_steps(steps_per_n, instance.n)), self.seed)
             for name, (entry, steps_per_n) in self._references_at(instance.k).items()
@@ -225,7 +235,7 @@ class Plan:
     experiments: tuple[ExperimentPlan, ...]
     # The complete solver's runs on the candidates of `satisfiable`. They are stored like any other, but not gathered.
     screening: tuple[ExperimentPlan, ...] = ()
-    plugins: tuple[PluginFiles, ...] = ()  # A plan that ksatlab 0.1.0 wrote lists none.
+    plugins: tuple[PluginFiles, ...] = ()
     # This is true if the study file itself gives `checkpoint_every`, which then holds however costly checkpoints are.
     insists_on_checkpoints: bool = False
     source: str | None = None  # the absolute path of the study file, where that is known
@@ -248,6 +258,14 @@ class Plan:
     def training(self) -> list[ExperimentPlan]:
         """These are all rounds of all races so far. Their runs are stored like any other, but not gathered."""
         return [race.round_plan(each) for race in self.races for each in race.rounds]
+
+    def owners(self) -> dict[str, str | None]:
+        """Return the path of the plugin behind each owner of `Reads`."""
+        found: dict[str, str | None] = {}
+        for each in self.experiments:
+            found |= {owner: entry.setting.plugin for entry in each.entries for owner in entry.setting.reads}
+            found |= {function.version: function.plugin for function in (*each.measures, *each.user_analyses)}
+        return found | {owner: each.kinds[0].path for each in self.ensembles() for owner in each.reads}
 
     def experiment(self, name: str) -> ExperimentPlan:
         return next(experiment for experiment in self.experiments if experiment.name == name)
@@ -273,10 +291,8 @@ class Plan:
         return json.dumps(asdict(self))
 
     @staticmethod
-    def from_json(text: str) -> "Plan":
-        content = json.loads(text)
-        for experiment in content["experiments"]:
-            _name_families(experiment["ensembles"], content["study"]["experiments"][experiment["name"]])
+    def from_content(content: Params) -> "Plan":
+        """Undo `to_json`, given its decoded text."""
         return _plan_adapter().validate_python(content)
 
 
@@ -290,14 +306,3 @@ def family_of_files(patterns: list[str]) -> str:
     if len(patterns) <= 3:
         return ", ".join(patterns)
     return f"{patterns[0]} and {len(patterns) - 1} more ({digest(patterns)[:4]})"
-
-
-def _name_families(ensembles: list[Params], described: Params) -> None:
-    """Add the families to the file ensembles of a plan of format version 1, which stores none.
-
-    Such a plan has an ensemble for each block of files, except for blocks that repeat another.
-    """
-    unnamed = [ensemble for ensemble in ensembles if ensemble["files"] and "family" not in ensemble]
-    blocks = [block["files"] for block in described["instances"] if "files" in block]
-    for ensemble, patterns in zip(unnamed, blocks, strict=False):
-        ensemble["family"] = family_of_files(patterns) if len(blocks) == len(unnamed) else ensemble["name"]

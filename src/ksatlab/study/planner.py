@@ -42,7 +42,6 @@ def make_plan(source: StudyFile, catalogue: FileCatalogue) -> Plan:
         raise source.error_at(
             ("experiments",), f"{runs:,} runs is beyond the limit of {MAX_RUNS:,} for a study"
         )
-    source.plugins.warn_of_outside_files(entry.setting for each in experiments for entry in each.entries)
     study = source.study.model_dump(exclude_none=True)
     return Plan(
         source.study.title or source.path.stem,
@@ -230,7 +229,7 @@ def _entries(experiment: Experiment, sweep: SolverSweep, k: int | None, folder: 
             solver.step_kind_of(params) if solver.step_kind_of else solver.step_kind,
             protocol.reference_steps_per_n(stage) if protocol.reference_steps_per_n else None,
             wall_seconds if wall_seconds < math.inf else None,
-            file_arguments=solver.file_arguments(params, folder) if solver.file_arguments else None,
+            file_arguments=solver.file_arguments(params, folder) if solver.file_arguments else (),
         )
         for params, wall_seconds in points
         for stage in stages

@@ -1,14 +1,13 @@
 """The plugins of one study: loading them, and finding what they define."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from ksatlab.analysis.registry import ANALYSES
-from ksatlab.base.errors import InputError, describe, suggest, warn
+from ksatlab.base.errors import InputError, describe, suggest
 from ksatlab.base.hashing import digest, short_sha256
 from ksatlab.base.paths import locate
 from ksatlab.base.types import Code
-from ksatlab.protocols.interface import Setting
 from ksatlab.solvers.registry import load_plugin
 from ksatlab.solvers.user.loading import LoadedPlugin, Marked
 from ksatlab.study.plan import PluginFiles, PluginFunction
@@ -28,24 +27,6 @@ class StudyPlugins:
             if kind == "analysis" and function in (*ANALYSES, "measures", "tuning")
         ]:
             raise InputError(f"{name}: '{taken[0]}' is the name of a built-in analysis; rename the function")
-
-    def warn_of_outside_files(self, settings: Iterable[Setting]) -> None:
-        """Warn of a module from outside a plugin's folder that no solver lists under its inputs."""
-        listed = [
-            setting.params["inputs"] for setting in settings if isinstance(setting.params.get("inputs"), list)
-        ]
-        inputs = [locate(text, self._folder).resolve() for texts in listed for text in texts]
-        for name, plugin in self._loaded.items():
-            files = [
-                file
-                for file in plugin.project.outside_files()
-                if not any(map(file.resolve().is_relative_to, inputs))
-            ]
-            if files:
-                warn(
-                    f"{name} imports {files[0]}, which lies outside its folder. Archives leave that file out, and an "
-                    "edit to it recomputes nothing unless you list it under the solver's inputs"
-                )
 
     def _definers(self, kind: str, name: str) -> list[LoadedPlugin]:
         """Return the plugins that define the name, or raise InputError if they mean different functions by it."""
@@ -80,30 +61,40 @@ class StudyPlugins:
             )
             raise InputError(f"there is no {kind} '{name}'; {advice}")
         return PluginFunction(
-            name, str(plugins[-1].project.file), str(self._folder), version_of(plugins[-1], name)
+            name, str(plugins[-1].project.file), str(self._folder), _version(plugins[-1], name)
         )
 
     def files(self) -> Iterator[PluginFiles]:
         for name, plugin in self._loaded.items():
-            yield PluginFiles(name, str(plugin.project.file), _files_of(plugin))
+            project = plugin.project
+            own = {project.file.name: short_sha256(project.source)}
+            yield PluginFiles(name, str(project.file), own | project.code_at_start, str(self._folder))
+
+    def code_of(self, file: str | None) -> Code:
+        """Return the files that the plugin at that path reads when it is executed."""
+        projects = (plugin.project for plugin in self._loaded.values())
+        return next((project.code_at_start for project in projects if str(project.file) == file), {})
 
 
-def _files_of(plugin: LoadedPlugin) -> Code:
-    return {plugin.project.file.name: short_sha256(plugin.project.source)} | plugin.project.code()
+def _version(plugin: LoadedPlugin, name: str) -> str:
+    return digest(
+        {"name": name, "source": short_sha256(plugin.project.source), "read": plugin.project.code_at_start}
+    )
 
 
-def version_of(plugin: LoadedPlugin, name: str) -> str:
-    return digest([name, short_sha256(plugin.project.source), plugin.code_at_start])
+def loaded_for(function: PluginFunction) -> LoadedPlugin:
+    plugin = load_plugin(Path(function.plugin), Path(function.folder), function.version)
+    if _version(plugin, function.name) != function.version:
+        raise InputError(f"{function.plugin} or a file that it reads has changed since the study was planned")
+    return plugin
 
 
-def call(function: PluginFunction, kind: str, *arguments: object) -> object:
-    """Call a planned measure or analysis. What it raises becomes an InputError that gives the user's line."""
-    plugin = load_plugin(Path(function.plugin), Path(function.folder))
-    if version_of(plugin, function.name) != function.version:
-        raise InputError(f"{function.plugin} or a module of it has changed since the study was planned")
+def call(plugin: LoadedPlugin, kind: str, name: str, *arguments: object) -> object:
+    """Call a measure or an analysis. What it raises becomes an InputError that gives the user's line."""
+    project = plugin.project
     try:
-        with plugin.project.running(Path(function.folder)):
-            return plugin.defined[kind, function.name](*arguments)
+        with project.running(project.folder):
+            return plugin.defined[kind, name](*arguments)
     except (Exception, SystemExit) as error:
-        place, line = plugin.project.place_of(error) or function.plugin, plugin.project.line_of(error)
+        place, line = project.place_of(error) or project.file, project.line_of(error)
         raise InputError(f"{place}: {describe(error)}" + (f"\n    {line}" if line else "")) from None

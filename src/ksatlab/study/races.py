@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import derive_seed, digest
 from ksatlab.ranking.racing import Range, schedule
-from ksatlab.study.ensembles import Ensemble, Instance, ensemble_of_files
+from ksatlab.study.ensembles import Ensemble, Instance, Screen, ensemble_of_files
 from ksatlab.study.instances import plan_ensembles
 from ksatlab.study.plan import ExperimentPlan, Race
 from ksatlab.study.runs import Entry
@@ -107,34 +107,36 @@ class Training:
         needed = math.ceil(sum(slots for _, _, slots in schedule(self._tuning.runs)) / len(ensembles))
         ensembles = [_at_most(ensemble, needed) for ensemble in ensembles]
         entry = replace(entry, setting=entry.setting.plain())
-        instances = [
-            sorted(f.id for f in e.files) or (e.name, e.count, e.screen and asdict(e.screen))
-            for e in ensembles
-        ]
-        cutoffs = [
-            experiment.max_steps,
-            experiment.max_steps_per_n,
-            experiment.max_steps_per_n2,
-            experiment.max_seconds,
-        ]
-        setting = [entry.setting.key_fields(), entry.setting.code, entry.wall_seconds]
-        race = digest(
-            [setting, list(map(asdict, ranges)), instances, cutoffs, self._tuning.runs, experiment.seed]
+        training = replace(
+            experiment,
+            ensembles=tuple(ensembles),
+            entries=(entry,),
+            repeats=1,
+            analyses=(),
+            notes=(),
+            published_results=None,
+            measures=(),
+            user_analyses=(),
+            best_known=(),
         )
-        name = f"tuning {entry.label} ({race[:8]})"
-        training = ExperimentPlan(
-            name,
-            experiment.seed,
-            tuple(ensembles),
-            (entry,),
-            1,
-            experiment.max_steps,
-            experiment.max_steps_per_n,
-            (),
-            max_steps_per_n2=experiment.max_steps_per_n2,
-            max_seconds=experiment.max_seconds,
-        )
+        race = race_id(training, ranges, self._tuning.runs)
+        training = replace(training, name=f"tuning {entry.label} ({race[:8]})")
         return Race(race, family, entry.k, ranges, self._tuning.runs, training)
+
+
+def race_id(training: ExperimentPlan, ranges: tuple[Range, ...], runs: int) -> str:
+    """The id also seeds the race, so the form of what is hashed must stay."""
+    instances: list[object] = []
+    for each in training.ensembles:
+        screen = each.screen and Screen(
+            each.screen.wanted, each.screen.max_conflicts, each.screen.least_share
+        )
+        random = each.name, screen.wanted if screen else each.count, screen and asdict(screen)
+        instances.append(sorted(file.id for file in each.files) or random)
+    per_n = training.max_steps_per_n
+    cutoffs = [training.max_steps, per_n, training.max_steps_per_n2, training.max_seconds]
+    setting = [training.entries[0].setting.key_fields(), {}, training.entries[0].wall_seconds]
+    return digest([setting, list(map(asdict, ranges)), instances, cutoffs, runs, training.seed])
 
 
 def _at_most(ensemble: Ensemble, count: int) -> Ensemble:

@@ -12,14 +12,21 @@ import numpy as np
 from ksatlab.base.arrays import distinct, grouped, slices, stretch_bounds
 from ksatlab.base.hashing import digest, packed_digests
 from ksatlab.base.numbers import NO_LIMIT
-from ksatlab.base.types import Array, Code
+from ksatlab.base.types import Array, Code, Reads
 from ksatlab.protocols.interface import Setting
-from ksatlab.solvers.external.parameters import hashed_files
+from ksatlab.solvers.external.parameters import declared_files
 from ksatlab.solvers.user.parameters import declared_inputs
 from ksatlab.study.ensembles import Instance, InstanceStream
 from ksatlab.study.keys import KEY
 
 MAX_STACKED_LITERALS = 30_000  # A larger formula takes longer to load than Python takes to set up its search.
+
+
+def joined_reads(*parts: Reads) -> Reads:
+    joined: Reads = {}
+    for owner, code in (item for part in parts for item in part.items()):
+        joined[owner] = joined.get(owner, {}) | code
+    return joined
 
 
 @dataclass(frozen=True)
@@ -38,9 +45,7 @@ class Entry:
     # A tuned setting serves one family. Until its race is over, its tuned parameters hold stand-ins.
     family: str | None = None
     race: str | None = None
-    file_arguments: tuple[str, ...] | None = (
-        None  # `Solver.file_arguments` gives these. Older plans lack them.
-    )
+    file_arguments: tuple[str, ...] = ()  # `Solver.file_arguments` gives these.
 
     @property
     def is_external(self) -> bool:
@@ -49,8 +54,8 @@ class Entry:
     def files(self) -> Code:
         """Return the hash of each file in the key of its runs, by the name that the study gives it."""
         params = self.setting.params
-        return dict(
-            hashed_files(params, self.file_arguments) if self.is_external else declared_inputs(params)
+        return (
+            declared_files(params, self.file_arguments) if self.is_external else dict(declared_inputs(params))
         )
 
     @cached_property
@@ -102,10 +107,16 @@ class RunKind(NamedTuple):
     family: str
     instance: Instance  # This is the file, or the template of the random instances.
     stream: InstanceStream | None  # This gives the random instances.
+    ensemble_reads: Reads
     entry: Entry
     cutoff: Cutoff
     study_seed: int
     reference: "RunKind | None" = None
+
+    @property
+    def reads(self) -> Reads:
+        """These are the user's files that every run of this kind rests on, with each owner that may read more."""
+        return joined_reads(self.ensemble_reads, self.entry.setting.reads)
 
     def instance_at(self, position: int) -> Instance:
         return self.stream.instance(position) if self.stream else self.instance

@@ -48,7 +48,7 @@ from ksatlab.study.sweeps import (
 DEFAULT_CHECKPOINT_EVERY = "1m"
 DEFAULT_RUNTIME = "4h"  # It holds only if neither the study nor the site gives a time limit.
 MAX_RUNS = 20_000_000
-DEFAULT_STEPS_PER_N = 10_000.0
+DEFAULT_STEPS_PER_N = 10_000
 STEP_CUTOFFS = ("max_steps", "max_steps_per_n", "max_steps_per_n2")
 
 

@@ -90,6 +90,7 @@ def _versions(plan: Plan) -> Iterator[tuple[str, object]]:
     for entry in (entry for experiment in plan.experiments for entry in experiment.entries):
         yield f"the solver {entry.setting.solver}", entry.setting.revision
         yield from entry.files().items()
+        yield from entry.setting.code.items() if entry.is_external else ()
 
 
 def _joined_metadata(study: Params, other: Params) -> Params:

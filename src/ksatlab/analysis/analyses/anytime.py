@@ -87,7 +87,8 @@ class _Timelines:
         # A run is stopped a moment after its budget, and what it is credited with then counts at the budget.
         self._costs = np.where(times >= np.minimum(ends, times[-1])[:, None], final[:, None], np.inf)
         self._ends, self._steps = ends, pool["steps"].to_numpy()
-        self._lacks_series, self._is_estimated = np.isfinite(final), np.zeros(len(pool), bool)
+        self._lacks_series = np.isfinite(final)
+        self._is_estimated = pool["times_estimated"].to_numpy(bool) & self._lacks_series
         feasible = select(self._pool, pool["feasible"])
         rows, instances = feasible["row"].to_dict(), feasible["instance_id"].to_dict()
         is_weighted = feasible["hard_violated"].notna().to_dict()
@@ -99,12 +100,11 @@ class _Timelines:
                 self._add(rows[index], series, limit or np.inf)
 
     def _add(self, row: int, series: dict[str, Array], hard_weight: float) -> None:
-        # The store gives an untimed run its result as the only point, or else spreads its time evenly over its steps.
+        # An untimed run without a trace has its result as the only point.
         first, end = series["seconds"][0], self._ends[row]
         # A run that took no step, as one that was still decimating, really had nothing before its end.
         if first == end > _RESOLUTION and self._steps[row] != 0:
             return
-        self._is_estimated[row] = first < end and math.isclose(first * (self._steps[row] + 1), end)
         energies = np.where(series["best_energy"] < hard_weight, series["best_energy"], np.inf)
         lowest = np.append(np.inf, np.minimum.accumulate(energies))
         reached = lowest[np.searchsorted(series["seconds"], self._times, "right")]

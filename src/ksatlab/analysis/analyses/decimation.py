@@ -14,9 +14,9 @@ from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
-from ksatlab.protocols.stages import STAGES
+from ksatlab.protocols.columns import SOLVING_STAGES
 
-_STAGE_WORDS = dict(zip(STAGES, ("decimation", "the finisher", "local search alone"), strict=True))
+_STAGE_WORDS = dict(zip(SOLVING_STAGES, ("decimation", "the finisher", "local search alone"), strict=True))
 _CURVE = without(CELL, "alpha", "alpha_over_sat")
 _STILL_BIASED = 0.3
 METHOD = """\
@@ -43,7 +43,9 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         for reason, same in groups(group, ["decimation_stop"]):
             fixed = same["variables_fixed"] / same["variables"]
             counts = {"runs": len(same), "solved": int(same["solved"].sum())}
-            counts |= {f"solved_by_{stage}": int((same["solved_by"] == stage).sum()) for stage in STAGES}
+            counts |= {
+                f"solved_by_{stage}": int((same["solved_by"] == stage).sum()) for stage in SOLVING_STAGES
+            }
             stops.append(
                 cell
                 | reason
@@ -156,7 +158,7 @@ def conclusions(tables: Tables) -> Iterator[str]:
         fixed = (stops["mean_fixed_share"] * stops["runs"]).sum() / total["runs"]
         stages = [
             f"{total[f'solved_by_{stage}']:.0f} by {_STAGE_WORDS[stage]}"
-            for stage in STAGES
+            for stage in SOLVING_STAGES
             if total[f"solved_by_{stage}"]
         ]
         subject = f"{cell_name(keys)}," if pd.notna(keys["family"]) else cell_name(keys)

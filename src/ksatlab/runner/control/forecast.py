@@ -47,7 +47,7 @@ class Forecast:
 
 def forecast(folder: ResultsFolder, plan: Plan, site: Site) -> Forecast:
     """Estimate the cost, assuming that every run reaches its cutoff at the speed of the largest formula of its kind."""
-    index = StoreIndex(folder, skip_damaged=True)
+    index = StoreIndex(folder, skip_damaged=True, planned=plan)
     found = Comparison(plan, index)
     chosen, missing = found.plan, dict(found.missing)
     jobs, notes = _first_jobs(found, site)

@@ -5,6 +5,7 @@ import json
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ksatlab.base.files import remove, write_text
 from ksatlab.base.hashing import digest
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
+from ksatlab.runner.control import edits
 from ksatlab.runner.control.counts import shared_count
 from ksatlab.runner.control.job_assignment import (
     MissingRuns,
@@ -27,7 +29,6 @@ from ksatlab.runner.control.stored_measures import Unmeasured
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site.profile import Site
 from ksatlab.store.format.hdf5 import DamagedError
-from ksatlab.store.live.edited_code import describe_edits, refuse_changed_ensembles, with_run_time_modules
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.gather import inputs_now
 from ksatlab.store.live.index import NONE, StoreIndex, count_past_cutoff, keep_further_checkpoints
@@ -38,6 +39,7 @@ from ksatlab.store.live.races import keep_races
 from ksatlab.store.live.screening import screening_notes
 from ksatlab.store.live.stages import advanced, current_stage, due
 from ksatlab.store.live.stamps import Stamp
+from ksatlab.store.live.versions import edited_files
 from ksatlab.study.keys import KeyIndex
 from ksatlab.study.plan import Plan
 from ksatlab.study.runs import RunList
@@ -86,7 +88,7 @@ class Comparison:
     """A plan beside the store. Nothing is written.
 
     Attributes:
-        plan: This has what only the store can tell: the choices of the stages, and the files that runs have read.
+        plan: This has the choices of the stages, which only the store can tell.
         last: This is the plan that the folder holds, if any.
         missing: These runs are due and have no result, by experiment.
     """
@@ -95,15 +97,24 @@ class Comparison:
         """With `with_stand_ins`, the experiments are due even while a stage has yet to choose their runs."""
         self.index, folder = index, index.folder
         self.last = folder.last_plan()
-        self.plan = advanced(with_run_time_modules(asked, index, as_on_disk=True), index)
+        self.plan = advanced(asked, index)
         if with_stand_ins and current_stage(self.plan):
             self.plan = asked
         self._runs = {each.name: each.runs() for each in due(self.plan)}
         self.missing = {name: runs.take(index.answers(runs) == NONE) for name, runs in self._runs.items()}
-        self._measures = MeasureIndex(folder, due(self.plan))
-        self.unmeasured = Unmeasured(folder, self.plan, index, self._measures)
+        self._measures = MeasureIndex(index, due(self.plan))
+        self.unmeasured = Unmeasured(folder, self.plan, self._measures)
+        self._lacking_measures = sorted(self.unmeasured.measures(), key=lambda measure: measure.name)
+        self.outdated_ensembles = edits.outdated_ensembles(self.plan, index)
+        self._outdated_analyses = edits.outdated_analyses(self.plan, index)
 
-    def gathered(self) -> dict[str, str]:
+    def stale_stamps(self) -> list[Path]:
+        folder = self.index.folder
+        edited = [folder.stamp("analyse", experiment) for experiment, _ in self._outdated_analyses]
+        edited += [folder.stamp("generate")] if self.outdated_ensembles else []
+        return stale_stamps(folder, self.plan, self._gathered(), edited)
+
+    def _gathered(self) -> dict[str, str]:
         """Return the inputs of the step gather for each experiment that lacks no run and no measure."""
         unmeasured = self.unmeasured.runs()
         return {
@@ -156,7 +167,15 @@ class Comparison:
 
     def _warnings(self, wanted: RunList) -> Iterator[str]:
         yield from _screening_warnings(self.plan)
-        yield from describe_edits(wanted, self.index)
+        yield from edits.describe_runs(wanted, self.last, self.plan, self.index)
+        for files in self.outdated_ensembles.values():
+            yield edits.sentence(files, "the formulas that depend on that are drawn again")
+        functions = {each: self._measures.edited.get(each.name, []) for each in self._lacking_measures}
+        functions |= {each: [] for experiment in self.plan.experiments for each in experiment.user_analyses}
+        functions |= {function: files for (_, function), files in self._outdated_analyses.items()}
+        for function, files in functions.items():
+            if files := files or edits.edited_plugin_files(self.last, self.plan, function.plugin):
+                yield edits.sentence(files, f"{function.name} is computed again")
         if past := count_past_cutoff(self.index, wanted):
             yield (
                 f"Warning: {format_count(past, 'run')} had been paused beyond the present cutoff, and cannot be cut "
@@ -182,15 +201,15 @@ def prepare(
         jobs_of: dict[str, list[str]] = {each.name: [] for each in plan.experiments}
         notes = _screening_warnings(plan)
         return plan, PendingWork(jobs_of, plan.run_count(), notes=notes, reading_all=_reading_all(plan))
-    index, check = _index_of_intact_store(folder, tell)
+    index, check = _index_of_intact_store(folder, asked, tell)
     found = Comparison(asked, index)
     plan = found.plan
-    refuse_changed_ensembles(folder, plan)
     pending, jobs = found.pending_work(
         policy
     )  # A study that cannot run here ends before anything is changed.
-    gathered = found.gathered()
-    make_way(folder, plan, found.last, stale_stamps(folder, plan, gathered), tell)
+    make_way(folder, plan, found.last, found.stale_stamps(), tell)
+    for path in found.outdated_ensembles:
+        path.unlink()
     _keep(folder, plan, index)
     if found.unmeasured.measure_cheap_runs(policy.session):
         pending, jobs = found.pending_work(policy)
@@ -209,19 +228,28 @@ def prepare(
     return plan, pending
 
 
-def conclude(folder: ResultsFolder, asked: Plan) -> Status:
-    """Take note of what a round has stored, and return the status. The caller holds the lock."""
-    index = StoreIndex(folder)
-    plan = with_run_time_modules(folder.read_plan(), index, as_on_disk=True)
-    _keep(folder, plan, index)
+def conclude(folder: ResultsFolder, asked: Plan, session: str) -> Status:
+    """Take note of what a round has stored and read, and return the status. The caller holds the lock."""
+    plan = folder.read_plan()
+    index = StoreIndex(folder, planned=plan)
     status = read_status(folder, index=index)
+    outdated = [
+        *edits.outdated_ensembles(plan, index).values(),
+        *edits.outdated_analyses(plan, index).values(),
+    ]
+    is_own = np.array([path.name.startswith(session) for path in index.paths], bool)[index.file]
+    for reads in (index.reads[number] for number in np.unique(index.read[is_own])):
+        outdated.append(index.versions.changed(reads, {owner: {} for owner in reads}))
+    status.edited = sorted({name for names in outdated for name in names})
+    _keep(folder, plan, index)
     is_complete = is_up_to_date(folder, plan) and not status.problem()
     StoreCheck(folder).save(_completion(folder, asked) if is_complete else None)
     return status
 
 
 def _keep(folder: ResultsFolder, plan: Plan, index: StoreIndex) -> None:
-    index.first_versions.record(plan)
+    plan = index.versions.completed(plan)
+    index.versions.save()
     keep_plugins(folder, plan)
     keep_races(folder, plan.races)
     folder.write_plan(plan)
@@ -239,18 +267,18 @@ def _finished_plan(folder: ResultsFolder, asked: Plan) -> Plan | None:
     if complete.get("asked") != digest(asked.to_json()):
         return None
     plan = folder.read_plan()
-    if plan.plugins != asked.plugins or stale_stamps(folder, plan, complete["gathered"]):
+    if any(map(edited_files, plan.plugins)) or stale_stamps(folder, plan, complete["gathered"], []):
         return None
     return plan
 
 
 def _index_of_intact_store(
-    folder: ResultsFolder, tell: Callable[[str], None]
+    folder: ResultsFolder, plan: Plan, tell: Callable[[str], None]
 ) -> tuple[StoreIndex, StoreCheck]:
     def attempt() -> tuple[StoreIndex, StoreCheck]:
         check = StoreCheck(folder)
         check.remove_damaged(tell)
-        return StoreIndex(folder), check
+        return StoreIndex(folder, planned=plan), check
 
     with contextlib.suppress(DamagedError):  # A file has decayed since its test, so all are now hashed again.
         return attempt()

@@ -128,8 +128,8 @@ class _Campaign:
                 self._tell("A stored file is damaged, so all of them are tested again")
                 return True
 
-            after = conclude(folder, self._plan)
-            if succeeded and not read_progress(folder) and not self._job_failures:
+            after = conclude(folder, self._plan, lock.session)
+            if succeeded and not (read_progress(folder) or self._job_failures or after.edited):
                 if folder.stamp("report").exists():  # Otherwise only a dry run was asked for.
                     self._print_findings()
                     self._tell(f"Done. See {folder.report}")

@@ -7,17 +7,28 @@ from pathlib import Path
 
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import digest
+from ksatlab.store.format.upgrade import drawn_files
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.outputs import remove_outputs, section_of, shown_experiments
-from ksatlab.store.live.stamps import analysis_inputs, generation_inputs, holds, report_inputs, withdraw
+from ksatlab.store.live.stamps import (
+    analysis_inputs,
+    claim,
+    generation_inputs,
+    holds,
+    report_inputs,
+    withdraw,
+)
 from ksatlab.study.plan import Plan
 from ksatlab.study.studyfile import KEPT_FROM, as_yaml
 
 
-def stale_stamps(folder: ResultsFolder, plan: Plan, gathered: Mapping[str, str]) -> list[Path]:
+def stale_stamps(
+    folder: ResultsFolder, plan: Plan, gathered: Mapping[str, str], edited: list[Path]
+) -> list[Path]:
     """Return the stamps of the steps that must run, without writing anything.
 
-    `gathered` has the inputs of the step gather for each experiment that lacks no run and no measure.
+    `gathered` has the inputs of the step gather for each experiment that lacks no run and no measure. The
+    steps of the stamps `edited` have read files of the user's that have changed since.
     """
     names = [each.name for each in plan.experiments]
     ungathered = [name for name in names if not holds(folder.stamp("gather", name), gathered.get(name))]
@@ -27,11 +38,16 @@ def stale_stamps(folder: ResultsFolder, plan: Plan, gathered: Mapping[str, str])
         reads_new_runs = ungathered if experiment.user_analyses else experiment.name in ungathered
         # A user's analysis that failed is tried again, since the cause may have been a missing package.
         has_failed = section_of(folder, experiment.name).get("errors")
-        if reads_new_runs or has_failed or not holds(stamp, analysis_inputs(folder, plan, experiment)):
+        if (
+            reads_new_runs
+            or has_failed
+            or stamp in edited
+            or not holds(stamp, analysis_inputs(folder, plan, experiment))
+        ):
             stale.append(stamp)
     if stale or not holds(folder.stamp("report"), report_inputs(folder, plan)):
         stale.append(folder.stamp("report"))
-    if not holds(folder.stamp("generate"), generation_inputs(plan)):
+    if folder.stamp("generate") in edited or not holds(folder.stamp("generate"), generation_inputs(plan)):
         stale.append(folder.stamp("generate"))
     return stale
 
@@ -45,6 +61,8 @@ def make_way(
     folder: ResultsFolder, plan: Plan, last: Plan | None, stale: list[Path], tell: Callable[[str], None]
 ) -> None:
     """Withdraw the stale stamps, and remove the outputs that are not this study's. `last` is the folder's plan."""
+    for name, files in drawn_files(folder.root):
+        claim(folder.stamp("analyse", name), files)
     gone = shown_experiments(folder) - {each.name for each in plan.experiments}
     if last and (notice := replacement_notice(folder, plan, last)):
         kept = _kept_file(folder, last)
@@ -56,6 +74,8 @@ def make_way(
     remove_outputs(folder, gone & shown_experiments(folder))
     for stamp in stale:
         withdraw(stamp)
+    for experiment in (each for each in plan.experiments if folder.stamp("analyse", each.name) in stale):
+        folder.analysis_outputs(experiment.name).unlink(missing_ok=True)
 
 
 def replacement_notice(folder: ResultsFolder, plan: Plan, last: Plan | None) -> str | None:

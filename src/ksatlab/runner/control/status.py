@@ -40,6 +40,7 @@ class Status:
     slurm_name: str | None = None  # the name of its jobs in SLURM
     waiting: list[str] = field(default_factory=list)  # why some of them do not run
     unmeasured: int = 0  # of the runs that are done, the ones that still lack a measure
+    edited: list[str] = field(default_factory=list)  # the user's files that changed during the last round
     # Only `read_full_status` fills in the rest. The first two count a run once, however many experiments share it.
     distinct_planned: int = 0
     distinct_done: int = 0
@@ -49,6 +50,11 @@ class Status:
 
     def problem(self) -> str | None:
         lines, planned = [], format_count(self.planned, "run")
+        if self.edited:
+            advice = "A plugin must write its own files with Python, or into a folder from `tempfile`"
+            lines.append(
+                f"{', '.join(self.edited[:5])} changed while the study was running; run it again. {advice}"
+            )
         if self.remaining:
             lines.append(f"stopped with {self.remaining:,} of {planned} left; the same command carries on")
         elif self.unmeasured:
@@ -95,7 +101,7 @@ def _read(
     for standing in standings:
         _count(status, index, standing)
     status.unmeasured = sum(
-        len(lacking) for *_, lacking in MeasureIndex(folder, wanted).unmeasured(index, retry=False)
+        len(lacking) for *_, lacking in MeasureIndex(index, wanted).unmeasured(retry=False)
     )
     status.seconds_left = seconds_left(jobs) if jobs or status.remaining else 0
     if with_details:

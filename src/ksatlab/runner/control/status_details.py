@@ -9,11 +9,14 @@ import numpy as np
 from ksatlab.base.arrays import distinct
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.types import Array, Params
-from ksatlab.store.format.records import PAUSED
-from ksatlab.store.format.rows import Row
+from ksatlab.protocols.columns import PAUSED
 from ksatlab.store.live.index import NONE, StoreIndex
-from ksatlab.store.live.paused import history_of, partial_entries, partial_results
-from ksatlab.store.live.snapshots import Snapshot, energy_at_half, read_snapshots
+from ksatlab.store.live.under_way import (
+    energy_at_half,
+    partial_entries,
+    read_snapshots,
+    under_way,
+)
 from ksatlab.study.keys import KeyIndex, keys_of
 from ksatlab.study.labels import setting_label, varying_parameters
 from ksatlab.study.runs import Entry, RunList
@@ -49,8 +52,8 @@ class Details:
         self.cells: list[Record] = []
         self._index, published = index, read_snapshots(index.folder)
         jobs = sorted(published, key=lambda job: job in live_jobs)  # A live job's snapshot counts.
-        self._snapshots = {each.run: each for job in jobs for each in published[job]}
-        self._is_running = {each.run for job in live_jobs for each in published.get(job, ())}
+        self._snapshots = {each.columns["run"]: each for job in jobs for each in published[job]}
+        self._is_running = {each.columns["run"] for job in live_jobs for each in published.get(job, ())}
         found: dict[str, Record] = {}
         for standing in standings:
             cells, cell_of_run = _cells(standing)
@@ -87,16 +90,17 @@ class Details:
         index, (numbers,) = self._index, standing.is_remaining.nonzero()
         known = np.concatenate([keys_of(self._snapshots), index.key[index.extents.status == PAUSED]])
         numbers = numbers[KeyIndex(known).contains(standing.runs.keys[numbers])]
-        runs, stored = standing.runs.take(numbers), dict[int, Snapshot]()
+        runs = standing.runs.take(numbers)
         entries = partial_entries(index, runs)
-        for indices, block in partial_results(index, runs, entries):
-            stored |= zip(indices.tolist(), map(_as_snapshot, block.rows()), strict=True)
-        for place, run in enumerate(runs):
-            if not (seen := [each for each in (self._snapshots.get(run.key), stored.get(place)) if each]):
-                continue
-            latest = max(seen, key=lambda each: (each.steps or 0, each.seconds))
-            steps = None if run.entry.is_external else latest.steps or 0
-            at_half = energy_at_half(latest.history, latest.seconds if steps is None else steps)
+        found = under_way(index, runs, list(self._snapshots.values()), latest=True)
+        rows = {
+            place: row
+            for places, block in found
+            for place, row in zip(places.tolist(), block.rows(), strict=True)
+        }
+        for place, row in sorted(rows.items()):
+            run, columns = runs[place], row.columns
+            where = self._snapshots.get(run.key, row).columns
             yield (
                 int(numbers[place]),
                 {
@@ -105,26 +109,17 @@ class Details:
                     "params": _parameters(run.entry),
                     "instance": run.instance.name,
                     "repeat": run.repeat,
-                    "steps": steps,
+                    "steps": None if run.entry.is_external else columns["steps"] or 0,
                     "max_steps": None if run.max_steps == NO_LIMIT else run.max_steps,
-                    "seconds": latest.seconds,
+                    "seconds": columns["cpu_seconds"],
                     "max_seconds": run.max_seconds,
-                    "best_energy": _whole(latest.best_energy),
-                    "best_energy_at_half": _whole(at_half),
-                    "has_checkpoint": place in stored and bool(index.has_state[entries[place]]),
-                    "host": seen[0].host,
-                    "rank": seen[0].rank,
+                    "best_energy": _whole(columns["best_energy"]),
+                    "best_energy_at_half": _whole(energy_at_half(row)),
+                    "has_checkpoint": bool(entries[place] != NONE and index.has_state[entries[place]]),
+                    "host": where.get("host"),
+                    "rank": where.get("rank"),
                 },
             )
-
-
-def _as_snapshot(row: Row) -> Snapshot:
-    run, steps, energy, seconds = (
-        row.columns[name] for name in ("run", "steps", "best_energy", "cpu_seconds")
-    )
-    return Snapshot(
-        run, steps, energy, seconds, history_of(row.series), row.columns["host"], row.columns["rank"]
-    )
 
 
 def _whole(energy: float | None) -> float | None:
@@ -152,7 +147,7 @@ def _cells(standing: Standing) -> tuple[list[Record], Array]:
         shown = varying_parameters(list(settings.values()))
         names |= {entry: setting_label(label, values, shown) for entry, values in settings.items()}
     keys = np.empty(len(kinds), object)
-    for number, (_, family, each, _, entry, *_) in enumerate(kinds):
+    for number, (_, family, each, _, _, entry, *_) in enumerate(kinds):
         size = (each.n, each.alpha) if each.k else (None, None)  # Files of mixed clause lengths are pooled.
         setting = entry.label, names[id(entry)], entry.setting.protocol
         keys[number] = standing.experiment, *setting, family, each.k, each.max_weight, *size

@@ -10,9 +10,8 @@ from ksatlab.runner.control.job_assignment import MissingRuns
 from ksatlab.runner.measuring import FolderReader, measured
 from ksatlab.store.format.instance_files import covers
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.index import StoreIndex
 from ksatlab.store.live.measures import MeasureIndex, MeasureWriter
-from ksatlab.study.plan import Plan
+from ksatlab.study.plan import Plan, PluginFunction
 
 # Whatever takes longer, or has a larger formula, goes to the ranks. The controller may be on a login node.
 _MAX_SECONDS = 3.0
@@ -22,13 +21,18 @@ _MAX_LITERALS = 10**7
 class Unmeasured:
     """The stored runs that lack a measure of their experiment."""
 
-    def __init__(self, folder: ResultsFolder, plan: Plan, index: StoreIndex, measures: MeasureIndex) -> None:
+    def __init__(self, folder: ResultsFolder, plan: Plan, measures: MeasureIndex) -> None:
         self._folder, self._plan = folder, plan
-        self._found = list(measures.unmeasured(index, retry=True))
+        self._found = list(measures.unmeasured(retry=True))
 
     def runs(self) -> MissingRuns:
         return {
             each.name: runs.take(np.array(list(lacking))) for each, runs, lacking in self._found if lacking
+        }
+
+    def measures(self) -> set[PluginFunction]:
+        return {
+            each for _, _, lacking in self._found for _, measures in lacking.values() for each in measures
         }
 
     def measure_cheap_runs(self, session: str) -> bool:

@@ -22,7 +22,7 @@ from ksatlab.runner.control.pending_work import Comparison, JobPolicy, PendingWo
 from ksatlab.runner.control.prefork import SESSION_VARIABLE
 from ksatlab.runner.control.session import run_study
 from ksatlab.runner.control.snakemake_process import MESSAGE_PREFIX
-from ksatlab.runner.control.staleness import replacement_notice, stale_stamps
+from ksatlab.runner.control.staleness import replacement_notice
 from ksatlab.runner.control.status import read_status
 from ksatlab.runner.control.study_inputs import STAGES, StudyInputs
 from ksatlab.runner.job_spec import JobSpec, done_file
@@ -178,17 +178,17 @@ class StudyWorkflow:
         settings = {"default-resources": workflow.default_resources}
         site = Site(workflow.cores, is_slurm=workflow.submits_to_slurm, settings=settings)
         if not workflow.runs_jobs:
-            found = Comparison(plan, StoreIndex(folder, skip_damaged=True), with_stand_ins=True)
+            found = Comparison(plan, StoreIndex(folder, skip_damaged=True, planned=plan), with_stand_ins=True)
             pending, jobs = found.pending_work(JobPolicy("planned", site, is_single=True))
             if notice := replacement_notice(folder, plan, found.last):
                 _tell(notice)
             self._job_specs = {job.name: job for job in jobs}
-            stale = stale_stamps(folder, found.plan, found.gathered())
+            stale = found.stale_stamps()
             stale += [done_file(folder, job.name) for job in jobs]
         else:
             if (
                 plan.is_preparing
-                and Comparison(plan, StoreIndex(folder, skip_damaged=True)).plan.is_preparing
+                and Comparison(plan, StoreIndex(folder, skip_damaged=True, planned=plan)).plan.is_preparing
             ):
                 # Which runs there are depends on screening and tuning, so those come first, in their own rounds.
                 chosen_site = Site.choose(None, "slurm") if site.is_slurm else site
@@ -304,6 +304,6 @@ class StudyWorkflow:
         if not self._is_plain:
             cancel_timers()
         elif self._gathered and self._workflow.runs_jobs:
-            conclude(self.folder, self._plan)
+            conclude(self.folder, self._plan, self._lock.session)
             if problem := read_status(self.folder, self._gathered).problem():
                 sys.exit(f"error: {problem}")

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ksatlab.base.arrays import grouped, stretch_bounds
+from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
 from ksatlab.runner.costs import CostModel
 from ksatlab.runner.job.batches import BATCH_SECONDS, Batch, BatchResult, Computed, Start
 from ksatlab.runner.job_spec import JobSpec, read_runs
-from ksatlab.store.format.rows import Row
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.store.live.measures import MeasureIndex
@@ -49,7 +49,7 @@ class Backlog:
         having, references = runs.references()
         self._index = index = StoreIndex(folder, np.append(runs.keys, references.keys))
         self.runs, self._measure_set, self._starts = runs, chosen, dict[int, Start]()
-        is_left = self._without_stored(is_left, job, MeasureIndex(folder, due(plan)))
+        is_left = self._without_stored(is_left, job, MeasureIndex(index, due(plan)))
         self._resume = index.furthest(runs)
         (resumed,) = (self._resume != NONE).nonzero()
         is_worth_it = self._is_worth_resuming(resumed, index.extents.cpu_seconds[self._resume[resumed]])
@@ -84,7 +84,7 @@ class Backlog:
         answers = np.where(is_left, index.answers(runs), NONE)
         (answered,) = (answers != NONE).nonzero()
         for chosen, members in grouped(self._measure_set[answered]) if self._measures[1:] else ():
-            lacking = known.lacking(runs.take(answered[members]), index, self._measures[chosen], retry=True)
+            lacking = known.lacking(runs.take(answered[members]), self._measures[chosen], retry=True)
             for member, (stored, measures) in lacking.items():
                 self._starts[number := int(answered[members[member]])] = Start(stored=stored)
                 self._measure_set[number] = _number_of(measures, self._measures)

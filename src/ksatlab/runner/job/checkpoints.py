@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 
+from ksatlab.base.rows import Block
 from ksatlab.runner.job_spec import JobSpec
-from ksatlab.store.format.rows import Row
 
 MAX_SHARE = 0.05  # of a run's time, unless the study insists on its `checkpoint_every`
 _BYTES_PER_SECOND = (
@@ -20,7 +20,7 @@ class CheckpointSchedule:
         self._due = self._began + job.checkpoint_seconds
         self._spent, self._has_tried = 0.0, False
 
-    def checkpoint_if_due(self, save: Callable[[], Row | None], write: Callable[[Row], object]) -> None:
+    def checkpoint_if_due(self, save: Callable[[], Block | None], write: Callable[[Block], object]) -> None:
         if (start := self._clock()) < self._due:
             return
         row, cost = save(), 0.0

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 
 from ksatlab.base.files import WriteError
+from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
 from ksatlab.runner.job.backlog import Backlog
 from ksatlab.runner.job.batches import Batch, BatchResult
@@ -20,7 +21,6 @@ from ksatlab.runner.progress import Progress, progress_line
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.measures import MeasureWriter
 from ksatlab.store.live.parts import PartWriter
-from ksatlab.store.live.snapshots import Snapshot
 from ksatlab.study.plan import Plan
 
 Submit = Callable[[Batch], "Future[BatchResult]"]
@@ -40,7 +40,7 @@ class Dispatcher:
         plan: Plan,
         job: JobSpec,
         stopping: Stopping,
-        snapshots: Callable[[], Iterable[Snapshot]] = tuple,
+        snapshots: Callable[[], Iterable[Row]] = tuple,
     ) -> None:
         """`snapshots` returns those that the ranks have sent since its last call."""
         self._folder, self._job, self._stopping = folder, job, stopping
@@ -99,7 +99,6 @@ class Dispatcher:
         is_needed = self._backlog.record(numbers, result)
         self._progress.done, self._progress.failed = self._backlog.done, self._backlog.failed
         if computed := result.computed:
-            self._parts.record_host(computed.host, computed.cpu)
             if not isinstance(computed.rows, Path):
                 self._parts.add(computed.rows)
             elif not is_needed:  # Otherwise runs will start from that file, so it must stay.

@@ -2,11 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
+import numpy as np
+
+from ksatlab.base.rows import Row
 from ksatlab.protocols.run import Run
 from ksatlab.runner.job_spec import JobSpec
+from ksatlab.solvers.improvements import POINT, as_series, trace_of_best
+from ksatlab.solvers.interface import IMPROVEMENTS
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.snapshots import Snapshot, publish_snapshots
+from ksatlab.store.live.under_way import publish_snapshots
 
 _MIN_SECONDS = 1.0
 _SNAPSHOTS_PER_SECOND = (
@@ -22,7 +28,7 @@ def _interval(job: JobSpec) -> float:
 class Reporter:
     """This follows the runs of one rank, and sends a snapshot from time to time."""
 
-    def __init__(self, job: JobSpec, host: str, rank: int, send: Callable[[Snapshot], None]) -> None:
+    def __init__(self, job: JobSpec, host: str, rank: int, send: Callable[[Row], None]) -> None:
         self._interval, self._host, self._rank, self._send = _interval(job), host, rank, send
         self._due = 0.0
 
@@ -45,25 +51,36 @@ class Reporter:
                 history.append([moment, best])
         if now >= self._due:
             self._due = now + self._interval
-            self._send(Snapshot(self._key, steps, best, seconds, list(history), self._host, self._rank))
+            self._send(self._snapshot(steps, best, seconds))
+
+    def _snapshot(self, steps: int | None, best: float | None, seconds: float) -> Row:
+        """Only the best energy is known, so the trace has the form of a Python solver's."""
+        columns = {"run": self._key, "steps": steps, "best_energy": best, "cpu_seconds": seconds}
+        columns |= {"host": self._host, "rank": self._rank}
+        if not self._history:
+            return Row(columns, {})
+        if steps is None:
+            return Row(columns, {IMPROVEMENTS: as_series(np.array(list(map(tuple, self._history)), POINT))})
+        ending = [[steps, self._history[-1][1]]] if self._history[-1][0] < steps else []
+        return Row(columns, {"trace": trace_of_best([*self._history, *ending])})
 
 
 class Publisher:
     """This runs in the dispatcher. `receive` returns the snapshots that have arrived since its last call."""
 
-    def __init__(
-        self, folder: ResultsFolder, job: JobSpec, receive: Callable[[], Iterable[Snapshot]]
-    ) -> None:
+    def __init__(self, folder: ResultsFolder, job: JobSpec, receive: Callable[[], Iterable[Row]]) -> None:
         self._folder, self._job, self._receive = folder, job, receive
-        self._latest: dict[str, Snapshot] = {}
-        self._published: list[Snapshot] | None = None
+        self._latest: dict[str, Row] = {}
+        self._published: list[dict[str, Any]] | None = None
         self._due = 0.0
 
     def publish_if_due(self, running: Iterable[str]) -> None:
         """Publish the latest snapshot of each run with one of those keys."""
-        self._latest |= {snapshot.run: snapshot for snapshot in self._receive()}
+        self._latest |= {snapshot.columns["run"]: snapshot for snapshot in self._receive()}
         if (now := time.monotonic()) >= self._due:
-            self._latest = {key: self._latest.get(key) or Snapshot(key) for key in running}
-            if (snapshots := list(self._latest.values())) != self._published:
-                self._due, self._published = now + (_interval(self._job) if snapshots else 0), snapshots
-                publish_snapshots(self._folder, self._job.name, snapshots)
+            self._latest = {
+                key: self._latest.get(key) or Row({"run": key, "cpu_seconds": 0}, {}) for key in running
+            }
+            if (shown := [each.columns for each in self._latest.values()]) != self._published:
+                self._due, self._published = now + (_interval(self._job) if shown else 0), shown
+                publish_snapshots(self._folder, self._job.name, self._latest.values())

@@ -6,7 +6,6 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,38 +14,26 @@ import numpy as np
 from ksatlab.base.arrays import stretch_bounds
 from ksatlab.base.errors import Interrupted, KsatlabError, describe
 from ksatlab.base.files import WriteError
-from ksatlab.base.types import Array
+from ksatlab.base.rows import Block, Row
+from ksatlab.base.types import Array, Reads
 from ksatlab.formula.stack import Stack, have_one_shape
-from ksatlab.protocols.claims import CheckedBlock
-from ksatlab.protocols.run import Run
-from ksatlab.runner.job.batches import BATCH_SECONDS, Batch, BatchResult, Computed, NewRows, Start, in_transit
+from ksatlab.protocols.columns import RESULT_SCHEMA, RUN_SCHEMA, STATE
+from ksatlab.protocols.results import as_json_cell, joined_models, solution_of, unpack_state
+from ksatlab.protocols.run import BlockError, Run
+from ksatlab.runner.job.batches import BATCH_SECONDS, Batch, BatchResult, Computed, Start, whole_rows
 from ksatlab.runner.job.checkpoints import CheckpointSchedule
 from ksatlab.runner.job.stopping import Stopping
 from ksatlab.runner.job.watching import Reporter
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.measuring import FolderReader, measured
-from ksatlab.store.format.cpus import CPU, joined_models
 from ksatlab.store.format.provenance import provenance
-from ksatlab.store.format.records import (
-    CONTINUED,
-    PAUSED,
-    STATE,
-    pack_state,
-    result_row,
-    setting_column,
-    solution_of,
-    unpack_state,
-    with_detail_group,
-)
-from ksatlab.store.format.rows import Block, Row
 from ksatlab.store.format.run_files import write_part, write_run_file
-from ksatlab.store.format.table import BUFFER_BYTES
+from ksatlab.store.format.table import BUFFER_BYTES, ROW_BYTES
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoredRun
-from ksatlab.store.live.paused import history_of
 from ksatlab.store.live.reuse import extents_of
-from ksatlab.store.live.snapshots import Snapshot
-from ksatlab.study.runs import RunKind
+from ksatlab.store.live.under_way import history_of
+from ksatlab.study.runs import RunKind, joined_reads
 
 _OVERRUN_SECONDS = 1.0
 _SIGNAL_SECONDS = 0.5  # a job's signal may reach an external solver this long before it reaches the rank
@@ -73,21 +60,26 @@ class Worker:
         study: Any,
         rank: int,
         stopping: Stopping,
-        report: Callable[[Snapshot], None] = lambda snapshot: None,
+        report: Callable[[Row], None] = lambda snapshot: None,
     ) -> None:
         """`report` sends a snapshot to the dispatcher."""
         self._folder, self._job, self._study, self._stopping = folder, job, study, stopping
-        self._host, self._cpu = (provenance()[name] for name in ("host", CPU))
-        self._stamp = {"host": self._host, "rank": rank, "job": job_label(job)}
-        self._reporter = Reporter(job, self._host, rank, report)
+        host, self._cpu = provenance()["host"], provenance()["cpu"]
+        self._machine = {"host": host, "rank": rank, "job": job_label(job)}
+        self._reporter = Reporter(job, host, rank, report)
         self._reader, self._stack_size = FolderReader(folder), 1
         self._part_names = (f"{stopping.attempt}-r{rank}-{number:06d}.h5" for number in itertools.count())
 
     def work(self, batch: Batch) -> BatchResult:
         """Return within a few seconds, so that no run and no result waits behind one that turns out long."""
         runs, overran, began = batch.runs, None, time.monotonic()
-        self._batch, self._rows, self._seeds = batch, NewRows(runs, self._stamp), runs.seeds().tolist()
-        self._done = self._alone_until = 0
+        self._batch, self._seeds = batch, runs.seeds().tolist()
+        self._results: list[Block] = []
+        self._indices: list[int] = []  # of the runs of those results
+        self._errors: dict[
+            int, Exception
+        ] = {}  # These runs have failed in a block, which then lost the earlier ones.
+        self._done = self._size = 0
         self._kinds, self._positions = runs.kind.tolist(), runs.position.tolist()
         # The runs of a block start from their seeds, and have one entry, and one formula or small ones of one size.
         is_single = np.zeros(len(runs), int)
@@ -105,7 +97,7 @@ class Worker:
                 finally:
                     now = time.monotonic()
                     seconds[first : self._done] = (now - before) / max(self._done - first, 1)
-                if now - began > BATCH_SECONDS or self._rows.size > 2 * BUFFER_BYTES:
+                if now - began > BATCH_SECONDS or self._size > 2 * BUFFER_BYTES:
                     break
         except _Overran as late:
             overran = late.start
@@ -116,9 +108,10 @@ class Worker:
 
     def _computed(self, values: list[Row], seconds: Array) -> Computed | None:
         """Measure the new rows, and store them if they are large."""
-        if not self._rows.size:
+        if not self._results:
             return None
-        (indices, block), runs = self._rows.block(), self._batch.runs
+        indices, runs = np.array(self._indices), self._batch.runs
+        block = whole_rows(self._results, runs.take(indices), self._machine)
         extents = extents_of(block.columns)
         rows: Block | Path = block
         if block.size > _MAX_SENT_BYTES:
@@ -133,7 +126,7 @@ class Worker:
                 )
                 values += measured(formula, block.row(number), measures)
                 seconds[index] += time.monotonic() - began
-        return Computed(indices, extents, block.lengths(STATE) > 0, rows, block.size, self._host, self._cpu)
+        return Computed(indices, extents, block.lengths(STATE) > 0, rows, block.size)
 
     def _compute_or_fail(self, end: int, values: list[Row]) -> None:
         """Finish at least one of the runs before the index `end`, unless the job stops first."""
@@ -145,7 +138,11 @@ class Worker:
             self._done += 1
             return
         try:
-            self._compute(kind, position, end)
+            if self._done in self._errors:
+                raise self._errors[self._done]
+            self._compute(
+                kind, position, min([end, *(index for index in self._errors if index > self._done)])
+            )
         except (WriteError, _Overran, _Stopped):
             raise
         except Interrupted:
@@ -155,25 +152,25 @@ class Worker:
             if not isinstance(error, KsatlabError):
                 key = batch.runs[self._done].key
                 print(f"run {key} failed:\n{traceback.format_exc()}", file=sys.stderr, flush=True)
-            self._add_failure(kind, Row({"status": "failed", "reason": describe(error)[:1000]}, {}))
+            failure = Row({"status": "failed", "reason": describe(error)[:1000], "m": kind.instance.m}, {})
+            self._add(self._labelled(Block.of([failure], RESULT_SCHEMA), kind.reads, self._cpu))
 
-    def _add_failure(self, kind: RunKind, row: Row) -> None:
-        """An error while the job is being ended is no failure of the run."""
-        if kind.entry.is_external and "killed" in row.columns["reason"]:
-            time.sleep(_SIGNAL_SECONDS)
-        if self._stopping.was_signalled:
+    def _add(self, results: Block) -> None:
+        """Add the results of the next runs. An error while the job is being ended is no failure of a run."""
+        if self._stopping.was_signalled and b"failed" in results.columns["status"]:
             raise _Stopped
-        self._done += self._rows.add(self._done, row)
+        self._results.append(results)
+        self._indices += range(self._done, self._done + len(results))
+        self._done += len(results)
+        self._size += ROW_BYTES * len(results) + results.size
 
-    def _add(self, kind: RunKind, run: Run, result: CheckedBlock | Row) -> None:
-        first, setting = self._done, kind.entry.setting
-        if isinstance(result, Row) and result.columns["status"] == "failed":
-            self._add_failure(kind, result)
-        else:
-            self._done += self._rows.add(first, result)
-        code = run.code if setting.plugin else setting.code
-        if code != setting.code or run.formula.m != kind.instance.m:
-            self._rows.correct(slice(first, self._done), run.formula.m, setting_column(setting, code))
+    def _labelled(self, results: Block, reads: Reads, cpus: str | None) -> Block:
+        return results.with_values(RUN_SCHEMA, reads=as_json_cell(reads), cpu=cpus)
+
+    def _reads(self, kind: RunKind, run: Run) -> Reads:
+        return joined_reads(
+            self._reader.ensemble_reads(kind.ensemble) if kind.ensemble_reads else {}, run.reads
+        )
 
     def _compute(self, kind: RunKind, position: int, end: int) -> None:
         """Compute runs as a block for one time slice, and then the one that is under way to its end."""
@@ -181,7 +178,8 @@ class Worker:
             self._batch.starts.get(self._done, _FROM_SEED),
             kind.cutoff,
         )
-        earlier, cpus = self._resumed(start.resume)
+        earlier = self._resumed(start.resume)
+        cpus = joined_models(earlier and earlier.columns["cpu"], self._cpu)
         run = Run(
             self._reader.formula(kind.ensemble, position),
             kind.entry.setting,
@@ -194,17 +192,18 @@ class Worker:
             should_stop=self._stopping.is_due,
         )
         history, earlier = history_of(earlier.series) if earlier else [], None  # The state may be large.
-        if run.suits_blocks and self._done >= self._alone_until:
+        if run.suits_blocks:
             first = self._done
             end = min(end, first + min(_MAX_BLOCK_RUNS, 1 + _MAX_BLOCK_VARIABLES // (run.formula.n + 1)))
+            stack = self._stack(run, end)
+            end = first + len(stack.which)
             try:
-                stack = self._stack(run, end)
-                block = run.finish_block(self._seeds[first : (end := first + len(stack.which))], stack)
-            except Exception:  # One run at a time, the error will be that of the run which caused it.
-                self._alone_until = end
+                block = run.finish_block(self._seeds[first:end], stack)
+            except BlockError as failure:
+                self._errors[first + failure.number] = failure.error
                 return
             if block:
-                self._add(kind, run, block)
+                self._add(self._labelled(block, self._reads(kind, run), cpus))
             used = int(stack.which[min(self._done, end - 1) - first]) + 1
             self._stack_size = max(self._stack_size, 4 * used) if self._done == end else used
             if self._done == end:
@@ -213,7 +212,7 @@ class Worker:
         if len(self._batch.runs) == 1:
             key = self._batch.runs.keys[0].tobytes().hex()
             self._reporter.begin(key, history, is_external=kind.entry.is_external)
-        self._finish(kind, run, start, joined_models(cpus, self._cpu))
+        self._finish(kind, run, start, cpus)
 
     def _stack(self, run: Run, end: int) -> Stack:
         """Load the formulas of the coming runs before the index `end`, about as many as the last block needed."""
@@ -232,7 +231,11 @@ class Worker:
 
     def _finish(self, kind: RunKind, run: Run, start: Start, cpus: str | None) -> None:
         began, schedule = time.monotonic(), CheckpointSchedule(self._job)
-        paused = partial(self._paused, run, cpus)
+
+        def paused() -> Block | None:
+            row = run.paused()
+            return row and self._labelled(row, self._reads(kind, run), cpus)
+
         while not self._advance(run, kind.cutoff.steps):
             if self._stopping.is_due():
                 if row := paused():
@@ -242,40 +245,20 @@ class Worker:
             if len(self._batch.runs) > 1 and time.monotonic() - began > _OVERRUN_SECONDS:
                 resume: StoredRun | Row | None = None
                 if row := paused():
-                    resume = (
-                        self._checkpoint(row) if row.size > _MAX_SENT_BYTES else in_transit(row, self._cpu)
-                    )
+                    resume = self._checkpoint(row) if row.size > _MAX_SENT_BYTES else row.row(0)
                 raise _Overran(start._replace(resume=resume, is_long=True))
-        row = self._with_cpus(result_row(run.checked()), cpus)
-        if not row.columns["ended"] and (saved := run.save()):
-            row.series[STATE] = pack_state(saved)
-        self._add(kind, run, row)
+        result = run.checked(with_state=True)
+        if kind.entry.is_external and run.search.outcome().was_killed:
+            time.sleep(_SIGNAL_SECONDS)
+        self._add(self._labelled(result, self._reads(kind, run), cpus))
 
     def _advance(self, run: Run, max_steps: int) -> bool:
         if len(self._batch.runs) == 1:
             self._reporter.observe(run)
         return run.advance(max_steps)
 
-    def _paused(self, run: Run, cpus: str | None) -> Row | None:
-        """Return the run's state with what it has found so far, or None if it cannot be resumed."""
-        if not (saved := run.save()):
-            return None
-        found = Row({}, {}) if run.search.best_energy is None else result_row(run.checked())
-        columns = {
-            "status": PAUSED,
-            "ended": False,
-            "steps": run.search.steps,
-            "cpu_seconds": run.cpu_seconds,
-        }
-        return self._with_cpus(Row(found.columns | columns, found.series | {STATE: pack_state(saved)}), cpus)
-
-    def _with_cpus(self, row: Row, cpus: str | None) -> Row:
-        return row if cpus == self._cpu else with_detail_group(row, CONTINUED, {CPU: cpus})
-
-    def _checkpoint(self, row: Row) -> StoredRun:
-        rows = NewRows(self._batch.runs.take(slice(self._done, self._done + 1)), self._stamp)
-        rows.add(0, row)
-        _, block = rows.block()
+    def _checkpoint(self, row: Block) -> StoredRun:
+        block = whole_rows([row], self._batch.runs.take(slice(self._done, self._done + 1)), self._machine)
         path = self._folder.checkpoints / f"{block.columns['run'][0].decode()}.h5"
         write_run_file(path, self._study, [block], self._jobs())
         return StoredRun(path, 0, extents_of(block.columns).item(0))
@@ -286,13 +269,10 @@ class Worker:
     def _as_row(self, place: StoredRun | Row) -> Row:
         return self._reader.row(place) if isinstance(place, StoredRun) else place
 
-    def _resumed(self, resume: StoredRun | Row | None) -> tuple[Row | None, str | None]:
-        """Return the row that a run continues from, and the CPU models on which that was computed."""
-        if not isinstance(resume, StoredRun):
-            return resume, resume.columns[CPU] if resume else None
-        with contextlib.suppress(FileNotFoundError):  # a checkpoint that has been cleared away since
-            return self._reader.row_and_cpu(resume)
-        return None, None
+    def _resumed(self, resume: StoredRun | Row | None) -> Row | None:
+        with contextlib.suppress(FileNotFoundError):  # It is a checkpoint that has been cleared away since.
+            return resume and self._as_row(resume)
+        return None
 
 
 def job_label(job: JobSpec) -> str:

@@ -15,8 +15,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.external import supervisor
 from ksatlab.solvers.external.output import Answers, Complaints, Lines, Model
 from ksatlab.solvers.improvements import is_last_in_interval
-from ksatlab.solvers.interface import IMPROVEMENTS, Outcome
-from ksatlab.solvers.stop_reasons import StopReason
+from ksatlab.solvers.interface import IMPROVEMENTS, Outcome, StopCode
 
 _USUAL_EXITS = (0, 10, 20, 30, 40)
 _UNDECIDED_EXIT = 15  # CryptoMiniSat exits with this status when it gives up.
@@ -29,10 +28,10 @@ _CLAIMS = {
 }
 _UNDECIDED = (b"UNKNOWN", b"INDET", b"TIMEOUT", b"CURRENT BEST")
 _STOPS = {
-    "timeout": ("timeout", StopReason.TIME_LIMIT.sentence),
-    "budget": ("timeout", StopReason.MAX_SECONDS.sentence),
-    "memory": ("memory", "the memory limit was reached"),
-    "request": ("interrupted", "it was interrupted"),
+    "timeout": ("timeout", StopCode.TIME_LIMIT.sentence, StopCode.TIME_LIMIT),
+    "budget": ("timeout", StopCode.MAX_SECONDS.sentence, StopCode.MAX_SECONDS),
+    "memory": ("memory", "the memory limit was reached", None),
+    "request": ("interrupted", "it was interrupted", None),
 }
 # After a limit, a program that uses more CPU time than this is searching on, and not just printing what it has.
 _PRINTING_SECONDS, _PRINTING_SECONDS_PER_VARIABLE = 0.1, 2e-6
@@ -139,7 +138,7 @@ class Transcript:
         reason = f"its output is not in competition form, and it ended with {_exit(code)}. {self._printed()}"
         return failure("unreadable", reason)
 
-    def _stopped(self, report: dict[str, Any], word: str, reason: str) -> Outcome:
+    def _stopped(self, report: dict[str, Any], word: str, reason: str, code: StopCode | None) -> Outcome:
         """Judge a program that a limit stopped. What it had found by then counts, even if it printed it later."""
         answers, limit = self._answers, report["in_time_until"]
         claim = _CLAIMS.get(answers.said)
@@ -159,7 +158,7 @@ class Transcript:
                 outcome = self._answer(values, *((claim, model.cost) if is_claimed else (None, None)))
                 outcome.is_late, self._kept_cost = is_late, model.cost
                 break
-        return replace(outcome, reason=reason, details={"outcome": word})
+        return replace(outcome, reason=reason, stop_code=code, details={"outcome": word})
 
     def _was_found_later(self, model: Model, report: dict[str, Any], *, has_announced: bool) -> bool:
         """Return whether an assignment that was printed after the limit must have been found after it too."""

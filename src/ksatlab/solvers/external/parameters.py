@@ -155,21 +155,11 @@ def file_arguments(params: Params, folder: Path) -> tuple[str, ...]:
     return tuple(word for word in words if folder.absolute() / word in files)
 
 
-def declared_files(params: Params, file_arguments: Sequence[str] | None) -> dict[str, str]:
-    """Map the program and each file in a stored key, by its name in the study, to its hash. The program is first.
-
-    A plan that lacks `file_arguments` gets the words that look most like file names.
-    """
-    program, *words = filled(params["command"], placeholder_values(params))
-    inputs, hashes = list(dict.fromkeys(params.get(INPUTS.name) or ())), params[HASHES]
-    if file_arguments is None:
-        ranked = sorted(range(len(words)), key=lambda place: _unlikeness_to_file(words[place]))
-        file_arguments = [words[place] for place in sorted(ranked[: len(hashes) - 1 - len(inputs)])]
-    return dict(zip([program, *file_arguments, *inputs], hashes, strict=False))
-
-
-def _unlikeness_to_file(word: str) -> tuple[bool, ...]:
-    return bool(re.search(r"^-|[\s{=]|^[\d.]*$", word)), "/" not in word, "." not in word
+def declared_files(params: Params, file_arguments: Sequence[str]) -> dict[str, str]:
+    """Map the program and each file in a stored key, by its name in the study, to its hash. The program is first."""
+    program = filled(params["command"], placeholder_values(params))[0]
+    inputs = dict.fromkeys(params.get(INPUTS.name) or ())
+    return dict(zip([program, *file_arguments, *inputs], params[HASHES], strict=False))
 
 
 def for_key(params: Params, k: int | None, folder: Path) -> Params:

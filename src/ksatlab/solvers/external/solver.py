@@ -28,25 +28,19 @@ from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, 
 from ksatlab.solvers.external.workplace import Workplace
 from ksatlab.solvers.inputs import check_unchanged
 from ksatlab.solvers.interface import (
-    LIMITS,
     SLICE_SECONDS,
-    WALL_PER_CPU_SECOND,
     Outcome,
     Setup,
     Solver,
     Speed,
+    StopCode,
 )
-from ksatlab.solvers.stop_reasons import StopReason
 
 _MAX_INT = 2**31 - 1  # Many programs take no larger number.
 
 
 def _wall_seconds(setup: Setup) -> float:
-    """Return the limit on wall time. A plan that ksatlab 0.1.0 wrote holds the default without having raised it."""
-    limit = setup.params["time_limit"]
-    if limit == parameters.DEFAULT_TIME_LIMIT:
-        limit = max(limit, WALL_PER_CPU_SECOND * (setup.max_seconds or 0))
-    return min(limit, setup.wall_seconds)
+    return min(setup.params["time_limit"], setup.wall_seconds)
 
 
 class ExternalSearch:
@@ -168,7 +162,9 @@ class ExternalSearch:
                 return self._transcript.unmatched(name, patterns[name], count)
         if outcome.status == "cutoff" and not is_stopped:  # The recount may find that it is solved after all.
             if self._is_told_budget and counts.get("steps", 0) < max_steps:
-                outcome = replace(outcome, ended=False, reason=StopReason.MAX_SECONDS.sentence)
+                outcome = replace(
+                    outcome, ended=False, reason=StopCode.MAX_SECONDS.sentence, stop_code=StopCode.MAX_SECONDS
+                )
             elif is_cut:
                 is_early = counts.get("steps", max_steps) < max_steps
                 outcome = replace(outcome, ended=False, reason=outcome.reason if is_early else None)
@@ -183,14 +179,14 @@ class ExternalSearch:
     def _with_limits(self, outcome: Outcome, seconds: float) -> Outcome:
         """Record what decides whether the run can serve another cutoff, where its columns do not tell."""
         setup = self._setup
-        limits: dict[str, float] = {}
+        limits: dict[str, Any] = {}
         if self._is_told_cutoff and outcome.steps is None:
             limits["steps_at_most"] = setup.max_steps
         if setup.max_seconds:
             limits["wall_seconds"] = seconds
         if setup.max_seconds and setup.wall_seconds < math.inf:
             limits["wall_limit"] = setup.wall_seconds
-        return replace(outcome, details=outcome.details | {LIMITS: limits}) if limits else outcome
+        return replace(outcome, **limits)
 
 
 def _as_value(text: str) -> Any:

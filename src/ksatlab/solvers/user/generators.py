@@ -12,8 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from ksatlab.base.clock import descendants_cpu_time, uncharged
 from ksatlab.base.errors import InputError, KsatlabError
 from ksatlab.base.signals import Overdue, interruptible
@@ -21,6 +19,7 @@ from ksatlab.base.types import Array
 from ksatlab.formula.assignment import as_values
 from ksatlab.formula.ensembles.interface import with_planted
 from ksatlab.formula.formula import Formula
+from ksatlab.solvers.improvements import trace_of_best
 from ksatlab.solvers.inputs import content_hash
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver
 from ksatlab.solvers.user.columns import as_columns
@@ -264,14 +263,5 @@ class GeneratorSearch:
         status = "solved" if self._is_solved else "cutoff"
         outcome = Outcome(status, self._ended, self.steps, assignment=self._best, own_columns=self._columns)
         if self._improvements:
-            steps, energies = zip(*self._improvements, (self.steps, self.best_energy), strict=True)
-            best, unknown = np.array(energies, float), np.full(len(steps), -1)
-            trace = {
-                "step": np.array(steps),
-                "energy": best,
-                "best_energy": best,
-                "flips": unknown,
-                "chain_starts": unknown,
-            }
-            outcome.series["trace"] = trace
+            outcome.series["trace"] = trace_of_best([*self._improvements, (self.steps, self.best_energy)])
         return outcome

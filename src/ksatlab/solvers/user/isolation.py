@@ -5,17 +5,18 @@ plugin's folder may also hold a `statistics.py` that ksatlab's libraries must no
 search path and modules, which are swapped in while its code runs.
 """
 
+import ast
 import contextlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from importlib.machinery import BuiltinImporter, FrozenImporter, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from ksatlab.solvers.user.imports import is_installed, relative_name
+from ksatlab.solvers.user.reads import PluginPlaces, is_installed, note_import
 
 # multiprocessing gives this name to the main script in a spawned process.
 SPAWNED_MAIN = "__mp_main__"
@@ -29,34 +30,44 @@ def _top(name: str) -> str:
 
 
 class _Loader(SourceFileLoader):
-    """This compiles the very bytes that are hashed. Python's bytecode cache misses an edit within one second."""
-
     is_user_code = True  # `base.fingerprint` looks for this.
-
-    def __init__(self, name: str, path: str, read: Callable[[Path], bytes]) -> None:
-        super().__init__(name, path)
-        self._read = read
-
-    def get_code(self, fullname: str) -> CodeType:
-        return compile(self._read(Path(self.path)), self.path, "exec", dont_inherit=True)
 
 
 _cached_code = SourceFileLoader.get_code
 
 
 def _current_code(loader: SourceFileLoader, fullname: str) -> CodeType | None:
-    """Bypass the bytecode cache for a user's file that a plugin loads by its path, which no import hook sees."""
-    if is_installed(Path(loader.path)):
+    """Compile a user's module from its source. Python's bytecode cache misses an edit within one second."""
+    if not _running or not _running[-1].places.is_users(Path(os.path.abspath(loader.path))):  # noqa: PTH100
         return _cached_code(loader, fullname)
-    return loader.source_to_code(loader.get_data(loader.path), loader.path)
+    source = loader.get_data(loader.path)
+    _running[-1].claim_imports(source)
+    return loader.source_to_code(source, loader.path)
+
+
+def imported_names(source: bytes, *, optional: bool = True) -> set[str]:
+    """Return the top-level modules that the source names. Without `optional`, only those that it cannot lack."""
+    try:
+        waiting: list[ast.AST] = [ast.parse(source)]
+    except (SyntaxError, ValueError):
+        return set()
+    names = set()
+    for node in waiting:
+        if isinstance(node, ast.Import):
+            names |= {_top(alias.name) for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            names.add(_top(node.module or ""))
+        elif optional or not isinstance(node, ast.Try | ast.If):
+            waiting += ast.iter_child_nodes(node)
+    return names
 
 
 class Isolation:
     """The search path, modules and working directory of one plugin."""
 
-    def __init__(self, file: Path, roots: Sequence[Path], read: Callable[[Path], bytes]) -> None:
-        self._file, self._roots, self._read = file, roots, read
-        self.search_path = [*map(str, roots), *sys.path]
+    def __init__(self, file: Path, places: PluginPlaces) -> None:
+        self._file, self.places = file, places
+        self.search_path = [*map(str, places.roots), *sys.path]
         self.imported: dict[str, Path | None] = {}  # The plugin's own modules, with their files.
         self._modules: dict[str, ModuleType] = {}
         self._claimed: set[str] = set()  # These top-level names mean the plugin's own modules.
@@ -81,15 +92,16 @@ class Isolation:
         self._claimed.add(name)
         return module
 
-    @property
-    def modules(self) -> list[ModuleType]:
-        return list(self._modules.values())
-
-    def claim(self, name: str) -> None:
-        """Let the plugin import its own module of that name, even if this process already has one."""
-        is_built_in = BuiltinImporter.find_spec(_top(name)) or FrozenImporter.find_spec(_top(name))
-        if not is_built_in and _top(name) not in ("ksatlab", "__main__"):
-            self._claimed.add(_top(name))
+    def claim_imports(self, source: bytes) -> None:
+        """Let source that is about to run import the user's modules afresh, even if this process has those names."""
+        for name in imported_names(source) & sys.modules.keys() - {"ksatlab", "__main__", *self.imported}:
+            if BuiltinImporter.find_spec(name) or FrozenImporter.find_spec(name):
+                continue
+            spec = PathFinder.find_spec(name)
+            file = spec.origin if spec else getattr(sys.modules[name], "__file__", None)
+            if file and self.places.is_users(Path(file)):
+                self._claimed.add(name)
+                self._displace([name])
 
     @contextlib.contextmanager
     def running(self, folder: Path | None = None) -> Iterator[None]:
@@ -127,10 +139,7 @@ class Isolation:
             if other is not self:
                 other._withdraw(lambda name: True)
         _resident[:] = [self]
-        for top in self._claimed:
-            if top in sys.modules and sys.modules[top] is not self._modules.get(top):
-                names = [name for name in list(sys.modules) if _top(name) == top]
-                self._displaced |= {name: sys.modules.pop(name) for name in names}
+        self._displace(self._claimed)
         sys.modules.update(self._modules)
         self._host = sys.path, sys.argv, sys.modules["__main__"], _working_directory()
         sys.path = list(dict.fromkeys([*self.search_path, *sys.path]))
@@ -142,6 +151,12 @@ class Isolation:
             with contextlib.suppress(OSError):
                 os.chdir(target)
         self._entered_folder = _working_directory()
+
+    def _displace(self, tops: Iterable[str]) -> None:
+        for top in tops:
+            if top in sys.modules and sys.modules[top] is not self._modules.get(top):
+                names = [name for name in list(sys.modules) if _top(name) == top]
+                self._displaced |= {name: sys.modules.pop(name) for name in names}
 
     def _leave(self) -> None:
         sys.meta_path.remove(self)
@@ -173,25 +188,20 @@ class Isolation:
         return self._clashes[top]
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        """Find a module as Python would, and note it if it is the plugin's own. This is a hook of `sys.meta_path`."""
+        """Find a module as Python would, and note it if it is the user's. This is a hook of `sys.meta_path`."""
         finders = [finder for finder in sys.meta_path if finder is not self and hasattr(finder, "find_spec")]
         spec = next(filter(None, (finder.find_spec(name, path, target) for finder in finders)), None)
         if spec is None or ("." in name and _top(name) not in self.imported):
             return spec
         file = Path(os.path.abspath(spec.origin or "")) if spec.has_location else None  # noqa: PTH100
         places = [file] if file else [Path(place) for place in spec.submodule_search_locations or ()]
-        if places and all(map(self._is_own, places)):
+        if places and all(map(self.places.is_users, places)):
             self.imported[name] = file
             if file and file.suffix == ".py":
-                spec.loader = _Loader(name, str(file), self._read)
+                spec.loader = _Loader(name, str(file))
+            elif file:
+                note_import(file)
         return spec
-
-    def _is_own(self, place: Path) -> bool:
-        """Return whether a file lies in the plugin's folder, or in one that the plugin added to the search path."""
-        if relative_name(place, self._roots) is not None:
-            return True
-        added = [os.path.abspath(entry) for entry in sys.path if entry not in self._host[0]]  # noqa: PTH100
-        return not is_installed(place) and any(map(place.is_relative_to, added))
 
 
 def _working_directory() -> Path | None:

@@ -35,7 +35,7 @@ class Origin:
         return revision_of(self.source)
 
     def code(self, *_: object) -> Code:
-        return self.project.search_code() if self.project else {}
+        return self.project.code_at_start if self.project else {}
 
     def running(self, folder: Path | None = None) -> contextlib.AbstractContextManager[Any]:
         """Return the context in which the function must be called."""
@@ -132,7 +132,6 @@ class LoadedPlugin:
                 f"{path} defines no solver, ensemble, measure or analysis: mark a function with "
                 "@move_rule, @python_solver, @ensemble, @measure or @analysis"
             )
-        self.code_at_start = project.code()
         self.solvers: dict[str, Solver] = self._built("solver")
         self.ensembles: dict[str, Distribution] = self._built("ensemble")
 
@@ -147,15 +146,24 @@ class LoadedPlugin:
         }
 
 
-_loaded: dict[Path, LoadedPlugin] = {}
+_loaded: dict[Path, list[LoadedPlugin]] = {}
 
 
-def loaded_plugin(path: Path, folder: Path | None = None) -> LoadedPlugin:
-    """Execute a plugin file in the directory `folder`, unless it and the code that it uses are loaded and unchanged."""
-    if path not in _loaded or not _loaded[path].project.is_current():
-        refuse_broken_link(path)
-        _loaded[path] = LoadedPlugin(path, folder)
-    return _loaded[path]
+def loaded_plugin(path: Path, folder: Path | None, user: str) -> LoadedPlugin:
+    """Execute a plugin file in the directory `folder`, unless an unchanged execution can serve the function `user`."""
+    loaded = _loaded.setdefault(path, [])
+    for plugin in list(loaded):
+        folder = folder or plugin.project.folder
+        is_here = plugin.project.folder == folder
+        if is_here and not plugin.project.take_for(user):
+            continue
+        if is_here and plugin.project.is_current():
+            return plugin
+        loaded.remove(plugin)
+    refuse_broken_link(path)
+    loaded.append(LoadedPlugin(path, folder))
+    loaded[-1].project.take_for(user)
+    return loaded[-1]
 
 
 def installed_names() -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
-from ksatlab.base.errors import InputError, warn
+from ksatlab.base.errors import InputError
 from ksatlab.base.numbers import as_integer, as_real
 from ksatlab.base.parameters import HASHES, SWITCH, Kind, Parameter
 from ksatlab.base.types import Params
@@ -68,21 +68,14 @@ class UserParameters:
         return params | ({HASHES: hashes} if hashes else {})
 
     def _names_a_file(self, parameter: Parameter, params: Params, folder: Path) -> bool:
-        """Whether a string parameter is treated as a path.
+        """Whether a string parameter is passed and keyed as a path. Stored keys depend on this rule, so it must stay.
 
-        That is so only if a rank could not open the string as written, so that no stored run changes its key.
+        Any other file that a string names is noticed when the solver opens it.
         """
         text = params[parameter.name]
-        if parameter.kind is not _TEXT or not set(text) & set("./") or not os.path.isfile(folder / text):  # noqa: PTH113
+        if parameter.kind is not _TEXT or not set(text) & set("./") or Path(text).is_absolute():
             return False
-        if not (Path(text).is_absolute() or self.locates_files):
-            return True
-        if not self.inputs(params):
-            warn(
-                f"{parameter.name} is text, so a change to the file {text} recomputes nothing; "
-                "give the parameter a Path as its default, or list the file under inputs"
-            )
-        return False
+        return not self.locates_files and os.path.isfile(folder / text)  # noqa: PTH113
 
     def for_solver(self, setup: Setup) -> Setup:
         """Return the setup with the parameters that the user's function takes.

@@ -1,9 +1,10 @@
 """Turning a user's move rule into a solver."""
 
+import contextlib
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -125,18 +126,23 @@ class _Search(LocalSearch):
             f"{step.__code__.co_filename}, in {step.__name__} (line {step.__code__.co_firstlineno})"
         )
 
-    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
         try:
             with self._origin.holding():
-                return super().advance(max_steps, seconds)
+                yield
         except IndexError as error:
             cause = str(error).replace("index is out of bounds", "an index is out of range of its array")
             raise RangeError(f"{self._location}, at step {self.steps:,}: {cause}") from None
 
+    def advance(self, max_steps: int, seconds: float = SLICE_SECONDS) -> bool:
+        with self._running():
+            return super().advance(max_steps, seconds)
+
     def finish_block(
         self, seeds: list[int], stack: Stack, max_steps: int, max_seconds: float
     ) -> Finished | None:
-        with self._origin.holding():
+        with self._running():
             return super().finish_block(seeds, stack, max_steps, max_seconds)
 
     def watch(self, observe: Observer, probe: Any, *, is_new: bool) -> None:

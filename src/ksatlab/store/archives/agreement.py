@@ -1,8 +1,7 @@
 """Decides whether two stored rows with the same key agree, and whether one makes the other unnecessary."""
 
-import functools
 import hashlib
-import json
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,50 +9,49 @@ from typing import NamedTuple
 import numpy as np
 
 from ksatlab.base.hashing import canonical
-from ksatlab.base.types import Array, Code
+from ksatlab.base.rows import Block, Row
+from ksatlab.base.types import Array, Reads
+from ksatlab.protocols.columns import PAUSED, STATE, Origin, columns_from
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.solvers.interface import IMPROVEMENTS
-from ksatlab.store.format.records import OWN, PAUSED, STATE, detail_group
-from ksatlab.store.format.rows import Block, Row
-from ksatlab.store.live.code_versions import changed_files
-from ksatlab.store.live.reuse import Extent
+from ksatlab.store.live.reuse import Extent, extents_of
+from ksatlab.store.live.versions import are_one_version
 
-# These columns say what a run found. The others follow from its key, or are labels or timings.
-_RESULT_COLUMNS = (
-    "status",
-    "ended",
-    "steps",
-    "flips",
-    "best_energy",
-    "hard_violated",
-    "awd",
-    "core_fraction",
-)
+# The solver's own columns are compared apart, since format 1 lacks them.
+_RESULT_COLUMNS = [name for name in columns_from(Origin.RESULT) if name not in ("details", "own_columns")]
 
 
 class RunSummary(NamedTuple):
     """What a merge needs to know of a stored row to compare it with others of the same key."""
 
+    key: str
     path: Path
     extent: Extent
     digest: bytes  # of the result columns and the series
     has_state: bool
-    code: Code
-    own_columns: bytes | None  # a digest of them, if the row has any
+    reads: Reads
+    own_columns: str | None
 
     @staticmethod
-    def of(row: Row, path: Path) -> "RunSummary":
-        own, code = detail_group(row.columns["details"], OWN), _code_in(row.columns["setting"])
-        own_digest = hashlib.sha256(canonical(own).encode()).digest()[:16] if own else None
-        return RunSummary(
-            path, Extent.of(row.columns), _result_digest(row), STATE in row.series, code, own_digest
-        )
+    def of_all(block: Block, path: Path) -> Iterator["RunSummary"]:
+        extents = extents_of(block.columns)
+        for number, row in enumerate(block.rows()):
+            reads, own = from_json_cell(row.columns["reads"]), row.columns["own_columns"]
+            yield RunSummary(
+                row.columns["run"],
+                path,
+                extents.item(number),
+                _result_digest(row),
+                STATE in row.series,
+                reads,
+                own,
+            )
 
     @property
     def is_result(self) -> bool:
         return self.extent.status not in (PAUSED, "failed")
 
     def _equals(self, other: "RunSummary") -> bool:
-        """A run that ksatlab 0.1.0 stored lacks its solver's own columns."""
         columns = {self.own_columns, other.own_columns} - {None}
         return self.digest == other.digest and len(columns) < 2
 
@@ -63,7 +61,7 @@ class RunSummary(NamedTuple):
         if (
             "failed" in (mine.status, theirs.status)
             or self._equals(other)
-            or changed_files(self.code, other.code)
+            or not are_one_version(self.reads, other.reads)
         ):
             return False
         if mine.ended != theirs.ended:  # they conflict if the unended one went past the other's end
@@ -79,7 +77,7 @@ class RunSummary(NamedTuple):
     def supersedes(self, other: "RunSummary") -> bool:
         """Return whether this row makes it unnecessary to store the other."""
         mine, theirs = self.extent, other.extent
-        if changed_files(self.code, other.code):
+        if not are_one_version(self.reads, other.reads):
             return False
         if theirs.status == "failed":
             return mine.answers(theirs.cutoff) or (mine.status != PAUSED and mine.cutoff == theirs.cutoff)
@@ -97,7 +95,17 @@ def fingerprints(block: Block) -> Array:
 
     This is a quick test, which spares most rows their `RunSummary`. The numbers hold within one process only.
     """
-    names = (*_RESULT_COLUMNS, "details", "setting", "reason", "max_steps", "max_seconds")
+    names = (
+        *_RESULT_COLUMNS,
+        "details",
+        "own_columns",
+        "reads",
+        "stop_code",
+        "wall_limit",
+        "steps_at_most",
+        "max_steps",
+        "max_seconds",
+    )
     arrays = (block.columns[name] for name in names)
     cells = [(array.view(np.int64) if array.dtype.kind == "f" else array).tolist() for array in arrays]
     cells.append((block.lengths(STATE) > 0).tolist())
@@ -109,15 +117,9 @@ def fingerprints(block: Block) -> Array:
     return hashes
 
 
-@functools.lru_cache(maxsize=1024)
-def _code_in(setting: str) -> Code:
-    return json.loads(setting).get("code", {})
-
-
 def _result_digest(row: Row) -> bytes:
-    stored = json.loads(row.columns["details"] or "{}")
-    details = {name: value for name, value in stored.items() if not isinstance(value, dict)}
-    details.pop("solved_by", None)  # not every release stores it
+    details = from_json_cell(row.columns["details"])
+    details.pop("solved_by", None)  # An upgraded row may not know it.
     content = hashlib.sha256(
         canonical([details, *(str(row.columns[name]) for name in _RESULT_COLUMNS)]).encode()
     )

@@ -13,13 +13,13 @@ import pandas as pd
 from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.files import check_folder, replacing, write_text
 from ksatlab.base.numbers import as_integer, as_real
+from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.solutions import competition_answer, value_lines
 from ksatlab.formula.writer import suffix_of, write_formula
+from ksatlab.protocols.results import assignment_of, public_columns
 from ksatlab.store.export import RunsCsv
-from ksatlab.store.format.records import assignment_of, public_columns
-from ksatlab.store.format.rows import Row
 from ksatlab.store.frames import run_frame, with_parameters, with_user_columns
 from ksatlab.store.results import ResultFiles
 
@@ -104,9 +104,9 @@ def extract_runs(results: ResultFiles, is_chosen: Array, folder: Path) -> Extrac
         temporary.open("w", encoding="utf-8", newline="") as stream,
     ):
         index = RunsCsv(results, stream, _FILE_COLUMNS)
-        for row, cpu in zip(_chosen_rows(results, is_chosen), results.cpus[is_chosen], strict=True):
+        for row in _chosen_rows(results, is_chosen):
             formula = files.formula(row)
-            index.write(row, cpu, formula, files.solution(row, formula))
+            index.write(row, formula, files.solution(row, formula))
     return Extracted(int(is_chosen.sum()), len(files.formulas), files.solution_count)
 
 

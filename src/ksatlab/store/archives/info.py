@@ -10,11 +10,10 @@ import numpy as np
 
 from ksatlab.base.arrays import distinct
 from ksatlab.base.types import Array
+from ksatlab.protocols.columns import CPU_SEPARATOR, STATE
 from ksatlab.store.archives.needs import find_needs, study_folder
-from ksatlab.store.format.cpus import SEPARATOR, models_by_host
 from ksatlab.store.format.hdf5 import DamagedError, is_intact
 from ksatlab.store.format.instance_files import instance_table
-from ksatlab.store.format.records import STATE
 from ksatlab.store.format.run_files import CHECKPOINTS, TRAINING, VERDICTS, run_table
 from ksatlab.store.format.sources import Source, read_sources
 from ksatlab.store.live.folder import ResultsFolder
@@ -51,9 +50,7 @@ def describe_results(results: ResultFiles) -> dict[str, Any]:
         "format_version": int(attributes["format_version"]),
         "written": None if path.is_dir() else _written(json.loads(attributes["provenance"])),
         "versions": {name: _sorted(job.get(name) for job in jobs) for name in _SOFTWARE},
-        "cpus": _sorted(
-            name for job in jobs for cpus in models_by_host(job).values() for name in cpus.split(SEPARATOR)
-        ),
+        "cpus": _sorted(name for *_, cpus in results.machines() for name in cpus.split(CPU_SEPARATOR)),
         "needs": [need._asdict() for need in needs],
     }
 

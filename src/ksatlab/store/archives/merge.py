@@ -7,27 +7,31 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 
 from ksatlab.base.arrays import grouped, slices
 from ksatlab.base.errors import InputError, KsatlabError
-from ksatlab.base.types import Array, Code
+from ksatlab.base.rows import Block
+from ksatlab.base.types import Array, Reads
+from ksatlab.protocols.columns import PAUSED
 from ksatlab.store.archives.agreement import RunSummary, fingerprints
 from ksatlab.store.archives.user_results import copy_user_results
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.format.instance_files import FormulaSource, covers, instance_table, write_ensemble
-from ksatlab.store.format.records import PAUSED
-from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import CHECKPOINTS, KINDS, TRAINING, VERDICTS, copy_to_part, run_table
 from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.format.table import ROW_BYTES
-from ksatlab.store.live.code_versions import FirstVersions, versions_in, with_code
+from ksatlab.store.format.upgrade import UNLISTED, ensemble_reads
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.plugin_sources import sources_of, store_sources
 from ksatlab.store.live.reuse import read_extents
+from ksatlab.store.live.versions import Versions, versions_in, with_first_versions
 from ksatlab.store.results import read_plan
+from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex
 from ksatlab.study.plan import Plan
+from ksatlab.study.runs import joined_reads
 
 _MAX_CONFLICTS_SHOWN = 10
 _PART_BYTES = 1 << 28
@@ -49,7 +53,7 @@ class _Source(NamedTuple):
 
     path: Path
     table: str
-    versions: dict[str, Code]  # of the user's code, for the rows that record none
+    versions: Reads  # of the user's files, for the rows that do not list them
     keys: Array
     kinds: Array  # _RESULT, _PAUSED or _FAILED
     sizes: Array
@@ -58,7 +62,7 @@ class _Source(NamedTuple):
         if len(positions):
             with open_file(self.path, *KINDS) as file:
                 for block in run_table(file, self.table).blocks(positions):
-                    yield with_code(block, self.versions)
+                    yield with_first_versions(block, self.versions)
 
 
 def merge_runs(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
@@ -75,7 +79,7 @@ def merge_runs(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
         merged.paused += counts[_PAUSED]
         merged.failed += counts[_FAILED]
         merged.known += int((source.kinds[~mask] == _RESULT).sum())
-        change = functools.partial(with_code, versions=source.versions)
+        change = functools.partial(with_first_versions, first=source.versions)
         for _, part in grouped(np.cumsum(source.sizes[positions]) // _PART_BYTES):
             copy_to_part(source.path, positions[part], folder.new_part("merged"), source.table, change)
     copy_user_results(sources, folder)
@@ -105,12 +109,12 @@ def _compare(tables: list[_Source], own: int) -> list[Array]:
     held: dict[str, list[RunSummary]] = defaultdict(list)
     conflicts, masks = [], np.split(is_wanted, cuts)
     for number, (table, positions) in enumerate(zip(tables, doubtful, strict=True)):
-        rows = (row for block in table.blocks(positions) for row in block.rows())
-        for position, row in zip(positions.tolist(), rows, strict=True):
-            run, earlier = RunSummary.of(row, table.path), held[row.columns["run"]]
+        runs = (run for block in table.blocks(positions) for run in RunSummary.of_all(block, table.path))
+        for position, run in zip(positions.tolist(), runs, strict=True):
+            earlier = held[run.key]
             if number >= own:
                 if contradicting := [other for other in earlier if other.contradicts(run)]:
-                    conflicts.append(f"run {row.columns['run']}: {contradicting[0]}, but {run}")
+                    conflicts.append(f"run {run.key}: {contradicting[0]}, but {run}")
                 masks[number][position] = not any(other.supersedes(run) for other in earlier)
             if masks[number][position]:
                 earlier.append(run)
@@ -127,7 +131,7 @@ def _tables(sources: Sequence[Path]) -> Iterator[_Source]:
             files[source] = versions_in(archived_sources(source))
         else:
             folder = ResultsFolder(source)
-            files |= dict.fromkeys(folder.stored_files(), FirstVersions(folder).by_owner)
+            files |= dict.fromkeys(folder.stored_files(), Versions(folder).first)
     for path, versions in files.items():
         with open_file(path, *KINDS) as file:
             if not is_intact(path):
@@ -186,4 +190,12 @@ def copy_instances(sources: Sequence[Path], folder: ResultsFolder, plan: Plan) -
         ]
         formulas = FormulaSource(instance_table(file) for file in files if "instances" in file)
         if ensemble.can_be_redrawn or all(instance.id in formulas for instance in ensemble.instances()):
-            write_ensemble(path, ensemble, plan.study, formulas)
+            write_ensemble(path, ensemble, plan.study, formulas, _reads_of(ensemble, files))
+
+
+def _reads_of(ensemble: Ensemble, files: list[h5py.File]) -> Reads:
+    """Return the user's files on which the ensemble's formulas rest, as ensemble files and archives list them."""
+    listed = (ensemble_reads(file) for file in files if ensemble.reads and "instances" in file)
+    return {
+        owner: code for owner, code in joined_reads(*listed).items() if owner in ensemble.reads | UNLISTED
+    }

@@ -11,18 +11,15 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.parameters import HASHES
 from ksatlab.base.paths import path_from, unset_variable
-from ksatlab.base.types import Params
 from ksatlab.solvers.external.command import find_program, is_file
-from ksatlab.solvers.external.parameters import declared_files
 from ksatlab.solvers.inputs import content_hash
 from ksatlab.solvers.registry import built_in_names, find_solver
-from ksatlab.solvers.user.imports import imported_names
+from ksatlab.solvers.user.isolation import imported_names
 from ksatlab.solvers.user.loading import installed_names
+from ksatlab.solvers.user.reads import ABSENT, PluginPlaces, version_of
 from ksatlab.store.format.sources import Source
-from ksatlab.store.live.plugin_sources import lacking_files
-from ksatlab.study.fields import as_list
+from ksatlab.store.live.plugin_sources import lacking_files, unstored_files
 from ksatlab.study.plan import Plan
 from ksatlab.study.runs import Entry
 
@@ -71,6 +68,15 @@ def find_needs(plan: Plan, sources: list[Source], folder_of: Callable[[Entry], P
         for plugin, file in lacking_files(plan, sources)
     ]
     needs += _modules(sources)
+    for plugin in plan.plugins:
+        folder = folder_of(plan.experiments[0].entries[0])
+        places = PluginPlaces(folder / plugin.path, folder)
+        for name, wanted in unstored_files(plugin).items():
+            now = version_of(path := places.path_of(name))
+            state = FOUND if now == wanted else MISSING if now == ABSENT else DIFFERENT
+            needs.append(
+                Need(FILE, os.path.relpath(path, folder.resolve()), f"the plugin {plugin.name}", state)
+            )
     for experiment in plan.experiments:
         for entry in experiment.entries:
             needs += _solvers(entry)
@@ -109,9 +115,10 @@ def files_needed(entry: Entry, folder: Path) -> list[Need]:
     params, by = entry.setting.params, f"the solver {entry.label}"
     if not entry.is_external:
         return [
-            Need(FILE, name, by, _state(path_from(name, folder), wanted)) for name, wanted in _inputs(params)
+            Need(FILE, name, by, _state(path_from(name, folder), wanted))
+            for name, wanted in entry.files().items()
         ]
-    (program, wanted), *files = declared_files(params, entry.file_arguments).items()
+    (program, wanted), *files = entry.files().items()
     try:
         state = _state(find_program(program, folder), wanted)
         behind = find_solver("external").code(params, folder)
@@ -128,15 +135,6 @@ def files_needed(entry: Entry, folder: Path) -> list[Need]:
         is_path = "/" in name or path.is_dir() or any(word.endswith(f"={name}") for word in params["command"])
         needs.append(Need(FILE if is_path and not shutil.which(name) else PROGRAM, name, by, state))
     return needs
-
-
-def _inputs(params: Params) -> Iterator[tuple[str, str]]:
-    """Yield the name and the hash of each file that a plugin's solver reads, also as another solver's finisher."""
-    if isinstance(hashes := params.get(HASHES), dict):
-        for parameter, wanted in hashes.items():
-            yield from zip(as_list(params[parameter]), as_list(wanted), strict=True)
-    if isinstance(finisher := params.get("finisher"), dict):
-        yield from _inputs(finisher["params"])
 
 
 def _state(path: Path, wanted: str) -> str:
@@ -162,7 +160,7 @@ def _modules(sources: list[Source]) -> Iterator[Need]:
     """Yield the modules that the plugins import, other than their own, ksatlab and Python's."""
     own = {part.partition(".")[0] for source in sources for part in PurePath(source.file).parts}
     for source in sources:
-        names = {name.partition(".")[0] for name in imported_names(source.content, optional=False)}
+        names = imported_names(source.content, optional=False)
         for name in sorted(names - own - sys.stdlib_module_names - {"ksatlab", "__main__", ""}):
             state = FOUND if importlib.util.find_spec(name) else MISSING
             yield Need(MODULE, name, f"the plugin {source.plugin}", state)

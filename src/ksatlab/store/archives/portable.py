@@ -2,7 +2,6 @@
 
 import copy
 import glob
-import json
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -10,12 +9,10 @@ from dataclasses import fields, is_dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-from ksatlab.base.arrays import distinct
-from ksatlab.base.hashing import canonical
+from ksatlab.base.rows import Block, mapped
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Setting
-from ksatlab.store.format.records import MEASURE_ERRORS, detail_group
-from ksatlab.store.format.rows import Block, as_stored
+from ksatlab.protocols.results import as_json_cell, from_json_cell
 from ksatlab.study.ensembles import Ensemble, Instance
 from ksatlab.study.fields import Affects, as_list, values_in
 from ksatlab.study.plan import ExperimentPlan, Plan, PluginFiles, PluginFunction, Race
@@ -50,17 +47,13 @@ class PortableNames:
     def runs(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Yield the runs with `message` applied to their errors."""
         for block in blocks:
-            for name, change in (("reason", self.message), ("details", self._details)):
-                if b"/" in block.columns[name].tobytes():
-                    texts, which = distinct(block.columns[name])
-                    changed = as_stored([change(text.decode()) for text in texts], str)
-                    block = block.with_columns({name: changed[which]})
-            yield block
+            changes = {"reason": self.message, "measure_errors": self._errors}
+            yield block.with_columns(
+                {name: mapped(block.columns[name], change) for name, change in changes.items()}
+            )
 
-    def _details(self, text: str) -> str:
-        if not (errors := detail_group(text, MEASURE_ERRORS)):
-            return text
-        return canonical(json.loads(text) | {MEASURE_ERRORS: {n: self.message(e) for n, e in errors.items()}})
+    def _errors(self, text: str) -> str | None:
+        return as_json_cell({name: self.message(error) for name, error in from_json_cell(text).items()})
 
     def _label(self, text: str) -> str:
         for typed in sorted(self._renamed, key=len, reverse=True):
@@ -86,7 +79,7 @@ class PortableNames:
                     "plugin": value.plugin and self._plugin(value.plugin),
                 }
             case PluginFiles():
-                return {"name": self.name(value.name), "path": self._plugin(value.path)}
+                return {"name": self.name(value.name), "path": self._plugin(value.path), "folder": "."}
             case Instance():
                 return {
                     "path": value.path and (value.name if value.seed is None else self._plugin(value.path))

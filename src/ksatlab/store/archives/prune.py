@@ -54,9 +54,10 @@ def find_prunable(folder: ResultsFolder) -> Prunable:
     for path in folder.stored_files():
         if not is_intact(path):  # without its rows we cannot tell which others are needed
             raise DamagedError(f"{path} is damaged, so nothing was pruned; `ksatlab run` sets it aside")
-    _find_unused_runs(folder, prunable)
+    index = StoreIndex(folder)
+    _find_unused_runs(index, prunable)
     _find_unused_instances(folder, prunable)
-    measures = MeasureIndex(folder, prunable.plan.experiments).used_files
+    measures = MeasureIndex(index, prunable.plan.experiments).used_files
     analysed = {folder.analysis_outputs(e.name) for e in prunable.plan.experiments if e.user_analyses}
     stray_files = {
         "files with values of other measures": sorted(set(folder.measures.glob("*.h5")) - measures),
@@ -110,8 +111,7 @@ def _is_used(plan: Plan, index: StoreIndex) -> Array:
     return is_used[:-1]
 
 
-def _find_unused_runs(folder: ResultsFolder, prunable: Prunable) -> None:
-    index = StoreIndex(folder)
+def _find_unused_runs(index: StoreIndex, prunable: Prunable) -> None:
     is_used = _is_used(prunable.plan, index)
     is_beyond, lost_seconds = _losses(index, is_used)
     for file, entries in grouped(index.file):

@@ -7,29 +7,18 @@ from typing import Any
 import numpy as np
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.rows import Row
+from ksatlab.protocols.columns import MACHINE_DEPENDENT, STATE
 from ksatlab.protocols.interface import Setting
+from ksatlab.protocols.results import from_json_cell, public_columns, solution_of
 from ksatlab.protocols.run import CUT_AT_STAGE, Run
-from ksatlab.solvers.interface import IMPROVEMENTS
-from ksatlab.solvers.stop_reasons import StopReason, stop_reason
-from ksatlab.store.archives.needs import MISSING, files_needed, study_folder
+from ksatlab.solvers.interface import IMPROVEMENTS, StopCode
+from ksatlab.store.archives.needs import FILE, MISSING, files_needed, study_folder
 from ksatlab.store.archives.portable import without_folders
-from ksatlab.store.format.records import (
-    MACHINE_DEPENDENT,
-    OWN,
-    STATE,
-    cutoff_of,
-    detail_group,
-    public_columns,
-    result_row,
-    solution_of,
-)
-from ksatlab.store.format.rows import Row
+from ksatlab.store.format.records import cutoff_of
 from ksatlab.store.format.sources import archived_sources
-from ksatlab.store.live.edited_code import with_run_time_modules
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.index import StoreIndex
 from ksatlab.store.live.plugin_sources import sources_of, with_stored_plugin
-from ksatlab.store.live.reuse import Extent
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.keys import keys_of
 from ksatlab.study.runs import Entry, PlannedRun
@@ -45,11 +34,11 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
     planned = next((run for run in same if run.entry.label == columns["solver"]), same[0])
     fresh = _repeated(results, planned, columns)
     original, replayed = _compared(columns), _compared(columns | fresh.columns)
-    if planned.entry.is_external and Extent.of(columns).is_timed:  # It is stopped at another step each time.
+    if planned.entry.is_external and columns["stop_code"]:  # It is stopped at another step each time.
         counts = {
             "steps",
             "flips",
-            *(f"the solver's {name}" for name in detail_group(columns["details"], OWN)),
+            *(f"the solver's {name}" for name in from_json_cell(columns["own_columns"])),
         }
         original = {name: value for name, value in original.items() if name not in counts}
     if (
@@ -58,8 +47,7 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
         original["reason"], replayed["reason"] = (
             without_folders(each["reason"] or "") for each in (original, replayed)
         )
-    # A column that the stored run lacks is one that its release did not record.
-    if not original.get("solved_by"):
+    if not original.get("solved_by"):  # An upgraded row may not know it.
         original.pop("solved_by", None)
     differences = [
         f"{name}: stored {value}, replayed {replayed.get(name)}"
@@ -77,7 +65,7 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
 
 
 def _compared(columns: dict[str, Any]) -> dict[str, Any]:
-    own = {f"the solver's {name}": value for name, value in detail_group(columns["details"], OWN).items()}
+    own = {f"the solver's {name}": value for name, value in from_json_cell(columns["own_columns"]).items()}
     return {
         name: value for name, value in public_columns(columns).items() if name not in MACHINE_DEPENDENT
     } | own
@@ -86,8 +74,12 @@ def _compared(columns: dict[str, Any]) -> dict[str, Any]:
 def _located(entry: Entry, results: Path) -> Setting:
     """Return the entry's setting for the folder in which its files now lie."""
     folder = study_folder(entry, results)
-    # A program behind a script is left to that script, which may not call it in this run.
-    needs = (need for need in files_needed(entry, folder) if need.name not in entry.setting.code)
+    # A script may not call each program that its command names in this run.
+    needs = (
+        need
+        for need in files_needed(entry, folder)
+        if need.kind == FILE or need.name not in entry.setting.code
+    )
     if missing := [f"{need}. {need.advice(folder)}" for need in needs if need.state == MISSING]:
         raise InputError("\n  ".join(["this run cannot be replayed:", *missing]))
     return replace(entry.setting, folder=str(folder))
@@ -101,8 +93,6 @@ def _repeated(results: ResultFiles, planned: PlannedRun, columns: dict[str, Any]
             next(row for row in rows if cutoff_of(row.columns) == planned.reference.cutoff)
         )
     path, plan, formula = results.path, results.plan, results.formulas.formula(columns["instance_id"])
-    if path.is_dir() and plan.plugins:
-        plan = with_run_time_modules(plan, StoreIndex(ResultsFolder(path)), as_on_disk=False)
     sources = sources_of(ResultsFolder(path), plan) if path.is_dir() else archived_sources(path)
     setting, is_external = _located(planned.entry, path), planned.entry.is_external
     with with_stored_plugin(setting, plan, sources) as setting:
@@ -118,9 +108,9 @@ def _repeated(results: ResultFiles, planned: PlannedRun, columns: dict[str, Any]
             max_steps=planned.max_steps,
             wall_seconds=planned.cutoff.wall_seconds,
         )
-        if not is_external and stop_reason(columns["reason"]) is StopReason.MAX_SECONDS:
+        if not is_external and columns["stop_code"] == StopCode.MAX_SECONDS:
             run.cut_at(columns["steps"], public_columns(columns).get(CUT_AT_STAGE, 0))
         else:
             while not run.advance(planned.max_steps):
                 pass
-        return result_row(run.checked())
+        return run.checked().row(0)

@@ -16,16 +16,16 @@ from ksatlab.study.schema import check_experiment_name
 def copy_user_results(sources: Sequence[Path], folder: ResultsFolder) -> None:
     """Add what the folder lacks."""
     held = {
-        (row["result"], row["version"])
+        (row["result"], row["version"], row["reads"])
         for path in _measure_files(folder.root)
         for row, _ in read_measures(path)
     }
     for source in sources:
         plan = read_plan(source)
-        keep_races(folder, plan.races)
+        keep_races(folder, plan.races, only_further=True)
         writer = MeasureWriter(folder, f"00000000-merged-{secrets.token_hex(6)}", "", plan.study)
         for row in (row for path in _measure_files(source) for row in read_measures(path)):
-            if (key := (row.columns["result"], row.columns["version"])) not in held:
+            if (key := (row.columns["result"], row.columns["version"], row.columns["reads"])) not in held:
                 held.add(key)
                 writer.add(row)
         writer.close()

@@ -8,17 +8,16 @@ import h5py
 import numpy as np
 
 from ksatlab.base.arrays import distinct, grouped, slices
+from ksatlab.base.rows import Block
 from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
 from ksatlab.formula.stack import Stack
-from ksatlab.measures.assignments import assignment_measures
+from ksatlab.measures.assignments import ASSIGNMENT_MEASURES, assignment_measures
 from ksatlab.measures.recount import recount_all
-from ksatlab.protocols.columns import ASSIGNMENT_MEASURES
+from ksatlab.protocols.results import public_columns
 from ksatlab.store.archives.write import CHECKSUM_SCHEMA, checked_paths, checksum
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file, reading
 from ksatlab.store.format.instance_files import instance_table
-from ksatlab.store.format.records import public_columns
-from ksatlab.store.format.rows import Block
 from ksatlab.store.format.table import Table
 from ksatlab.store.results import ResultFiles
 

@@ -11,26 +11,26 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from ksatlab.base.hashing import canonical
+from ksatlab.base.rows import Row
+from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.store.archives.portable import PortableNames
 from ksatlab.store.format.chunks import Compression
 from ksatlab.store.format.hdf5 import DamagedError, create, is_intact
-from ksatlab.store.format.instance_files import INSTANCE_SCHEMA, instance_rows
-from ksatlab.store.format.records import RUN_SCHEMA
-from ksatlab.store.format.rows import Row
+from ksatlab.store.format.instance_files import INSTANCE_SCHEMA, instance_rows, stored_reads
 from ksatlab.store.format.run_files import CHECKPOINTS, TRAINING, VERDICTS, write_runs
 from ksatlab.store.format.sources import write_sources
 from ksatlab.store.format.table import BUFFER_BYTES, write_table
 from ksatlab.store.live.analysis_outputs import stored_outputs, write_outputs
 from ksatlab.store.live.collect import PartMerged
-from ksatlab.store.live.edited_code import with_run_time_modules
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.gather import Gatherer
 from ksatlab.store.live.index import StoreIndex
 from ksatlab.store.live.measures import MeasureIndex, write_measures
-from ksatlab.store.live.paused import resumable_runs
-from ksatlab.store.live.pending import write_pending
 from ksatlab.store.live.plugin_sources import sources_of
+from ksatlab.store.live.under_way import resumable_runs, write_paused
 from ksatlab.study.plan import ExperimentPlan, Plan
+from ksatlab.study.runs import joined_reads
 
 CHECKSUM_SCHEMA: dict[str, type] = {"path": str, "sha256": str}
 _SMALL = Compression.SMALL
@@ -54,7 +54,7 @@ def write_archive(folder: ResultsFolder, path: Path, *, clauses: bool | None, st
         try:
             _refuse_damaged(folder, plan)
             index = StoreIndex(folder)
-            plan = with_run_time_modules(plan, index, as_on_disk=False)
+            plan = index.versions.completed(plan)
             names = PortableNames(plan)
             with create(path, "archive", names.plan.study) as file:
                 _describe(file, names.plan)
@@ -62,6 +62,8 @@ def write_archive(folder: ResultsFolder, path: Path, *, clauses: bool | None, st
                 write_table(
                     file.create_group("instances"), INSTANCE_SCHEMA, _instances(folder, plan, clauses), _SMALL
                 )
+                drawn = (folder.ensemble(each.name) for each in plan.ensembles() if each.reads)
+                file.attrs["reads"] = canonical(joined_reads(*map(stored_reads, filter(Path.exists, drawn))))
                 write_sources(
                     file, [s._replace(plugin=names.name(s.plugin)) for s in sources_of(folder, plan)]
                 )
@@ -92,7 +94,7 @@ def _write_results(
 ) -> int:
     """Write the runs and what the user's code has made of them, and return the number of runs."""
     plan, folder = names.plan, index.folder
-    measures = MeasureIndex(folder, plan.experiments)
+    measures = MeasureIndex(index, plan.experiments)
     gatherer = Gatherer(index, measures, scratch)
     for name, experiments in ((VERDICTS, plan.screening), (TRAINING, plan.training)):
         if experiments:
@@ -104,9 +106,9 @@ def _write_results(
     count = write_runs(
         file, names.runs(gatherer.blocks(plan.experiments, with_state=states)), gatherer.jobs, _SMALL
     )
-    write_pending(file, index, gatherer.unfinished(plan.experiments))
+    write_paused(file, index, gatherer.unfinished(plan.experiments))
     if any(experiment.measures for experiment in plan.experiments):
-        rows = (row.columns for row in measures.all_rows(index))
+        rows = (row.columns for row in measures.all_rows())
         write_measures(
             file, (Row(row | {"error": row["error"] and names.message(row["error"])}, {}) for row in rows)
         )

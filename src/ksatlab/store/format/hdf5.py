@@ -18,7 +18,7 @@ from ksatlab.base.hashing import file_sha256
 from ksatlab.store.format.provenance import provenance
 
 FORMAT = "ksatlab"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 OLDEST_VERSION = 1
 _SEAL_BYTES = 512  # HDF5's user block, which the library never touches
 _CACHE_BYTES = 1 << 19  # for each open dataset; a file of runs has about fifty

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from ksatlab.base.errors import KsatlabError
+from ksatlab.base.hashing import canonical
+from ksatlab.base.rows import Row
+from ksatlab.base.types import Reads
 from ksatlab.formula.dimacs import read_formula
 from ksatlab.formula.ensembles.interface import UNIFORM, Recipe
 from ksatlab.formula.ensembles.registry import find_ensemble
@@ -16,9 +19,10 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.registry import load_plugin
 from ksatlab.store.format.chunks import Compression
 from ksatlab.store.format.hdf5 import DamagedError, create, open_file
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.table import Table, write_table
+from ksatlab.store.format.upgrade import ensemble_reads, open_table
 from ksatlab.study.ensembles import Ensemble, Instance
+from ksatlab.study.runs import joined_reads
 
 INSTANCE_SCHEMA: dict[str, type] = {
     "id": str,
@@ -34,22 +38,41 @@ INSTANCE_SCHEMA: dict[str, type] = {
 }
 
 
-def write_ensemble(path: Path, ensemble: Ensemble, study: Any, source: "FormulaSource | None" = None) -> None:
-    """Write the ensemble's file. Formulas that `source` holds are taken from there."""
+def write_ensemble(
+    path: Path,
+    ensemble: Ensemble,
+    study: Any,
+    source: "FormulaSource | None" = None,
+    reads: Reads | None = None,
+) -> None:
+    """Write the ensemble's file. Formulas that `source` holds are taken from there, and rest on the files `reads`."""
+    reads = joined_reads(
+        ensemble.reads, reads or {}, stored_reads(path) if ensemble.reads and path.exists() else {}
+    )
     with create(path, "ensemble", study) as file:
-        file.attrs["has_clauses"] = int(ensemble.store_clauses)
-        rows = instance_rows(path, ensemble, ensemble.store_clauses, source)
+        rows = instance_rows(path, ensemble, ensemble.store_clauses, source, reads)
         # Random literals hardly compress, and every run has to read them.
         write_table(file.create_group("instances"), INSTANCE_SCHEMA, rows, Compression.NONE)
+        file.attrs.update(has_clauses=int(ensemble.store_clauses), reads=canonical(reads))
+
+
+def stored_reads(path: Path) -> Reads:
+    """Return the user's files from which a plugin has drawn the formulas of an ensemble file."""
+    with open_file(path, "ensemble") as file:
+        return ensemble_reads(file)
 
 
 def instance_rows(
-    path: Path, ensemble: Ensemble, with_clauses: bool, source: "FormulaSource | None" = None
+    path: Path,
+    ensemble: Ensemble,
+    with_clauses: bool,
+    source: "FormulaSource | None" = None,
+    reads: Reads | None = None,
 ) -> Iterator[Row]:
     """Yield a row for each instance of the ensemble.
 
     What the ensemble file at `path` already holds is copied, not generated again. Formulas that `source` holds are
-    taken from there, so that the user's files are not needed.
+    taken from there, so that the user's files are not needed. What a plugin reads is added to `reads`.
     """
     with contextlib.ExitStack() as stack:
         stored: Iterator[Row] = iter(())
@@ -64,7 +87,7 @@ def instance_rows(
             elif source and instance.id in source:
                 yield formula_row(instance, source.formula(instance.id), with_clauses)
             else:
-                yield formula_row(instance, build_formula(instance), with_clauses)
+                yield formula_row(instance, build_formula(instance, reads), with_clauses)
 
 
 def covers(path: Path, ensemble: Ensemble) -> bool:
@@ -77,17 +100,20 @@ def covers(path: Path, ensemble: Ensemble) -> bool:
 
 def instance_table(file: Any) -> Table:
     """Return the table of instances of an open ensemble file or archive."""
-    return Table(file, "instances", INSTANCE_SCHEMA, () if file.attrs["format_version"] >= 2 else ["recipe"])
+    return open_table(file, "instances", INSTANCE_SCHEMA)
 
 
-def build_formula(instance: Instance) -> Formula:
+def build_formula(instance: Instance, reads: Reads | None = None) -> Formula:
     """Generate a random instance from its seed, or read the user's file."""
     if instance.seed is not None:
-        if instance.path:
-            load_plugin(Path(instance.path))
-        return _generate(
+        recipe = Recipe.from_json(instance.recipe or "") if instance.path else None
+        plugin = recipe and load_plugin(Path(instance.path or ""), None, recipe.name)
+        formula = _generate(
             {name: getattr(instance, name) for name in ("recipe", "k", "n", "m", "max_weight", "seed")}
         )
+        if recipe and plugin and reads:
+            reads[str(recipe.revision)] |= plugin.project.reads.code()
+        return formula
     formula = read_formula(Path(instance.path or ""))
     if not formula.sha256.startswith(instance.id):
         raise KsatlabError(f"{instance.path} changed while the study was starting; run the command again")

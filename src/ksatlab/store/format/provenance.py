@@ -10,14 +10,14 @@ import subprocess
 import sys
 from datetime import UTC, datetime
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from ksatlab.base.files import PACKAGE
+from ksatlab.base.machine import cpu_name
 from ksatlab.base.version import __version__
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "snakemake")
-# This says how `cpu_seconds` was measured. Version 1, which is not recorded, charged a local search for Python's
+# This says how `cpu_seconds` was measured. Version 1 charged a local search for Python's
 # share of its set-up too.
 TIMING, TIMING_VERSION = "timing", 2
 _software: dict[str, Any] = {}
@@ -49,14 +49,6 @@ def adopt(versions: dict[str, Any]) -> None:
 @functools.cache
 def _machine() -> dict[str, Any]:
     return {"host": socket.gethostname(), "cpu": cpu_name(), "slurm_job": os.environ.get("SLURM_JOB_ID")}
-
-
-def cpu_name() -> str:
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.machine()
 
 
 def _commit() -> str | None:

@@ -10,15 +10,15 @@ from typing import Any
 
 import h5py
 
+from ksatlab.base.rows import Block, Row
+from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.store.format.chunks import Compression
 from ksatlab.store.format.hdf5 import create, open_file
-from ksatlab.store.format.records import RUN_SCHEMA
-from ksatlab.store.format.rows import Block, Row
 from ksatlab.store.format.table import Table, write_table
+from ksatlab.store.format.upgrade import open_table, upgraded_provenance
 
 Jobs = dict[str, dict[str, Any]]  # the provenance of each job that computed some of the runs
 _JOB_SCHEMA: dict[str, type] = {"job": str, "provenance": str}
-_SINCE_VERSION_2 = ("family", "max_seconds", "planted_distance")
 VERDICTS = "verdicts"  # the table of an archive that holds the complete solver's screening runs
 TRAINING = "training"  # the table of an archive that holds the runs of tuning races
 CHECKPOINTS = "checkpoints"  # the table of an archive from which unfinished runs continue
@@ -68,12 +68,13 @@ def copy_to_part(
 
 
 def run_table(file: h5py.File, name: str = "runs") -> Table:
-    return Table(file, name, RUN_SCHEMA, () if file.attrs["format_version"] >= 2 else _SINCE_VERSION_2)
+    return open_table(file, name, RUN_SCHEMA)
 
 
 def jobs_of(file: h5py.File) -> Jobs:
     table = Table(file, "jobs", _JOB_SCHEMA)
-    return dict(zip(table.column("job"), map(json.loads, table.column("provenance")), strict=True))
+    records = (upgraded_provenance(json.loads(text)) for text in table.column("provenance"))
+    return dict(zip(table.column("job"), records, strict=True))
 
 
 def read_row(path: Path, index: int) -> Row:

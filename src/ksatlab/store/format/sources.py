@@ -7,9 +7,9 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from ksatlab.base.rows import Row
 from ksatlab.solvers.user.revisions import revision_of
 from ksatlab.store.format.hdf5 import is_intact, open_file
-from ksatlab.store.format.rows import Row
 from ksatlab.store.format.run_files import KINDS
 from ksatlab.store.format.table import Table, write_table
 

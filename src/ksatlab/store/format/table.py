@@ -4,7 +4,7 @@ A table is a group, and each column is a dataset in it. A series, such as the tr
 arrays of all rows end to end. Its dataset `offsets` says where each row's array begins.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -15,10 +15,10 @@ import numpy as np
 from h5py import h5g
 
 from ksatlab.base.arrays import slices, stretch_bounds
+from ksatlab.base.rows import Block, Ragged, Row, Schema, as_objects
 from ksatlab.base.types import Array
 from ksatlab.store.format.chunks import CHUNK_BYTES, ChunkReader, ChunkWriter, Compression
 from ksatlab.store.format.hdf5 import reading
-from ksatlab.store.format.rows import Block, Ragged, Row, Schema, as_objects, as_stored
 
 BUFFER_BYTES = 1 << 24
 BUFFER_ROWS = 4096  # So many rows are held as Python objects at once.
@@ -110,13 +110,9 @@ class _Writer:
 class Table:
     """Reads a table of an open file, by column, by block or by row."""
 
-    def __init__(self, file: h5py.File, name: str, schema: Schema, absent: Iterable[str] = ()) -> None:
-        """The columns in `absent` are not in the file, and read as empty."""
+    def __init__(self, file: h5py.File, name: str, schema: Schema) -> None:
         self.path, self._file = Path(file.filename), file
         self._schema = schema
-        self._absent = set(absent)
-        self._derivations: dict[str, Callable[[Table], list[Any]]] = {}
-        self._derived: dict[str, Array] = {}
         self._datasets: dict[str, ChunkReader] = {}
         self._cached: tuple[int, Block | None] = (0, None)
         with reading(self.path):
@@ -141,10 +137,6 @@ class Table:
     def series_names(self) -> list[str]:
         return list(self._series)
 
-    def derive(self, name: str, values: Callable[["Table"], list[Any]]) -> None:
-        """Give a function that computes a column from this table if the file lacks it."""
-        self._derivations[name] = values
-
     def column(self, name: str, rows: slice = slice(None)) -> list[Any]:
         """Return the values of a column, with None where a value does not apply."""
         with reading(self.path):
@@ -155,13 +147,7 @@ class Table:
         return self.block(rows, (), [name]).columns[name]
 
     def _array(self, name: str, first: int, end: int) -> Array:
-        if name not in self._absent:
-            return self._dataset(name).read(first, end)
-        if name not in self._derivations:
-            return as_stored([None], self._schema[name]).repeat(end - first)
-        if name not in self._derived:
-            self._derived[name] = as_stored(self._derivations[name](self), self._schema[name])
-        return self._derived[name][first:end]
+        return self._dataset(name).read(first, end)
 
     def block(
         self, rows: slice, series: Collection[str] | None = None, columns: Iterable[str] | None = None
@@ -170,13 +156,19 @@ class Table:
         first, end, _ = rows.indices(len(self))
         with reading(self.path):
             arrays = {name: self._array(name, first, end) for name in columns or self._schema}
-            ragged = {}
-            for name in self._series.keys() if series is None else self._series.keys() & series:
-                offsets = self._dataset(f"{name}/offsets").read(first, end + 1)
-                span = int(offsets[0]), int(offsets[-1])
-                values = {key: self._dataset(f"{name}/{key}").read(*span) for key in self._series[name]}
-                ragged[name] = Ragged(offsets - offsets[0], values)
+            wanted = self._series if series is None else series
+            ragged = {name: found for name in wanted if (found := self._ragged(name, first, end))}
         return Block(arrays, ragged)
+
+    def _ragged(self, name: str, first: int, end: int) -> Ragged | None:
+        if name not in self._series:
+            return None
+        offsets = self._dataset(f"{name}/offsets").read(first, end + 1)
+        span = int(offsets[0]), int(offsets[-1])
+        return Ragged(
+            offsets - offsets[0],
+            {key: self._dataset(f"{name}/{key}").read(*span) for key in self._series[name]},
+        )
 
     def sizes(self, series: Iterable[str]) -> Array:
         """Return the number of bytes that each row holds in those series."""

@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from ksatlab.base.rows import Row
 from ksatlab.store.format.hdf5 import create, is_intact, open_file
-from ksatlab.store.format.rows import Row
-from ksatlab.store.format.table import Table, write_table
+from ksatlab.store.format.table import write_table
+from ksatlab.store.format.upgrade import open_table
 from ksatlab.store.live.folder import ResultsFolder
 
-_SCHEMA: dict[str, type] = {"experiment": str, "analysis": str, "inputs": str, "kind": str, "name": str}
+_SCHEMA: dict[str, type] = {
+    "experiment": str,
+    "analysis": str,
+    "inputs": str,
+    "kind": str,
+    "name": str,
+    "reads": str,
+}
 _TABLE = "analyses"
 
 
@@ -23,6 +31,7 @@ class Output(NamedTuple):
     kind: str  # "table", "png", "pdf", "finding", "method" or "error"
     name: str | None  # of a table or figure
     content: bytes  # a table is JSON, and any text is UTF-8
+    reads: str | None = None  # as JSON
 
 
 def write_outputs(file: h5py.File, outputs: Iterable[Output]) -> None:
@@ -52,7 +61,7 @@ def stored_outputs(source: Path, experiment: str) -> list[Output]:
 
 def _read(path: Path, experiment: str) -> list[Output]:
     with open_file(path, "analyses", "archive", "runs") as file:
-        rows = Table(file, _TABLE, _SCHEMA).rows() if _TABLE in file else ()
+        rows = open_table(file, _TABLE, _SCHEMA).rows() if _TABLE in file else ()
         return [
             Output(**columns, content=series["content"]["bytes"].tobytes() if series else b"")
             for columns, series in rows

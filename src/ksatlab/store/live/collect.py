@@ -16,11 +16,10 @@ import numpy as np
 from isal import isal_zlib
 
 from ksatlab.base.arrays import stretch_bounds
+from ksatlab.base.rows import Block
 from ksatlab.base.types import Array
-from ksatlab.store.format.cpus import merge_jobs
+from ksatlab.protocols.columns import RESULT_SCHEMA, STATE, Origin, columns_from
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
-from ksatlab.store.format.records import RESULT_SCHEMA, STATE
-from ksatlab.store.format.rows import Block
 from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import BUFFER_BYTES, ROW_BYTES
 from ksatlab.store.live.index import StoreIndex
@@ -30,7 +29,7 @@ from ksatlab.store.live.integrity import distrust
 # stays small.
 _WINDOW_BYTES_PER_RUN = 16
 # The plan gives the other columns, and opening a dataset takes as long as reading a hundred rows.
-_COLUMNS = (*RESULT_SCHEMA, "m", "setting", "host", "rank", "job")
+_COLUMNS = (*RESULT_SCHEMA, *columns_from(Origin.MACHINE, Origin.FILES))
 
 
 class PartMerged(Exception):
@@ -86,7 +85,7 @@ def _read(index: StoreIndex, entries: Array, jobs: Jobs, *, with_state: bool) ->
                 series = [name for name in table.series_names if with_state or name != STATE]
                 block = table.block(slice(rows[0], rows[-1] + 1), series, _COLUMNS)
                 if path not in tested:
-                    merge_jobs(jobs, jobs_of(file))
+                    jobs.update(jobs_of(file))
         except FileNotFoundError:
             raise PartMerged from None
         tested.add(path)

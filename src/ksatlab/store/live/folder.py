@@ -12,6 +12,7 @@ from ksatlab.base.files import TEMPORARY_SUFFIX, write_text
 from ksatlab.base.paths import refuse_broken_link
 from ksatlab.base.types import Array
 from ksatlab.store.format.hdf5 import FORMAT, FORMAT_VERSION, DamagedError, check_version
+from ksatlab.store.format.upgrade import upgraded_plan
 from ksatlab.study.keys import KeyIndex, keys_of
 from ksatlab.study.plan import Plan
 
@@ -74,7 +75,7 @@ class ResultsFolder:
 
     @property
     def first_versions(self) -> Path:
-        """This file says which version of the user's code the runs that do not record one belong to."""
+        """This file says which versions of the user's files the results that do not list them count as."""
         return self.store / "plugins" / "first-versions.json"
 
     @property
@@ -131,6 +132,14 @@ class ResultsFolder:
         patterns = [f"{depth}.*{TEMPORARY_SUFFIX}" for depth in ("", "*/", "*/*/")]
         return [path for pattern in patterns for path in self.root.glob(pattern)]
 
+    def holds(self, path: Path) -> bool:
+        """Return whether the path is that of the folder's own results or bookkeeping."""
+        root, path = self.root.resolve(), path.resolve()
+        if not path.is_relative_to(root) or path == root:
+            return False
+        is_gathered = path.name == "runs.h5" or path.name.startswith(".") or (path / "runs.h5").exists()
+        return is_gathered or path.relative_to(root).parts[0] in ("_store", "_ensembles", "_work")
+
     def is_copy_of(self, origin: str | None) -> bool:
         """Return whether a record of a running process came here from the folder `origin`, which is still there.
 
@@ -166,6 +175,6 @@ class ResultsFolder:
         try:
             stored = json.loads(self.plan_file.read_text())
             check_version(self.plan_file, stored["format_version"])
-            return Plan.from_json(json.dumps(stored["plan"]))
+            return upgraded_plan(stored["plan"], stored["format_version"])
         except (ValueError, KeyError, TypeError):
             raise DamagedError(f"{self.plan_file} is damaged; `ksatlab run` writes it again") from None

@@ -8,22 +8,21 @@ import numpy as np
 
 from ksatlab.base.arrays import distinct
 from ksatlab.base.hashing import digest
+from ksatlab.base.rows import Block
 from ksatlab.base.types import Array
+from ksatlab.protocols.columns import PAUSED, RUN_SCHEMA, Origin, columns_from
 from ksatlab.store.format.hdf5 import create
-from ksatlab.store.format.records import PAUSED, planned_columns
-from ksatlab.store.format.rows import Block, as_stored
+from ksatlab.store.format.records import planned_columns
 from ksatlab.store.format.run_files import Jobs, write_runs
-from ksatlab.store.live.code_versions import owner_of, setting_with_code
 from ksatlab.store.live.collect import PartMerged, collect
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoreIndex
 from ksatlab.store.live.integrity import StoreCheck
 from ksatlab.store.live.measures import MeasureIndex
-from ksatlab.store.live.paused import partial_entries, resumable_runs
-from ksatlab.store.live.pending import write_pending
-from ksatlab.store.live.snapshots import read_snapshots
 from ksatlab.store.live.stamps import gathering_inputs, holds
+from ksatlab.store.live.under_way import partial_entries, read_snapshots, resumable_runs, write_paused
 from ksatlab.store.live.untimed import with_improvements
+from ksatlab.store.live.versions import with_first_versions
 from ksatlab.study.plan import ExperimentPlan, Plan
 from ksatlab.study.runs import RunList
 
@@ -37,12 +36,13 @@ def gather(
     """
     experiments = tuple(experiments)
     while True:
-        gatherer = Gatherer(StoreIndex(folder), MeasureIndex(folder, experiments), path.parent)
+        index = StoreIndex(folder)
+        gatherer = Gatherer(index, MeasureIndex(index, experiments), path.parent)
         try:
             with create(path, "runs", plan.study) as file:
                 file.attrs["plan"] = Plan(plan.name, plan.study, experiments, plugins=plan.plugins).to_json()
                 write_runs(file, gatherer.blocks(experiments), gatherer.jobs)
-                write_pending(file, gatherer.index, gatherer.unfinished(experiments))
+                write_paused(file, gatherer.index, gatherer.unfinished(experiments))
             return gatherer.digests
         except PartMerged:
             continue
@@ -55,15 +55,15 @@ def results_digest(
 
     It does not depend on which parts hold the rows, so that pruning or another experiment changes nothing.
     """
-    values = [row.columns for row in measures.rows_of(experiment, index, entries)]
+    values = [row.columns for row in measures.rows_of(experiment, entries)]
     is_unfinished = entries == NONE
     snapshots = read_snapshots(index.folder) if is_unfinished.any() else {}
     content = hashlib.sha256(repr([values, snapshots]).encode())
     entries = entries.copy()
     entries[is_unfinished] = partial_entries(index, runs.take(is_unfinished))
     stored = entries[entries != NONE]
-    codes, which = distinct(index.code[stored])
-    versions = np.array([digest(index.codes[code]) for code in codes], "S24")[which]
+    codes, which = distinct(index.read[stored])
+    versions = np.array([digest(index.reads[code]) for code in codes], "S24")[which]
     for array in (
         is_unfinished,
         entries == NONE,
@@ -82,7 +82,8 @@ def is_gathered(folder: ResultsFolder, plan: Plan) -> bool:
         return False
     inputs = StoreCheck(folder).complete.get("gathered")
     if not inputs:
-        index, measures = StoreIndex(folder), MeasureIndex(folder, plan.experiments)
+        index = StoreIndex(folder)
+        measures = MeasureIndex(index, plan.experiments)
         inputs = {
             each.name: inputs_now(plan, each, each.runs(), index, measures) for each in plan.experiments
         }
@@ -118,44 +119,23 @@ class Gatherer:
             self._unfinished[experiment.name] = runs.take(entries == NONE)
             runs, entries = runs.take(entries != NONE), entries[entries != NONE]
             for part, block in collect(self.index, entries, self.jobs, self._scratch, with_state=with_state):
-                planned = runs.take(part)
-                columns = (
-                    planned_columns(planned)
-                    | block.columns
-                    | {
-                        "experiment": as_stored([experiment.name], str).repeat(len(block)),
-                        "details": self._measures.in_details(
-                            block, self.index, entries[part], experiment.measures
-                        ),
-                    }
+                measured = self._measures.columns(entries[part], experiment.measures)
+                labelled = self._labelled(block, runs.take(part), experiment=experiment.name).with_columns(
+                    measured
                 )
-                labelled = _with_planned_code(block.with_columns(columns), planned)
                 yield with_improvements(labelled) if experiment.max_seconds else labelled
 
     def checkpoints(self, experiments: Iterable[ExperimentPlan]) -> Iterator[Block]:
         """Yield the row from which each unfinished run would continue, as a checkpoint."""
         runs, entries = resumable_runs(self.index, experiments)
         for part, block in collect(self.index, entries, self.jobs, self._scratch, with_state=True):
-            same = {"experiment": None, "status": PAUSED, "reason": None}
-            labels = {name: as_stored([value], str).repeat(len(block)) for name, value in same.items()}
-            columns = planned_columns(runs.take(part)) | block.columns | labels
-            yield _with_planned_code(block.with_columns(columns), runs.take(part))
+            yield self._labelled(block, runs.take(part), status=PAUSED, reason=None, stop_code=None)
+
+    def _labelled(self, block: Block, runs: RunList, **same: object) -> Block:
+        whole = Block(planned_columns(runs) | block.columns, block.series)
+        whole = whole.with_values(RUN_SCHEMA, **dict.fromkeys(columns_from(Origin.GATHERING)) | same)
+        return with_first_versions(whole, self.index.versions.first)
 
     def unfinished(self, experiments: Iterable[ExperimentPlan]) -> dict[str, RunList]:
         """Return the runs that `blocks` has found no row for, by experiment."""
         return {experiment.name: self._unfinished[experiment.name] for experiment in experiments}
-
-
-def _with_planned_code(block: Block, runs: RunList) -> Block:
-    """Add the plan's hashes for those of the user's files that a stored run does not list."""
-    if not any(kind.entry.setting.code for kind, _ in runs.kind_counts()):
-        return block
-    texts, which = distinct(block.columns["setting"])
-    pairs, which = distinct(runs.kind.astype(np.int64) * len(texts) + which)
-    settings = []
-    for kind, text in (divmod(pair, len(texts)) for pair in pairs):
-        setting = runs.kinds[kind].entry.setting
-        settings.append(
-            setting_with_code(texts[text].decode(), {owner_of(setting.key_fields()): setting.code})
-        )
-    return block.with_columns({"setting": as_stored(settings, str)[which]})

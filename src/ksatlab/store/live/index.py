@@ -1,6 +1,5 @@
 """Indexes the store, and finds the stored row that serves each planned run."""
 
-import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,17 +8,17 @@ import numpy as np
 
 from ksatlab.base.arrays import compacted, distinct, grouped, slices
 from ksatlab.base.files import move_without_overwriting
-from ksatlab.base.types import Array, Code
-from ksatlab.protocols.interface import Setting
+from ksatlab.base.types import Array, Reads
+from ksatlab.protocols.columns import PAUSED, STATE
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.format.hdf5 import DamagedError, open_file
-from ksatlab.store.format.records import PAUSED, STATE
 from ksatlab.store.format.run_files import KINDS, run_table
-from ksatlab.store.format.table import Table
-from ksatlab.store.live.code_versions import FirstVersions, changed_files, owner_of
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.integrity import StoreCheck, distrust
 from ksatlab.store.live.reuse import Extent, read_extents
+from ksatlab.store.live.versions import Versions
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex, keys_of, keys_to_hex
+from ksatlab.study.plan import Plan
 from ksatlab.study.runs import Cutoff, RunList
 
 NONE = -1  # This stands in an array of entries where there is none.
@@ -40,29 +39,36 @@ class StoreIndex:
 
     Attributes:
         paths: These are the files.
-        codes: These are the versions of the user's code, as `code_versions` explains them.
-        key, file, row, code, size, has_state, extents: These have an element for each entry. `file` and `code` are
+        reads: These are the different cells of that column, which `versions` judges.
+        key, file, row, read, size, has_state, extents: These have an element for each entry. `file` and `read` are
             indices in the lists above, and `size` is the number of bytes in the row's series.
     """
 
     def __init__(
-        self, folder: ResultsFolder, keys: Array | None = None, *, skip_damaged: bool = False
+        self,
+        folder: ResultsFolder,
+        keys: Array | None = None,
+        *,
+        skip_damaged: bool = False,
+        planned: Plan | None = None,
     ) -> None:
         """Read the files that exist at this moment, and keep only `keys` if they are given.
 
-        Jobs may be writing meanwhile.
+        Jobs may be writing meanwhile. `Versions` explains `planned`.
         """
         self._wanted = None if keys is None else KeyIndex(keys)
-        self.folder, self.first_versions = folder, FirstVersions(folder)
-        self.recorded_code: dict[str, list[Code]] = {}  # every version that some row records, by `owner_of`
-        self.codes: list[Code] = [{}]
+        self.folder, self.versions = folder, Versions(folder, planned)
+        self._cells = {b"": 0}
         while (parts := self._read_all(StoreCheck(folder) if skip_damaged else None)) is None:
             pass
+        self.reads: list[Reads] = [from_json_cell(text.decode()) for text in self._cells]
+        for reads in self.reads:
+            self.versions.meet(reads)
         fields: list[Array] = []
         for dtype in _DTYPES:  # Each column is freed as soon as it is joined.
             joined = np.concatenate([np.empty(0, dtype), *(part.pop(0) for part in parts)], dtype=dtype)
             fields.append(compacted(joined) if fields else joined)
-        self.key, self.file, self.row, self.code, self.size, self.has_state = fields[:6]
+        self.key, self.file, self.row, self.read, self.size, self.has_state = fields[:6]
         self.extents, self._by_key, self._wanted = Extent.from_flat(fields[6:]), KeyIndex(self.key), None
 
     def _read_all(self, checked: StoreCheck | None) -> list[list[Array]] | None:
@@ -90,15 +96,15 @@ class StoreIndex:
             table = run_table(file)
             states = table.sizes([STATE])
             sizes = states + table.sizes(set(table.series_names) - {STATE})
-            # The wide column `setting` is read only where a user's code can have run.
-            study = file.attrs["study"]
-            has_code = '"plugins"' in study or '"external"' in study
             for rows in slices(len(table)):
                 keys = keys_from_hex(table.array("run", rows))
                 kept = self._wanted.contains(keys) if self._wanted else slice(None)
                 if not len(keys[kept]):
                     continue
-                codes = self._codes(table, rows) if has_code else np.zeros(len(keys), np.int32)
+                texts, which = distinct(table.array("reads", rows))
+                numbers = np.array(
+                    [self._cells.setdefault(text, len(self._cells)) for text in texts], np.int32
+                )
                 places = (
                     np.full(len(keys), number, np.int32),
                     np.arange(rows.start, rows.stop, dtype=np.int32),
@@ -106,23 +112,12 @@ class StoreIndex:
                 fields = (
                     keys,
                     *places,
-                    codes,
+                    numbers[which],
                     sizes[rows],
                     states[rows] > 0,
                     *read_extents(table, rows).flat(),
                 )
                 yield [field[kept] for field in fields]
-
-    def _codes(self, table: Table, rows: slice) -> Array:
-        texts, which = distinct(table.array("setting", rows))
-        numbers = []
-        for fields in map(json.loads, texts):
-            if (code := fields.get("code", {})) not in self.codes:
-                self.codes.append(code)
-            numbers.append(self.codes.index(code))
-            if code and code not in (known := self.recorded_code.setdefault(owner_of(fields), [])):
-                known.append(code)
-        return np.array(numbers, np.int32)[which]
 
     def __len__(self) -> int:
         return len(self.key)
@@ -133,6 +128,9 @@ class StoreIndex:
     def keys(self) -> set[str]:
         return {key.decode() for key in keys_to_hex(self.key).tolist()}
 
+    def has_keys(self, keys: Array) -> Array:
+        return self._by_key.contains(keys)
+
     def of(self, key: str) -> list[StoredRun]:
         """Return every stored row of one run, whatever its cutoff, status and code."""
         return list(map(self.stored, np.sort(self._by_key.pairs(keys_of([key]))[1])))
@@ -141,10 +139,6 @@ class StoreIndex:
         """Return for each entry the first one with its key."""
         return self._by_key.first_occurrences()
 
-    def changed_since(self, code: int, setting: Setting) -> list[str]:
-        """Return the files of the user's code in which the planned setting differs from a stored version."""
-        return changed_files(self.first_versions.of(setting) | self.codes[code], setting.code)
-
     def matches(self, runs: RunList) -> Iterator["Matches"]:
         """Yield every pair of one of the runs and an entry with its key, some thousands at a time."""
         keys = runs.keys if len(self) else runs.kind[:0]
@@ -152,11 +146,13 @@ class StoreIndex:
             run, entry = self._by_key.pairs(keys[part])
             matched = runs.take(run + part.start)
             is_same_code = np.ones(len(run), bool)
-            (with_code,) = matched.by_kind(lambda kind: bool(kind.entry.setting.code), bool).nonzero()
-            versions = matched.kind[with_code].astype(int) * len(self.codes) + self.code[entry[with_code]]
+            (with_code,) = matched.by_kind(lambda kind: bool(kind.reads), bool).nonzero()
+            versions = matched.kind[with_code].astype(int) * len(self.reads) + self.read[entry[with_code]]
             for version, pairs in grouped(versions):
-                kind, code = divmod(version, len(self.codes))
-                is_same_code[with_code[pairs]] = not self.changed_since(code, runs.kinds[kind].entry.setting)
+                kind, read = divmod(version, len(self.reads))
+                is_same_code[with_code[pairs]] = not self.versions.changed(
+                    self.reads[read], runs.kinds[kind].reads
+                )
             yield Matches(run + part.start, entry, self.extents.take(entry), matched.cutoffs(), is_same_code)
 
     def choose(

@@ -42,6 +42,7 @@ def remove_outputs(folder: ResultsFolder, experiments: Collection[str]) -> None:
         folder.stamp("report").unlink(missing_ok=True)
         folder.report.unlink(missing_ok=True)
     for name in experiments:
+        folder.runs(name).unlink(missing_ok=True)
         remove_step(folder.stamp("gather", name))
         remove_step(folder.stamp("analyse", name))
         _remove_empty(folder.root / name)

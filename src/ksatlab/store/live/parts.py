@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ksatlab.base.rows import Block, Row
 from ksatlab.base.types import Array
-from ksatlab.store.format.cpus import models_by_host, with_hosts
 from ksatlab.store.format.hdf5 import open_file
 from ksatlab.store.format.provenance import provenance
-from ksatlab.store.format.rows import Block, Row
 from ksatlab.store.format.run_files import run_table, write_part
 from ksatlab.store.format.table import BUFFER_BYTES
 from ksatlab.store.live.folder import ResultsFolder
@@ -38,7 +37,7 @@ class PartWriter:
 
     def __init__(self, folder: ResultsFolder, name: str, job: str, study: Any) -> None:
         self._folder, self._name, self._study = folder, name, study
-        self._job, self._jobs = job, {job: provenance()}
+        self._jobs = {job: provenance()}
         self._buffer: list[Row | Block] = []
         self._buffer_bytes = 0
         self._finished: list[Array] = []
@@ -50,13 +49,6 @@ class PartWriter:
     def add(self, rows: Row | Block) -> None:
         self._buffer.append(rows)
         self._buffer_bytes += rows.size
-
-    def record_host(self, host: str, cpu: str) -> None:
-        """Call this before adding or adopting rows that the host has computed."""
-        if models_by_host(record := self._jobs[self._job]).get(host) != cpu:
-            self._jobs = {
-                self._job: with_hosts(record, {host: cpu})
-            }  # The merging thread may hold the old one.
 
     def adopt(self, path: Path, size: int) -> None:
         """Merge a part that a rank of this job has written, like one's own."""

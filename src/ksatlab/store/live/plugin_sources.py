@@ -1,7 +1,6 @@
 """Stores the source of a study's plugins with its results. Nothing in this module executes that source."""
 
 import contextlib
-import itertools
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,10 +10,9 @@ from ksatlab.base.errors import InputError
 from ksatlab.base.files import replacing
 from ksatlab.base.hashing import short_sha256
 from ksatlab.base.paths import path_from
-from ksatlab.formula.ensembles.interface import Recipe
+from ksatlab.base.types import Code
 from ksatlab.protocols.interface import Setting
-from ksatlab.solvers.user.imports import imported_files, relative_name
-from ksatlab.solvers.user.project import plugin_roots
+from ksatlab.solvers.user.reads import ABSENT, PluginPlaces
 from ksatlab.store.format.hdf5 import create
 from ksatlab.store.format.sources import Source, read_stored_sources, write_sources
 from ksatlab.store.live.folder import ResultsFolder
@@ -23,10 +21,8 @@ from ksatlab.study.plan import Plan, PluginFiles
 
 def keep_plugins(folder: ResultsFolder, plan: Plan) -> None:
     """Store the plugins when a study is run, since they may be edited or gone by the time it is archived."""
-    if plan.study.get("plugins"):
-        store_sources(
-            folder, plan, _matching_versions(plan, [*_on_disk(plan), *read_stored_sources(folder.plugins)])
-        )
+    if plan.plugins:
+        store_sources(folder, plan, sources_of(folder, plan))
 
 
 def store_sources(folder: ResultsFolder, plan: Plan, sources: list[Source]) -> None:
@@ -37,11 +33,20 @@ def store_sources(folder: ResultsFolder, plan: Plan, sources: list[Source]) -> N
 
 
 def sources_of(folder: ResultsFolder, plan: Plan) -> list[Source]:
-    """Return the plan's plugin sources.
-
-    If the folder has not stored one, the file on disk serves if it is unchanged.
-    """
-    return _matching_versions(plan, [*read_stored_sources(folder.plugins), *_on_disk(plan)])
+    """Return the code of the plan's plugins, each before its modules. A file on disk serves if it is unchanged."""
+    stored, sources = read_stored_sources(folder.plugins), []
+    for plugin in plan.plugins:
+        candidates = [*(source for source in stored if source.plugin == plugin.name), *_on_disk(plugin)]
+        if plugin.files:
+            versions = {(each.file, short_sha256(each.content)): each for each in candidates}
+            found = [versions[file] for file in plugin.files.items() if file in versions]
+        else:  # The plan says only which revision ran.
+            found = list({each.file: each for each in reversed(candidates)}.values())[::-1]
+            found.sort(key=lambda each: not each.is_plugin)
+            revisions = [owner for owner, path in plan.owners().items() if path == plugin.path]
+            found = found if found and revisions in ([], [str(found[0].revision)]) else []
+        sources += found if found and found[0].is_plugin else []
+    return sources
 
 
 def lacking_files(plan: Plan, sources: list[Source]) -> list[tuple[str, str | None]]:
@@ -53,7 +58,9 @@ def lacking_files(plan: Plan, sources: list[Source]) -> list[tuple[str, str | No
     ]
     for plugin in (plugin for plugin in plan.plugins if plugin.name in plugins):
         lacking += [
-            (plugin.name, n) for n, version in plugin.files.items() if (plugin.name, n, version) not in held
+            (plugin.name, name)
+            for name, version in plugin.files.items()
+            if _is_stored(name) and version != ABSENT and (plugin.name, name, version) not in held
         ]
     return lacking
 
@@ -96,77 +103,24 @@ def write_source(path: Path, source: Source) -> None:
 
 def _content(plugin: Path, name: str) -> bytes | None:
     """Return the file of that name that belongs to a plugin, as it is on disk, or None if it cannot be read."""
-    for file in [plugin] if name == plugin.name else [root / name for root in plugin_roots(plugin)]:
-        with contextlib.suppress(OSError):
-            return file.read_bytes()
+    with contextlib.suppress(OSError):
+        return (plugin if name == plugin.name else PluginPlaces(plugin, None).path_of(name)).read_bytes()
     return None
 
 
-def version_on_disk(plugin: Path, name: str) -> str | None:
-    return None if (content := _content(plugin, name)) is None else short_sha256(content)
+def _on_disk(plugin: PluginFiles) -> Iterator[Source]:
+    own = Path(plugin.path).name
+    for name in dict.fromkeys([own, *filter(_is_stored, plugin.files)]):
+        if (content := _content(Path(plugin.path), name)) is not None:
+            yield Source(plugin.name, name, content)
 
 
-def _study_folders(plan: Plan) -> list[str]:
-    return list(dict.fromkeys(entry.setting.folder for e in plan.experiments for entry in e.entries))
+def _is_stored(name: str) -> bool:
+    """Only code in the plugin's folder is stored. Data may be large, or private."""
+    return (name.endswith(".py") or ".so" in Path(name).suffixes) and not name.startswith(("./", "/"))
 
 
-def _on_disk(plan: Plan) -> Iterator[Source]:
-    planned = {plugin.name: plugin for plugin in plan.plugins}
-    for name in plan.study.get("plugins") or ():
-        if plugin := planned.get(name) or _unplanned(plan, name):
-            for file in plugin.files:
-                if (content := _content(Path(plugin.path), file)) is not None:
-                    yield Source(name, file, content)
-
-
-def _unplanned(plan: Plan, name: str) -> PluginFiles | None:
-    """Find the files of a plugin by its import statements, for a plan that does not list them."""
-    candidates = (path_from(name, folder) for folder in _study_folders(plan))
-    if not (path := next(filter(Path.is_file, candidates), None)):
-        return None
-    roots = plugin_roots(path)
-    files = sorted(imported_files(path.read_bytes(), list(map(str, roots)), roots).values())
-    return PluginFiles(
-        name, str(path), dict.fromkeys([path.name, *(relative_name(f, roots) or "" for f in files)], "")
-    )
-
-
-def _matching_versions(plan: Plan, candidates: list[Source]) -> list[Source]:
-    """Choose for each file the first candidate that is the version in the plan. A plugin precedes its modules."""
-    versions = {(s.plugin, s.file, short_sha256(s.content)): s for s in reversed(candidates)}
-    chosen = []
-    for plugin in plan.plugins:
-        found = list(filter(None, (versions.get((plugin.name, *file)) for file in plugin.files.items())))
-        chosen += found if found and found[0].is_plugin else []
-    planned = {plugin.name for plugin in plan.plugins}
-    return chosen + _matching_revisions(
-        plan, [source for source in candidates if source.plugin not in planned]
-    )
-
-
-def _matching_revisions(plan: Plan, candidates: list[Source]) -> list[Source]:
-    """Choose for each plugin the first candidate that has the revision in a plan that lists no files.
-
-    Each plugin is followed by its modules, both in `candidates` and in the result.
-    """
-    revisions: dict[str, int] = {}
-    settings = [entry.setting for experiment in plan.experiments for entry in experiment.entries]
-    used = {setting.plugin: setting.revision for setting in settings}
-    for model in (ensemble.model for ensemble in plan.ensembles()):
-        if model and model.recipe:
-            used[model.path] = Recipe.from_json(model.recipe).revision
-    for name, folder in itertools.product(plan.study.get("plugins") or (), _study_folders(plan)):
-        if (path := str(path_from(name, folder))) in used:
-            revisions[name] = used[path]
-    chosen: list[Source] = []
-    is_taken = False
-    for source in candidates:
-        if source.is_plugin:
-            is_listed = source.plugin in plan.study.get("plugins", ())
-            is_new = all(other.plugin != source.plugin for other in chosen)
-            is_taken = (
-                is_listed and is_new and revisions.get(source.plugin, source.revision) == source.revision
-            )
-        if is_taken:
-            chosen.append(source)
-    return chosen
+def unstored_files(plugin: PluginFiles) -> Code:
+    """Return the files that the plugin has read, and that its results need although they do not hold them."""
+    files = {name: version for name, version in plugin.files.items() if name != Path(plugin.path).name}
+    return {name: version for name, version in files.items() if version != ABSENT and not _is_stored(name)}

@@ -15,26 +15,38 @@ import numpy as np
 from ksatlab.base.errors import KsatlabError
 from ksatlab.base.files import write_text
 from ksatlab.base.hashing import derive_seed
+from ksatlab.base.types import Reads
 from ksatlab.ranking import racing
 from ksatlab.ranking.margins import Outcomes
 from ksatlab.store.format.hdf5 import open_file
 from ksatlab.store.format.run_files import KINDS, run_table
+from ksatlab.store.format.upgrade import UNLISTED
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.study.plan import ExperimentPlan, Plan, Race, Score
+from ksatlab.study.runs import RunList, joined_reads
+
+_STATE = ("rounds", "scores", "chosen", "reads")
 
 
 def raced(plan: Plan, index: StoreIndex) -> Plan:
     """Return the plan with the rounds of its races so far, and with the chosen values in their entries."""
     if not plan.races:
         return plan
-    races = {race.id: _advanced(_as_stored(race, index.folder), index) for race in plan.races}
+    last = index.folder.last_plan()
+    known = {race.id: race for race in (last.races if last else ())}
+    races: dict[str, Race] = {}
+    for race in plan.races:
+        stored = _as_stored(race, index.folder) or _with_state(race, asdict(known.get(race.id, race)))
+        index.versions.meet(stored.reads)
+        is_outdated = stored.rounds and index.versions.changed(stored.reads, _planned_reads(race))
+        races[race.id] = _advanced(
+            replace(race, rounds=(), scores=(), chosen=None) if is_outdated else stored, index
+        )
 
     def filled_in(experiment: ExperimentPlan) -> ExperimentPlan:
         entries = [
-            race.filled_in(entry, race.chosen)
-            if (race := races.get(entry.race or "")) and race.chosen
-            else entry
+            own.filled_in(entry, own.chosen) if (own := races.get(entry.race or "")) and own.chosen else entry
             for entry in experiment.entries
         ]
         # A sweep may hold the very value that tuning chose.
@@ -42,8 +54,8 @@ def raced(plan: Plan, index: StoreIndex) -> Plan:
         entries = [
             e for e in entries if not e.race or repr((e.label, e.k, e.setting.key_fields())) not in fixed
         ]
-        own = (replace(races[race.id], family=race.family) for race in experiment.races)
-        return replace(experiment, entries=tuple(entries), races=tuple(own))
+        raced = (replace(races[race.id], family=race.family) for race in experiment.races)
+        return replace(experiment, entries=tuple(entries), races=tuple(raced))
 
     return replace(plan, experiments=tuple(map(filled_in, plan.experiments)))
 
@@ -52,33 +64,38 @@ def next_rounds(plan: Plan) -> tuple[ExperimentPlan, ...]:
     return tuple(race.round_plan(race.rounds[-1]) for race in plan.races if race.rounds and not race.chosen)
 
 
-def keep_races(folder: ResultsFolder, races: Iterable[Race]) -> None:
-    """Store each race that has got further than the folder's record of it."""
-    for race in races:
-        known = _as_stored(replace(race, rounds=(), chosen=None), folder)
-        if not known.chosen and (race.chosen or len(race.rounds) > len(known.rounds)):
-            state = {
-                name: value for name, value in asdict(race).items() if name in ("rounds", "scores", "chosen")
-            }
-            write_text(folder.race(race.id), json.dumps(state))
+def keep_races(folder: ResultsFolder, races: Iterable[Race], *, only_further: bool = False) -> None:
+    """Store the state of each race, or only of those that have got further than the folder's record."""
+    for race in (race for race in races if race.rounds):
+        known = _as_stored(race, folder)
+        is_further = not known or (not known.chosen and (race.chosen or len(race.rounds) > len(known.rounds)))
+        if is_further if only_further else known != race:
+            write_text(
+                folder.race(race.id), json.dumps({n: v for n, v in asdict(race).items() if n in _STATE})
+            )
 
 
-def _as_stored(race: Race, folder: ResultsFolder) -> Race:
+def _as_stored(race: Race, folder: ResultsFolder) -> Race | None:
     try:
-        state = json.loads(folder.race(race.id).read_text())
-        rounds = [
-            racing.Round(**each | {"candidates": tuple(map(tuple, each["candidates"]))})
-            for each in state["rounds"]
-        ]
-        scores = [Score(**each | {"candidate": tuple(each["candidate"])}) for each in state["scores"]]
-        return replace(
-            race,
-            rounds=tuple(rounds),
-            scores=tuple(scores),
-            chosen=state["chosen"] and tuple(state["chosen"]),
-        )
+        return _with_state(race, json.loads(folder.race(race.id).read_text()))
     except (FileNotFoundError, ValueError, KeyError, TypeError):  # The stored runs give the same race again.
-        return race
+        return None
+
+
+def _with_state(race: Race, state: dict[str, Any]) -> Race:
+    rounds = (
+        racing.Round(**each | {"candidates": tuple(map(tuple, each["candidates"]))})
+        for each in state["rounds"]
+    )
+    scores = (Score(**each | {"candidate": tuple(each["candidate"])}) for each in state["scores"])
+    chosen, reads = state["chosen"] and tuple(state["chosen"]), state.get("reads", UNLISTED)
+    return replace(race, rounds=tuple(rounds), scores=tuple(scores), chosen=chosen, reads=reads)
+
+
+def _planned_reads(race: Race) -> Reads:
+    return joined_reads(
+        *(each.reads for each in race.training.ensembles), race.training.entries[0].setting.reads
+    )
 
 
 def _advanced(race: Race, index: StoreIndex) -> Race:
@@ -87,6 +104,7 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
     if not race.training.run_count():
         raise KsatlabError(f"{race.training.name} has no satisfiable instance to train on")
     rounds, outcomes = list(race.rounds), list[Outcomes]()
+    race = replace(race, reads=_planned_reads(race))
     while True:
         if len(outcomes) == len(rounds):
             scores = racing.scores(race.ranges, rounds, outcomes) if rounds else {}
@@ -94,23 +112,24 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
             if following is None:
                 break
             rounds.append(following)
-        if (found := _outcomes(race.round_plan(rounds[len(outcomes)]), index)) is None:
+        plan = race.round_plan(rounds[len(outcomes)])
+        runs = plan.runs()
+        entries = index.results(runs)
+        # A run that failed loses, unless all did.
+        if (entries == NONE).any() or (index.extents.status[entries] == "failed").all():
             return replace(race, rounds=tuple(rounds[: len(outcomes) + 1]))
-        outcomes.append(found)
+        outcomes.append(_outcomes(plan, runs, list(map(index.stored, entries.tolist()))))
+        read = (index.reads[number] for number in np.unique(index.read[entries]) if race.reads)
+        race = replace(race, reads=joined_reads(race.reads, *read))
     finished: dict[racing.Candidate, int] = defaultdict(int)
-    for each, runs in zip(rounds, outcomes, strict=True):
-        for candidate, count in zip(each.candidates, runs.finished.sum(axis=0).tolist(), strict=True):
+    for each, found in zip(rounds, outcomes, strict=True):
+        for candidate, count in zip(each.candidates, found.finished.sum(axis=0).tolist(), strict=True):
             finished[candidate] += count
     listed = tuple(Score(candidate, finished[candidate], score) for candidate, score in scores.items())
     return replace(race, rounds=tuple(rounds), scores=listed, chosen=racing.winner(rounds, scores))
 
 
-def _outcomes(plan: ExperimentPlan, index: StoreIndex) -> Outcomes | None:
-    """Return the outcomes of a round, or None if it is unfinished. A run that failed loses, unless all did."""
-    runs = plan.runs()
-    stored = [index.stored(entry) for entry in index.results(runs).tolist() if entry != NONE]
-    if len(stored) < len(runs) or all(each.extent.status == "failed" for each in stored):
-        return None
+def _outcomes(plan: ExperimentPlan, runs: RunList, stored: list[StoredRun]) -> Outcomes:
     entry = plan.entries[0]
     counts_steps = entry.step_kind not in (None, "step after decimation")
     in_steps = counts_steps and not (plan.max_seconds or any(each.extent.is_timed for each in stored))

@@ -1,19 +1,16 @@
 """Decides from how far a stored run got whether it can be reused, or resumed, for a given cutoff."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ksatlab.base.arrays import distinct
 from ksatlab.base.numbers import NO_LIMIT
+from ksatlab.base.rows import as_objects
 from ksatlab.base.types import Array
-from ksatlab.solvers.interface import LIMITS
-from ksatlab.solvers.stop_reasons import StopReason, stop_reason
-from ksatlab.store.format.records import PAUSED
-from ksatlab.store.format.rows import Block, as_objects
+from ksatlab.protocols.columns import PAUSED
+from ksatlab.solvers.interface import StopCode
 from ksatlab.store.format.table import Table
 from ksatlab.study.runs import Cutoff
 
@@ -24,11 +21,11 @@ _COLUMNS = (
     "cpu_seconds",
     "max_steps",
     "max_seconds",
-    "reason",
-    "params",
-    "details",
+    "stop_code",
+    "wall_seconds",
+    "wall_limit",
+    "steps_at_most",
 )
-_TIME_LIMITS = (StopReason.MAX_SECONDS, StopReason.TIME_LIMIT)
 
 
 class Extent(NamedTuple):
@@ -46,10 +43,6 @@ class Extent(NamedTuple):
     # These two are known for some runs of external programs.
     wall_seconds: Any = 0
     steps_at_most: Any = 0  # the cutoff that a program got which does not report its steps
-
-    @staticmethod
-    def of(columns: dict[str, Any]) -> "Extent":
-        return _extent(*map(columns.get, _COLUMNS))
 
     def answers(self, cutoff: Cutoff) -> Any:
         """Return whether a fresh run with that cutoff could give exactly this result."""
@@ -89,65 +82,31 @@ class Extent(NamedTuple):
         return Extent.from_flat(field.item(index) for field in self.flat())
 
 
-def _extent(*columns: Any) -> Extent:
-    status, ended, steps, cpu_seconds, max_steps, max_seconds, reason, params, details = columns
-    code = stop_reason(reason)
-    # Such a run was stored as cut off, but in fact its release could not read the program's answer.
-    if code is StopReason.UNREAD_ANSWER and "minisat" in params:
-        status, ended = "failed", False
-    cutoff, is_timed = Cutoff.of(max_steps, max_seconds), code in _TIME_LIMITS
-    # A run that records no wall time took at least its CPU time, or else the limit that stopped it.
-    wall_seconds, steps_at_most = math.inf if code is StopReason.TIME_LIMIT else cpu_seconds or 0, 0
-    if details and f'"{LIMITS}":{{' in details and (limits := json.loads(details).get(LIMITS)):
-        cutoff = cutoff._replace(wall_seconds=limits.get("wall_limit", math.inf))
-        wall_seconds, steps_at_most = limits.get("wall_seconds", wall_seconds), limits.get("steps_at_most", 0)
-    return Extent(
-        status, bool(ended), steps or 0, cpu_seconds or 0, cutoff, is_timed, wall_seconds, steps_at_most
-    )
-
-
 def extents_of(columns: Mapping[str, Array]) -> Extent:
-    """Return the extents of a block's rows, as arrays. It may lack `params` and `details` if no row needs them."""
-    sentences, which = distinct(columns["reason"])
-    codes = [stop_reason(sentence.decode()) for sentence in sentences]
-
-    def stopped_by(*reasons: StopReason) -> Array:
-        return np.array([code in reasons for code in codes], bool)[which]
-
+    """Return the extents of a block's rows, as arrays."""
     seconds, max_steps, max_seconds = (
         np.fmax(columns["cpu_seconds"], 0),
         columns["max_steps"],
         columns["max_seconds"],
     )
-    extents = Extent.from_flat(
-        (
-            as_objects(columns["status"]),
-            columns["ended"].astype(bool),
-            np.maximum(columns["steps"], 0),
-            seconds,
-            np.where(max_steps < 0, NO_LIMIT, max_steps),
-            np.where(max_seconds > 0, max_seconds, math.inf),
-            np.full(len(which), math.inf),
-            stopped_by(*_TIME_LIMITS),
-            np.where(stopped_by(StopReason.TIME_LIMIT), math.inf, seconds),
-            np.zeros(len(which), np.int64),
-        )
+    cutoff = Cutoff(
+        np.where(max_steps < 0, NO_LIMIT, max_steps),
+        np.where(max_seconds > 0, max_seconds, math.inf),
+        np.fmin(columns["wall_limit"], math.inf),
     )
-    is_special = stopped_by(StopReason.UNREAD_ANSWER)  # Only the runs of external programs are.
-    if "details" in columns:
-        is_special |= np.strings.find(columns["details"], f'"{LIMITS}":{{'.encode()) >= 0
-    block = Block({name: columns[name] for name in _COLUMNS if name in columns})
-    for index in is_special.nonzero()[0].tolist():
-        for field, value in zip(extents.flat(), Extent.of(block.row(index).columns).flat(), strict=True):
-            field[index] = value
-    return extents
+    # A run that records no wall time took at least its CPU time, or else the limit that stopped it.
+    at_least = np.where(columns["stop_code"] == StopCode.TIME_LIMIT.encode(), math.inf, seconds)
+    return Extent(
+        as_objects(columns["status"]),
+        columns["ended"].astype(bool),
+        np.maximum(columns["steps"], 0),
+        seconds,
+        cutoff,
+        columns["stop_code"] != b"",
+        np.where(np.isnan(columns["wall_seconds"]), at_least, columns["wall_seconds"]),
+        np.maximum(columns["steps_at_most"], 0),
+    )
 
 
 def read_extents(table: Table, rows: slice) -> Extent:
-    """Return the extents of those rows. The two wide columns are read only if some row needs them."""
-    columns = table.block(rows, (), _COLUMNS[:-2]).columns
-    if StopReason.UNREAD_ANSWER in (stop_reason(text.decode()) for text in distinct(columns["reason"])[0]):
-        columns["params"] = table.array("params", rows)
-    if (columns["steps"] < 0).any() or (columns["max_seconds"] > 0).any():
-        columns["details"] = table.array("details", rows)
-    return extents_of(columns)
+    return extents_of(table.block(rows, (), _COLUMNS).columns)

@@ -74,14 +74,14 @@ def remove_step(path: Path) -> None:
 
 
 def generation_inputs(plan: Plan) -> str:
-    return digest([asdict(ensemble) for ensemble in plan.ensembles()])
+    return digest(list(map(_as_stored, plan.ensembles())))
 
 
 def gathering_inputs(plan: Plan, experiment: ExperimentPlan, results: str) -> str:
     """`results` is a digest of the experiment's stored rows. runs.h5 also quotes the plan and the study."""
     own = plan.study | {"experiments": plan.study["experiments"][experiment.name]}
     quoted = {key: value for key, value in own.items() if key not in Study.keys_that_affect(Affects.NOTHING)}
-    return digest([package_hash(), plan.name, quoted, asdict(experiment), results])
+    return digest([package_hash(), plan.name, quoted, _as_stored(experiment), results])
 
 
 def analysis_inputs(folder: ResultsFolder, plan: Plan, experiment: ExperimentPlan) -> str:
@@ -93,3 +93,8 @@ def analysis_inputs(folder: ResultsFolder, plan: Plan, experiment: ExperimentPla
 def report_inputs(folder: ResultsFolder, plan: Plan) -> str:
     sections = [Stamp.read(folder.stamp("analyse", each.name)).inputs for each in plan.experiments]
     return digest([plan.name, plan.study, sections])
+
+
+def _as_stored(part: Any) -> Any:
+    """A step reads the plan from its file, where a whole number may have become a real one."""
+    return json.loads(json.dumps(asdict(part)), parse_int=float)

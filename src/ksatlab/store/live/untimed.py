@@ -1,14 +1,14 @@
 """Gives the series `improvements` to stored runs that serve an experiment with `max_seconds` but were not timed.
 
-Such a run was computed without that limit, or by an earlier release. The store keeps it as it is.
+The store keeps such a run as it is.
 """
 
 import numpy as np
 
 from ksatlab.base.arrays import ranges
+from ksatlab.base.rows import Block, Ragged
 from ksatlab.solvers.improvements import POINT, as_series, estimated_seconds
 from ksatlab.solvers.interface import IMPROVEMENTS
-from ksatlab.store.format.rows import Block, Ragged
 
 
 def with_improvements(block: Block) -> Block:
@@ -36,4 +36,5 @@ def with_improvements(block: Block) -> Block:
     rows, *columns = map(np.concatenate, zip(*parts, strict=True))
     points = np.rec.fromarrays(columns, POINT)[np.argsort(rows, kind="stable")]
     series = Ragged.of(np.bincount(rows, minlength=len(block)), as_series(points))
-    return Block(block.columns, block.series | {IMPROVEMENTS: series})
+    is_estimated = block.columns["times_estimated"] | (is_traced & (block.columns["steps"] > 0))
+    return Block(block.columns | {"times_estimated": is_estimated}, block.series | {IMPROVEMENTS: series})

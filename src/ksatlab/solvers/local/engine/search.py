@@ -256,6 +256,11 @@ class LocalSearch:
             self._rule.follows_chains,
         )
 
+    @property
+    def run_in_block(self) -> int:
+        """This is the number of the run that `finish_block` has last worked on."""
+        return max(int(self._block.at["run"]), 0)
+
     def _first_fields(self, params: Params) -> Record:
         return _as_record(self._rule.fields(params, self._graph.formula))
 

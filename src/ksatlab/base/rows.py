@@ -1,6 +1,6 @@
 """The rows of a table in memory: one at a time as a `Row`, or many at once, column by column, as a `Block`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,16 @@ def as_stored(cells: Sequence[Any], kind: type) -> Array:
     return np.array(values, _DTYPES[kind])
 
 
+def repeated(cell: Any, kind: type, count: int) -> Array:
+    return (_BLANK[kind] if cell is None else as_stored([cell], kind)).repeat(count)
+
+
+def mapped(column: Array, change: Callable[[str], str | None]) -> Array:
+    """Apply a function to a column of text, once for each different text."""
+    texts, which = distinct(column)
+    return as_stored([change(text.decode()) for text in texts], str)[which]
+
+
 def as_objects(stored: Array) -> Array:
     """Undo `as_stored`. Equal texts are one object."""
     if stored.dtype.kind == "S":
@@ -45,6 +55,9 @@ def as_objects(stored: Array) -> Array:
     values = stored.astype(object)
     values[np.isnan(stored) if stored.dtype.kind == "f" else stored == -1] = None
     return values
+
+
+_BLANK = {kind: as_stored([None], kind) for kind in _MISSING}
 
 
 class Ragged(NamedTuple):
@@ -141,6 +154,12 @@ class Block:
 
     def with_columns(self, columns: Mapping[str, Array]) -> "Block":
         return Block({**self.columns, **columns}, self.series)
+
+    def with_values(self, schema: Schema, **values: Any) -> "Block":
+        """Return the block with the same value in all rows of those columns."""
+        return self.with_columns(
+            {name: repeated(value, schema[name], len(self)) for name, value in values.items()}
+        )
 
     def row(self, index: int) -> Row:
         columns = {

@@ -1,0 +1,121 @@
+"""Says which of the user's files have changed, and what is computed again for that."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ksatlab.base.parameters import HASHES
+from ksatlab.base.plurals import agreeing, format_count
+from ksatlab.base.types import Code
+from ksatlab.protocols.results import from_json_cell
+from ksatlab.store.format.instance_files import stored_reads
+from ksatlab.store.live.analysis_outputs import stored_outputs
+from ksatlab.store.live.index import NONE, StoreIndex
+from ksatlab.study.ensembles import Instance
+from ksatlab.study.plan import Plan, PluginFunction
+from ksatlab.study.runs import Entry, RunKind, RunList
+
+_MAX_NAMES = 5
+
+
+def outdated_ensembles(plan: Plan, index: StoreIndex) -> dict[Path, list[str]]:
+    """Return each ensemble file whose plugin has read files that have changed since, with those files."""
+    found = {}
+    for ensemble in plan.ensembles():
+        if ensemble.reads and (path := index.folder.ensemble(ensemble.name)).exists():
+            index.versions.meet(reads := stored_reads(path))
+            found[path] = index.versions.changed(reads, ensemble.reads)
+    return {path: files for path, files in found.items() if files}
+
+
+def outdated_analyses(plan: Plan, index: StoreIndex) -> dict[tuple[str, PluginFunction], list[str]]:
+    """Do the same for the user's analyses, each with its experiment."""
+    found = {}
+    for experiment in (each for each in plan.experiments if each.user_analyses):
+        outputs = {each.analysis: each for each in stored_outputs(index.folder.root, experiment.name)}
+        for function in (each for each in experiment.user_analyses if each.name in outputs):
+            index.versions.meet(reads := from_json_cell(outputs[function.name].reads))
+            found[experiment.name, function] = index.versions.changed(reads, {function.version: {}})
+    return {key: files for key, files in found.items() if files}
+
+
+def edited_plugin_files(last: Plan | None, plan: Plan, path: str | None) -> list[str]:
+    """Return the files of the plugin at that path that differ from those in the folder's last plan."""
+    now = next((plugin for plugin in plan.plugins if plugin.path == path), None)
+    before = (plugin.files for plugin in (last.plugins if last else ()) if now and plugin.name == now.name)
+    return _differing(next(before, {}), now.files if now else {})
+
+
+def _differing(before: Code, now: Code) -> list[str]:
+    return [name for name, version in now.items() if before.get(name, version) != version]
+
+
+def sentence(files: Iterable[str], consequence: str) -> str:
+    names = sorted({name.removeprefix("./") for name in files})
+    listed = ", ".join(names[:_MAX_NAMES]) + (
+        f" and {len(names) - _MAX_NAMES:,} more" if names[_MAX_NAMES:] else ""
+    )
+    return f"{listed} {agreeing(len(names), 'has', 'have')} changed, so {consequence}"
+
+
+def describe_runs(missing: RunList, last: Plan | None, plan: Plan, index: StoreIndex) -> Iterator[str]:
+    """Yield a sentence for each solver whose stored runs are not reused because a file has changed."""
+    counts: Counter[tuple[str, tuple[str, ...]]] = Counter()
+    runs = missing.take(missing.by_kind(lambda kind: bool(kind.reads), bool)).trimmed()
+    latest = np.full(len(runs), NONE)
+    for found in index.matches(runs):
+        np.maximum.at(latest, found.run[answers := found.answer()], found.entry[answers])
+    is_stored = latest != NONE
+    for (kind, read), count in Counter(
+        zip(runs.kind[is_stored], index.read[latest[is_stored]], strict=True)
+    ).items():
+        files = index.versions.changed(index.reads[read], runs.kinds[kind].reads)
+        counts[runs.kinds[kind].entry.label, tuple(files)] += count
+
+    # A file in the key has given the runs other keys, so look for the runs that the last plan had in their place.
+    earlier = _earlier_kinds(runs.kinds, last, plan) if last else {}
+    runs = runs.take(~is_stored & np.isin(runs.kind, list(earlier)))
+    kinds = [earlier.get(number, (kind, ()))[0] for number, kind in enumerate(runs.kinds)]
+    was_stored = index.has_keys(RunList(kinds, runs.kind, runs.position, runs.repeat).keys)
+    for kind, count in Counter(runs.kind[was_stored].tolist()).items():
+        counts[kinds[kind].entry.label, earlier[kind][1]] += count
+    for (label, names), count in counts.items():
+        again = f"{format_count(count, 'run')} of {label} {agreeing(count, 'is', 'are')} computed again"
+        yield sentence(
+            names, f"{again}. The old runs stay in the store, and come back if you undo the change"
+        )
+
+
+def _earlier_kinds(
+    kinds: Sequence[RunKind], last: Plan, plan: Plan
+) -> dict[int, tuple[RunKind, tuple[str, ...]]]:
+    """Return, by their indices, the kinds as the last plan had them, each with the files that have changed."""
+    entries = {_unhashed(entry): entry for each in last.experiments for entry in each.entries}
+    streams = {_unrevised(each.family, each.kinds[0]): each.stream for each in last.ensembles() if each.reads}
+    found = {}
+    for number, kind in enumerate(kinds):
+        entry = entries.get(_unhashed(kind.entry), kind.entry)
+        stream = streams.get(_unrevised(kind.family, kind.instance), kind.stream)
+        files = _differing(entry.files(), kind.entry.files())
+        if entry.setting.reads.keys() != kind.entry.setting.reads.keys() and kind.entry.setting.plugin:
+            files.append(Path(kind.entry.setting.plugin).name)
+        if stream and stream.model.recipe != kind.instance.recipe:
+            files.append(Path(kind.instance.path or "").name)
+        if files:
+            found[number] = kind._replace(entry=entry, stream=stream), tuple(files)
+    return found
+
+
+def _unhashed(entry: Entry) -> str:
+    """Describe an entry without what follows from the content of files."""
+    setting = entry.setting
+    params = {name: value for name, value in setting.params.items() if name not in (HASHES, "finisher")}
+    return repr(
+        [entry.label, entry.k, entry.family, setting.solver, params, setting.protocol_params, setting.probes]
+    )
+
+
+def _unrevised(family: str, model: Instance) -> object:
+    return family, model.k, model.n, model.m, model.max_weight
