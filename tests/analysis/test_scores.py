@@ -45,7 +45,10 @@ def test_repeats_are_averaged_within_their_instance():
 
 
 def test_times_that_are_estimated_from_steps_are_pointed_out():
-    rows = [on_file("a", "s", 1, {first: 3, 5: 1}, steps=99, cpu_seconds=10) for first in (0.1, 0.11)]
+    rows = [
+        on_file("a", "s", 1, {first: 3, 5: 1}, steps=99, cpu_seconds=10, times_estimated=first == 0.1)
+        for first in (0.1, 0.11)
+    ]
     tables, text = report(rows, "anytime")
     assert curve(tables, "s")[[0.1, 1, 5]].tolist() == [0.25, 0.5, 1] and "1 run of s were not timed" in text
 

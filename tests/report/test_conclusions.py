@@ -6,15 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
-from ksatlab.protocols.stages import details_of
 
 import ksatlab
 from ksatlab.analysis.registry import ANALYSES, find_analysis
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.report.bibliography import bibliography
 from ksatlab.report.section import write_section
 from ksatlab.store.archives.write import write_archive
+from ksatlab.store.format import upgrade
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.outputs import read_outputs
+from ksatlab.store.live.outputs import section_of
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.planner import plan_study
 from tests.formulas import mixed
@@ -28,7 +29,7 @@ def table(folder, name):
 
 def finding(folder, **changes):
     page, _ = reported(folder, **changes)
-    text = read_outputs(ResultsFolder(folder / "out"), "main")["section"]["finding"]
+    text = section_of(ResultsFolder(folder / "out"), "main")["finding"]
     assert 'class="finding"' in page and "nan" not in text.split()
     return text
 
@@ -80,9 +81,9 @@ def test_each_solution_is_credited_to_its_stage_and_decimation_is_compared_in_ti
     for row in (
         row.columns for row in ResultFiles(tmp_path / "out").rows() if row.columns["status"] == "solved"
     ):
-        as_released = row | {"details": row["details"].replace('"solved_by"', '"unknown"')}
-        assert details_of(as_released)["solved_by"] in (None, details_of(row)["solved_by"])
-        assert details_of(as_released)["solved_by"] or row["solver"] == "bp"
+        details = from_json_cell(row["details"])
+        of_older_file = upgrade._solved_by(row, details)
+        assert of_older_file == details["solved_by"] or (of_older_file is None and row["solver"] == "bp")
 
 
 @pytest.mark.parametrize("source", slow_except(["folder", "archive"], "folder"))
@@ -112,7 +113,7 @@ def test_pending_runs_are_censored_and_not_dropped(tmp_path, monkeypatch, source
     )
     assert after["median_steps_per_n_is_bound"].tolist() == before["median_steps_per_n_is_bound"].tolist()
     assert table(tmp_path, "par2")["par2_is_bound"].all()
-    assert read_outputs(folder, "main")["section"]["finding"].startswith("Cannot be told yet")
+    assert section_of(folder, "main")["finding"].startswith("Cannot be told yet")
     assert all(pd.read_csv(path)["planned"].notna().all() for path in folder.root.glob("main/tables/*.csv"))
     assert f"unfinished, with {before['solved'].sum()} of 80 runs" in bibliography(
         ResultFiles(tmp_path / "a.h5")

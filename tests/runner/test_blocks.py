@@ -17,7 +17,6 @@ from ksatlab.solvers.local.engine.search import LocalSearch
 from ksatlab.solvers.registry import built_in_names, find_solver
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.format.hdf5 import open_file
-from ksatlab.store.format.records import OWN
 from ksatlab.store.format.run_files import run_table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
@@ -36,6 +35,15 @@ from tests.support import (
 RELEASED = FIXTURES / "commit-6e7137d-runs"
 RULES = [*(name for name in built_in_names() if find_solver(name).family == "local"), "remembering"]
 ADDED_SINCE = ("nuwls", "spb")  # That commit did not have these.
+OF_FORMAT_3 = (
+    "stop_code",
+    "exact_energy",
+    "own_columns",
+    "measures",
+    "measure_errors",
+    "wall_limit",
+    "steps_at_most",
+)
 SMALL = {"k": 3, "n": 30, "alpha": 4.1, "count": 3}
 
 
@@ -55,11 +63,11 @@ def digests(folder):
         with open_file(path, "runs") as file:
             for row in run_table(file).rows():
                 columns = {
-                    name: value for name, value in row.columns.items() if name not in MACHINE_DEPENDENT
+                    name: value
+                    for name, value in row.columns.items()
+                    if name not in (*MACHINE_DEPENDENT, *OF_FORMAT_3)
                 }
-                columns["details"] = {
-                    n: v for n, v in json.loads(columns["details"] or "{}").items() if n != OWN
-                }
+                columns["details"] = json.loads(columns["details"] or "{}")
                 series = row.series | ({STATE: unpack_state(row)} if STATE in row.series else {})
                 arrays = [
                     (name, key, array.dtype.str, array.shape, array.tobytes())

@@ -104,14 +104,14 @@ def test_an_edited_file_and_a_new_revision_recompute_only_what_they_touch(tmp_pa
 @pytest.mark.parametrize(
     ("pattern", "recomputed"), [("_store/*.h5", 4), ("_ensembles/*.h5", 0), ("main/runs.h5", 0)]
 )
-def test_a_damaged_file_is_named_and_made_again(tmp_path, capsys, pattern, recomputed):
-    study = write_study(tmp_path)
+def test_a_damaged_file_is_named_and_made_again(tmp_path, pattern, recomputed):
+    study, said = write_study(tmp_path), []
     run_here(study, tmp_path / "out")
     before = contents(tmp_path / "out")
     (victim,) = (tmp_path / "out").glob(pattern)
     flip_byte(victim, victim.stat().st_size // 2)
-    assert len(run_here(study, tmp_path / "out")) == recomputed
-    assert f"{victim} is damaged" in capsys.readouterr().out
+    assert len(run_here(study, tmp_path / "out", tell=said.append)) == recomputed
+    assert f"{victim} is damaged" in "\n".join(said)
     assert contents(tmp_path / "out") == before
 
 

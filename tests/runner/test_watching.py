@@ -20,11 +20,12 @@ from ksatlab.runner.costs import CostModel
 from ksatlab.runner.job import watching
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.progress import Progress
+from ksatlab.solvers.improvements import trace_of_best
 from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format.run_files import read_row, write_run_file
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.under_way import Snapshot, publish_snapshots, read_snapshots
+from ksatlab.store.live.under_way import publish_snapshots, read_snapshots
 from ksatlab.study.planner import plan_study
 from tests.support import (
     command,
@@ -49,6 +50,11 @@ KINDS = {
     "heating": {"protocol": HEATING},
     "decimation": {"solvers": [{"name": "sid", "finisher": "fms", "whole_after": 1}]},
 }
+
+
+def snapshot(key, steps, seconds, history):
+    columns = {"run": key, "steps": steps, "best_energy": history[-1][1], "cpu_seconds": seconds}
+    return Row(columns, {"trace": trace_of_best([*history, [steps, history[-1][1]]])})
 
 
 def study_to(folder, steps, **changes):
@@ -165,7 +171,7 @@ def test_a_solver_without_checkpoints_is_shown_from_its_snapshot_once_that_is_fu
             run_here(write_study(tmp_path, {"main": main}, plugins=["mine.py"]), folder.root)
     key = folder.read_plan().experiments[0].runs()[0].key
     assert ksatlab.load(folder.root).trace(key)["step"].iloc[-1] == 3
-    publish_snapshots(folder, "job", [Snapshot(key, 800, 40, 1000, [[1, 70], [90, 40]])])
+    publish_snapshots(folder, "job", [snapshot(key, 800, 1000, [[1, 70], [90, 40]])])
     trace = ksatlab.load(folder.root).trace(key)
     assert trace[["step", "best_energy"]].values.tolist() == [[1, 70], [90, 40], [800, 40]]
 
@@ -202,7 +208,7 @@ def test_hundreds_of_cells_and_ranks_fit_on_a_screen(tmp_path, monkeypatch, caps
     keys = [run.key for run in folder.read_plan().experiments[0].runs()][100:]
     histories = [[[10, 9], [400, 5]], [[10, 9], [900, 5]]] * 250
     publish_snapshots(
-        folder, "job", (Snapshot(key, 1000, 5, 2, h) for key, h in zip(keys, histories, strict=True))
+        folder, "job", (snapshot(key, 1000, 2, h) for key, h in zip(keys, histories, strict=True))
     )
     Progress("job", 600, running=500).publish(folder)
     capsys.readouterr()

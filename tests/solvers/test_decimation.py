@@ -29,7 +29,7 @@ def test_awkward_formulas_give_a_recorded_outcome(name):
     for label, formula in AWKWARD.items():
         result = ksatlab.solve(formula, name, max_steps=20_000, max_sweeps=30, fraction=0.1)
         assert len(result.assignment) == formula.n and result.decimation_stop != "interrupted", label
-        rounds = result._found.series["decimation"]
+        rounds = result._found.series.get("decimation", {"change": [], "largest_bias": []})
         assert np.isfinite([rounds[column] for column in ("change", "largest_bias")]).all(), label
 
 

@@ -69,16 +69,18 @@ def test_a_model_that_changes_under_a_study_fails_its_runs(tmp_path, monkeypatch
         (tmp_path / "in" / "model.txt").write_text("7")
         return prepare(*arguments)
 
-    monkeypatch.setattr("tests.support.prepare", prepare_and_retrain)
+    monkeypatch.setattr("ksatlab.runner.control.session.prepare", prepare_and_retrain)
     run_here(write_reader(tmp_path, "a path"), tmp_path / "out")
     assert "model.txt has changed since this run was planned" in exported(tmp_path / "out")[0]["reason"]
 
 
-def test_text_that_stays_out_of_the_key_is_warned_of(tmp_path):
+def test_a_file_that_a_text_names_by_its_absolute_path_is_watched(tmp_path):
     solver = {"name": "net", "model": str(tmp_path / "in" / "model.txt")}
     study = write(tmp_path, solver, PLUGIN.format(keywords="model=''", file="Path(params['model'])"))
-    with pytest.warns(ksatlab.InputWarning, match="recomputes nothing"):
-        plan_study(str(study))
+    for model, computed in (("3", 2), ("7", 1), ("3", 0)):
+        (tmp_path / "in" / "model.txt").write_text(model)
+        assert len(run_here(study, tmp_path / "out")) == computed
+        assert exported(tmp_path / "out")[0]["steps"] == model
 
 
 @pytest.mark.slow

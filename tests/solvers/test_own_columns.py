@@ -52,7 +52,7 @@ def test_scalars_and_yielded_values_are_columns_apart_from_all_others(tmp_path):
     results = ResultFiles(tmp_path / "out")
     assert [replay(results, row) for row in results.rows()] == [[]] * 3
     row = next(results.rows())
-    row.columns["details"] = row.columns["details"].replace('"moves":50', '"moves":49')
+    row.columns["own_columns"] = row.columns["own_columns"].replace('"moves":50', '"moves":49')
     assert replay(results, row) == ["the solver's moves: stored 49, replayed 50"]
     assert ksatlab.solve(results.formulas.formula(row.columns["instance_id"]), "learner").last == 7
 

@@ -188,13 +188,13 @@ def test_an_error_in_a_module_gives_both_lines(tmp_path):
     )
 
 
-def test_a_module_from_outside_the_folder_is_warned_of(tmp_path):
+def test_a_module_from_outside_the_folder_is_watched(tmp_path):
     top = f"import sys\nsys.path.append({str(tmp_path / 'common')!r})\nfrom helper import guess"
-    write_files(tmp_path, {"study/net.py": plugin(top), "common/helper.py": RIGHT})
-    with pytest.warns(ksatlab.InputWarning, match=r"common/helper\.py, which lies outside its folder"):
-        plan_study(
-            str(write_study(tmp_path / "study", {"main": experiment(solvers=["net"])}, plugins="net.py"))
-        )
+    write_files(tmp_path, {"study/net.py": plugin(top)})
+    study = write_study(tmp_path / "study", {"main": experiment(solvers=["net"])}, plugins="net.py")
+    for comment, computed in (("", 4), ("", 0), ("\n# edited\n", 4)):
+        write_files(tmp_path, {"common/helper.py": RIGHT + comment})
+        assert len(run_here(study, tmp_path / "out")) == computed
 
 
 STUCK = plugin(

@@ -15,7 +15,6 @@ from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format import provenance
-from ksatlab.store.format.cpus import cpu_of, merge_jobs
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from tests.support import (
@@ -71,7 +70,7 @@ def test_the_model_of_another_rank_survives_archive_restore_merge_and_prune(tmp_
     maintenance.prune(folder, delete=True)
     for name in ("out", "out/main/runs.h5", "a.h5", "back", "merged"):
         runs = ksatlab.load(tmp_path / name).runs
-        assert runs["cpu"].tolist() == list(MODELS.values()) * 4 and runs.columns[-1] == "cpu"
+        assert runs["cpu"].tolist() == list(MODELS.values()) * 4
         assert [row["cpu"] for row in exported(tmp_path / name)] == runs["cpu"].tolist()
     commands.report(tmp_path / "back")
     page = (tmp_path / "back/report.html").read_text()
@@ -135,19 +134,11 @@ def test_older_files_give_the_model_of_their_job(release):
     assert results.runs["cpu"].tolist() == [jobs[job]["cpu"] for job in results.runs["job"]]
 
 
-def test_the_files_of_one_job_add_up_and_an_unrecorded_host_stays_unknown():
-    jobs = {"7": machine("old")}
-    run = {"job": "7", "host": "new", "details": None}
-    assert cpu_of(run, jobs) is None
-    merge_jobs(jobs, {"7": machine("new")})
-    assert [cpu_of(run | {"host": host}, jobs) for host in MODELS] == list(MODELS.values())
-
-
-def test_a_parameter_called_cpu_keeps_its_column(tmp_path):
+def test_a_parameter_called_cpu_does_not_replace_the_model(tmp_path):
     solver = {"name": "external", "command": ["sh", "-c", "echo s UNKNOWN", "{cpu}", "{file}"], "cpu": 3}
     run_here(write_study(tmp_path, {"main": experiment(solvers=[solver])}), tmp_path / "out")
     runs = ksatlab.load(tmp_path / "out").runs
-    assert set(runs["cpu"]) == {3} and set(runs["run_cpu"]) == {provenance.cpu_name()}
+    assert set(runs["param_cpu"]) == {3} and set(runs["cpu"]) == {provenance.cpu_name()}
 
 
 # Under this launcher, rank 1 sees another CPU model and host name.

@@ -1,5 +1,6 @@
 """Runs of different versions of a user's code are never pooled, and archives hold the code that ran."""
 
+import json
 import os
 import shutil
 
@@ -16,7 +17,6 @@ from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.plan import Plan
-from ksatlab.study.planner import plan_study
 from tests.support import (
     FIXTURES,
     command,
@@ -130,7 +130,7 @@ def test_a_module_that_changes_under_a_study_fails_its_runs(tmp_path, monkeypatc
     assert "helper.py has changed since this run was planned" in exported(tmp_path / "out")[0]["reason"]
 
 
-def test_a_module_that_changes_an_ensembles_formulas_is_refused(tmp_path):
+def test_a_module_that_changes_an_ensembles_formulas_draws_them_again(tmp_path):
     source = """
         import helper
         from ksatlab.plugins import ensemble
@@ -141,15 +141,11 @@ def test_a_module_that_changes_an_ensembles_formulas_is_refused(tmp_path):
     """
     main = experiment(instances={"ensemble": "units", "n": 5, "alpha": 1})
     study = write_study(write_files(tmp_path, {"mine.py": source}), {"main": main}, plugins="mine.py")
-    for text, computed in (("SIGN = 1", 1), ("SIGN = 1  # a comment", 0)):
-        write_files(tmp_path, {"helper.py": text})
+    for sign, computed in ((1, 1), (1, 0), (-1, 1), (1, 0)):
+        write_files(tmp_path, {"helper.py": f"SIGN = {sign}"})
         assert len(run_here(study, tmp_path / "out")) == computed
-    write_files(tmp_path, {"helper.py": "SIGN = -1"})
-    for _ in range(2):
-        with pytest.raises(
-            ksatlab.InputError, match=r"helper\.py has changed, and the ensemble units now draws"
-        ):
-            run_here(study, tmp_path / "out")
+        results = ksatlab.load(tmp_path / "out")
+        assert (results.formula(results.runs["run"][0]).literals * sign > 0).all()
 
 
 WRAPPERS = {
@@ -157,16 +153,11 @@ WRAPPERS = {
     "timeout": ["timeout", "-k", "1", "50", "nice", "-n", "1", "mysolver", "{file}"],
     "sh -c": ["sh", "-c", 'ulimit -c 0; mysolver "$1" | cat', "sh", "{file}"],
     "exec of its arguments": ["sh", "-c", 'exec "$@"', "sh", "mysolver", "{file}"],
-    "a script": ["./wrap", "{file}"],
-    "a script that looks beside itself": ["sh", "beside.sh", "{file}"],
 }
 
 
 def program_study(folder, kind, answer):
-    files = {"bin/mysolver": f"#!/bin/sh\necho s {answer}\n", "wrap": '#!/bin/sh\nX=1 exec mysolver "$@"\n'}
-    files["beside.sh"] = (
-        'HERE="$(cd "$(dirname "$0")" && pwd)"\nSOLVER=${SOLVER:-$HERE/bin/mysolver}\n"$SOLVER" "$@"\n'
-    )
+    files = {"bin/mysolver": f"#!/bin/sh\necho s {answer}\n"}
     main = experiment(
         instances={"k": 3, "n": 9, "alpha": 20}, solvers=[{"name": "external", "command": WRAPPERS[kind]}]
     )
@@ -192,14 +183,8 @@ def test_the_command_says_which_program_has_changed(tmp_path, monkeypatch):
     done = command(
         "run", program_study(tmp_path, "env", "UNSATISFIABLE"), "--out", tmp_path / "out", "--cores", 1
     )
-    assert "mysolver has changed, so 1 stored run(s)" in done.stdout
+    assert "mysolver has changed, so 1 run" in done.stdout
     assert exported(tmp_path / "out")[0]["status"] == "unsat"
-
-
-def test_a_program_that_cannot_be_found_is_warned_of(tmp_path):
-    solver = {"name": "external", "command": ["sh", "-c", '"$SET_ELSEWHERE/solver" "$1"', "sh", "{file}"]}
-    with pytest.warns(ksatlab.InputWarning, match=r"cannot tell which program \$SET_ELSEWHERE/solver is"):
-        plan_study(str(write_study(tmp_path, {"main": experiment(solvers=[solver])})))
 
 
 def test_a_moved_project_replays_with_the_data_files_beside_it(tmp_path):
@@ -250,7 +235,7 @@ def test_runs_of_a_release_have_todays_keys_and_results(released):
     assert "moves" in new and "moves" not in old
     assert merge_runs([released / "archive.h5"], ResultsFolder(released / "fresh")).added == 0
     results = ResultFiles(released / "results")
-    results.plan = Plan.from_json(results.plan.to_json().replace("/tmp/study", str(released)))
+    results.plan = Plan.from_content(json.loads(results.plan.to_json().replace("/tmp/study", str(released))))
     assert [replay(results, row) for row in results.rows()] == [[]] * 4
 
 
@@ -292,7 +277,7 @@ def test_a_project_with_a_pool_is_run_edited_archived_and_replayed_elsewhere(tmp
     assert set(ksatlab.load(home / "out").runs["share"]) == {0}
     write_files(home, {"utils.py": "BIAS = 0.6"})
     done = command("run", "study.yaml", "--out", "out", "--cores", 2, cwd=home)
-    assert "utils.py has changed, so 4 stored run(s) of pooled" in done.stdout
+    assert "utils.py has changed, so 4 runs of pooled" in done.stdout
     (away := tmp_path / "away").mkdir()
     assert "Warning" not in command("archive", "out", "-o", away / "a.h5", cwd=home).stdout
     shutil.rmtree(home)

@@ -13,6 +13,7 @@ from ksatlab.store.archives.portable import without_folders
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
+from ksatlab.store.format import upgrade
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from tests.support import FIXTURES, command, experiment, exported, run_here, write_files, write_study
@@ -56,6 +57,7 @@ PROGRAM = {
     "name": "external",
     "label": "mine",
     "command": ["./solver.sh", "-a", "quick.v2", "-c", "answer", "{file}"],
+    "inputs": ["inner"],
 }
 
 
@@ -143,7 +145,7 @@ def test_a_file_that_is_not_the_one_that_ran_is_told_apart(made, tmp_path):
     copy = shutil.copytree(made, tmp_path / "copy")
     write_files(copy, {"data/model.txt": "yes", "inner": "#!/bin/sh\n"})
     found = needs(copy / "a.h5")
-    assert (found["file", "data/model.txt"], found["program", "inner"]) == ("different", "different")
+    assert (found["file", "data/model.txt"], found["file", "inner"]) == ("different", "different")
     (copy / "solver.sh").chmod(0o644)
     assert needs(copy / "a.h5")["program", "./solver.sh"] == "unusable"
 
@@ -214,9 +216,16 @@ def test_a_plan_that_does_not_list_a_programs_files_still_names_them():
     params = {
         "command": ["python3", "-u", "s.py", "--mode", "fast", "0.5", "conf/a", "{file}"],
         "inputs": ["model"],
+        "sha256": list("abcd"),
     }
-    found = declared_files(params | {"sha256": list("abcd")}, None)
-    assert found == [("python3", "a"), ("s.py", "b"), ("conf/a", "c"), ("model", "d")]
+    entry = {"setting": {"solver": "external", "params": params}}
+    upgrade._upgrade_entry(entry, None)
+    assert declared_files(params, entry["file_arguments"]) == {
+        "python3": "a",
+        "s.py": "b",
+        "conf/a": "c",
+        "model": "d",
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,18 @@
 """The reason that a release stored for a run decides whether the run is reused."""
 
+import h5py
 import pytest
 
-from ksatlab.solvers.interface import StopCode, stop_reason
-from ksatlab.store.live.reuse import Extent
+from ksatlab.base.rows import Block, Row
+from ksatlab.protocols.columns import RUN_SCHEMA
+from ksatlab.store.format.run_files import run_table
+from ksatlab.store.format.table import write_table
+from ksatlab.store.live.reuse import extents_of
 from ksatlab.study.runs import Cutoff
 
 
 def stored(reason, **columns):
+    """Return the extent of a run in a file of format 2, which has no stop code."""
     usual = {
         "status": "cutoff",
         "ended": False,
@@ -16,7 +21,13 @@ def stored(reason, **columns):
         "max_steps": 100,
         "max_seconds": 2,
     }
-    return Extent.of(usual | {"reason": reason, "params": "{}"} | columns)
+    row = usual | {"reason": reason, "params": "{}"} | columns
+    schema = {name: RUN_SCHEMA[name] for name in row}
+    with h5py.File.in_memory() as file:
+        file.attrs.update(format_version=2, study="{}")
+        write_table(file.create_group("runs"), schema, [Block.of([Row(row, {})], schema)])
+        (block,) = run_table(file).blocks(None, (), set(RUN_SCHEMA) - {"cpu"})
+    return extents_of(block.columns).item(0)
 
 
 @pytest.mark.parametrize("sentence", ["max_seconds was reached", "timeout: the time limit was reached"])
@@ -29,8 +40,3 @@ def test_a_run_whose_minisat_answer_was_not_read_is_never_reused():
     sentence, cutoff = "it ended with no answer", Cutoff(100, 2)
     assert not stored(sentence, params='{"command": ["minisat"]}').answers(cutoff)
     assert stored(sentence, params='{"command": ["kissat"]}').answers(cutoff)
-
-
-@pytest.mark.parametrize("code", StopCode)
-def test_each_stored_sentence_reads_back_as_its_code(code):
-    assert stop_reason(code.sentence) is code

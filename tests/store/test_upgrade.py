@@ -5,6 +5,7 @@ external program. The folder has its `_work` directory, but not its logs.
 """
 
 import csv
+import json
 import shutil
 
 import pytest
@@ -46,7 +47,7 @@ def test_they_open_and_replay(copy, source):
     assert [{name: row[name] for name in expected[0]} for row in exported(copy / source)] == expected
     results = ResultFiles(copy / source)
     # A replay looks for the external program in the folder where the study ran, so point the plan at the copy.
-    results.plan = Plan.from_json(results.plan.to_json().replace("/tmp/study", str(copy)))
+    results.plan = Plan.from_content(json.loads(results.plan.to_json().replace("/tmp/study", str(copy))))
     assert [replay(results, row) for row in results.rows()] == [[]] * 4
 
 

@@ -1,5 +1,7 @@
 """The table of best known costs, as people save it."""
 
+import json
+
 import pytest
 
 from ksatlab.base.errors import InputError
@@ -38,7 +40,9 @@ def planned(folder, table, files=("x/a.wcnf", "y/a.wcnf", "x/b.wcnf"), **changes
     block = (
         experiment(instances={"files": "w/**/*.wcnf"}, solvers=["walksat"], best_known="costs.csv") | changes
     )
-    return Plan.from_json(plan_study(str(write_study(folder, {"main": block}))).to_json()).experiment("main")
+    return Plan.from_content(
+        json.loads(plan_study(str(write_study(folder, {"main": block}))).to_json())
+    ).experiment("main")
 
 
 def by_name(plan):

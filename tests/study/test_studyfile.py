@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 import ksatlab
@@ -135,7 +137,7 @@ def test_files_are_found_beside_the_study_and_keyed_by_their_clauses(tmp_path):
 def test_bundled_studies_plan_and_their_plans_can_be_stored(tmp_path, name):
     planned = plan_study(name, "laptop" if name == "default" else "paper")
     assert planned.run_count() > 0
-    assert Plan.from_json(planned.to_json()) == planned
+    assert Plan.from_content(json.loads(planned.to_json())) == planned
 
 
 def test_durations_are_parsed():

@@ -100,7 +100,7 @@ def _exact_series(values: list[Any], index: Any = None) -> pd.Series:
     series = pd.Series(values, index)
     if series.dtype != float or not any(isinstance(value, int) and float(value) != value for value in values):
         return series
-    is_whole = all(value is None or (isinstance(value, int) and abs(value) < 2**63) for value in values)
+    is_whole = all(pd.isna(value) or (isinstance(value, int) and abs(value) < 2**63) for value in values)
     return pd.Series(values, index, "Int64" if is_whole else object)
 
 
@@ -109,7 +109,7 @@ def with_user_columns(runs: pd.DataFrame, results: ResultFiles) -> pd.DataFrame:
     columns = UserColumns(results, runs.columns)
     cells = zip(*map(results.column, PREFIXES), strict=True) if columns.names else ()
     rows = [columns.of(dict(zip(PREFIXES, row, strict=True))) for row in cells]
-    added = {name: _exact_series([row.get(name) for row in rows], runs.index) for name in columns.names}
+    added = {name: _exact_series([row.get(name, np.nan) for row in rows], runs.index) for name in columns.names}
     return pd.concat([runs.drop(columns="cpu"), pd.DataFrame(added, runs.index), runs["cpu"]], axis=1)
 
 

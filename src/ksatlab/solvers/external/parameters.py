@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.errors import InputError, ParameterError, suggest
 from ksatlab.base.parameters import HASHES, KEY_ONLY_ENTRIES, KEYED_AS, SECONDS, Kind, Parameter, choice
 from ksatlab.base.paths import path_from
 from ksatlab.base.types import Code, Params
@@ -123,12 +123,15 @@ def own_parameters(given: Mapping[str, Any]) -> tuple[Parameter, ...]:
         return tuple(Parameter(name, VALUE, None, "") for name in named)
     for name in names:
         if name in (*BUILT_IN, *KEY_ONLY_ENTRIES):
-            raise InputError(f"external cannot have a parameter '{name}', since ksatlab fills that in itself")
+            raise ParameterError(
+                f"external cannot have a parameter '{name}', since ksatlab fills that in itself", name
+            )
         if name not in named:
             advice = suggest(name, [*_NAMES, *(each for each in named if each not in BUILT_IN)])
-            raise InputError(
+            raise ParameterError(
                 f"external has no parameter '{name}', and its command has no {{{name}}}"
-                + (f"; {advice}" if advice.startswith("did") else "")
+                + (f"; {advice}" if advice.startswith("did") else ""),
+                name,
             )
     return tuple(Parameter(name, VALUE, None, "a parameter of the program", required=True) for name in names)
 

@@ -105,6 +105,7 @@ class DecimatingSearch:
             "sweeps": int(rounds["sweeps"].sum()),
             "variables_fixed": int((decimation.fixed != FREE).sum()),
             "decimation_stop": decimation.reason or "interrupted",
+            "solved_by": None,
         }
         if outcome.status == "solved":
             if len(self._stages) == 2 or not outcome.details["variables_fixed"]:

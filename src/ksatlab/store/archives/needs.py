@@ -70,7 +70,7 @@ def find_needs(plan: Plan, sources: list[Source], folder_of: Callable[[Entry], P
     needs += _modules(sources)
     for plugin in plan.plugins:
         folder = folder_of(plan.experiments[0].entries[0])
-        places = PluginPlaces(folder / plugin.path, folder)
+        places = PluginPlaces(folder / plugin.path.removeprefix(f"{plugin.folder}/"), folder)
         for name, wanted in unstored_files(plugin).items():
             now = version_of(path := places.path_of(name))
             state = FOUND if now == wanted else MISSING if now == ABSENT else DIFFERENT
