@@ -14,7 +14,7 @@ from benchmarks.measure import KSATLAB, heading, row, run, spread
 from benchmarks.search import ALPHAS, KS, SMALL_AND_LONG, late_layout, low_energy_assignment, start, timed
 from ksatlab.base.clock import cpu_time
 from ksatlab.base.types import Array
-from ksatlab.solvers.interface import Search, Setup
+from ksatlab.solvers.interface import RunningSearch, Setup
 from ksatlab.solvers.local.engine.layouts.choice import (
     BIT_ROWS,
     CACHED_BREAKS,
@@ -110,7 +110,7 @@ def user_rule(folder: Path, repeats: int) -> None:
         )
 
 
-def _gains(searches: Sequence[Search], steps: int, repeats: int) -> Array:
+def _gains(searches: Sequence[RunningSearch], steps: int, repeats: int) -> Array:
     """Return each search's speed relative to the first. They take turns, and the first round only warms the cache."""
     speeds = np.array([[timed(search, steps) for search in searches] for _ in range(repeats + 1)])[1:]
     return np.median(speeds / speeds[:, :1], axis=0)

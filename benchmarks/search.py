@@ -16,7 +16,7 @@ from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.types import Array
 from ksatlab.formula.assignment import to_literals
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Search, Setup, Size
+from ksatlab.solvers.interface import RunningSearch, Setup, Size
 from ksatlab.solvers.local.engine.layouts.choice import NEIGHBOURS
 from ksatlab.solvers.registry import find_solver
 
@@ -51,7 +51,9 @@ class Case:
         return values
 
 
-def start(name: str, formula: Formula, seed: int, initial: Array | None, layout: str | None = None) -> Search:
+def start(
+    name: str, formula: Formula, seed: int, initial: Array | None, layout: str | None = None
+) -> RunningSearch:
     solver = find_solver(name)
     return solver.start(Setup(formula, solver.resolve({}, formula.k), seed, initial, layout=layout))
 
@@ -62,7 +64,7 @@ def late_layout(name: str, formula: Formula) -> str | None:
     return NEIGHBOURS if find_solver(name).optional_memory(size, NO_LIMIT, math.inf) else None
 
 
-def timed(search: Search, steps: int) -> float:
+def timed(search: RunningSearch, steps: int) -> float:
     """Take that many more steps, and return the steps per second."""
     first, began = search.steps, cpu_time()
     while not search.advance(first + steps):

@@ -6,8 +6,7 @@ import pytest
 import ksatlab
 from ksatlab.analysis.chart import DENSITIES
 from ksatlab.analysis.column_names import ESTIMATE_ENDINGS, user_columns
-from ksatlab.report.contents import Contents
-from ksatlab.report.tables import page_table
+from ksatlab.report.contents import Contents, page_table
 from ksatlab.store.results import ResultFiles
 from tests.support import command, experiment, run_here, slow_except, write_files, write_study
 

@@ -9,7 +9,7 @@ import ksatlab
 from ksatlab.analysis.registry import ANALYSES
 from ksatlab.report.contents import Contents
 from ksatlab.store.results import ResultFiles
-from ksatlab.study.densities import nominal_densities
+from ksatlab.study.instances import nominal_densities
 from tests.report.test_partial import GRID, KINDS
 from tests.support import experiment, run_here, write_study
 

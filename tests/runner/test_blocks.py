@@ -9,7 +9,6 @@ import pytest
 import yaml
 
 import ksatlab
-from ksatlab.formula.stack import Stack
 from ksatlab.protocols.columns import MACHINE_DEPENDENT, STATE
 from ksatlab.protocols.results import unpack_state
 from ksatlab.protocols.run import Run
@@ -98,8 +97,8 @@ def test_blocks_give_the_runs_of_commit_6e7137d_bit_for_bit(tmp_path, monkeypatc
 
     def counting(run, seeds, stack):
         block = finish_block(run, seeds, stack)
-        formulas.append(len(set(stack.which[: len(block.energy)])) if block else 0)
-        sizes.append(len(block.energy) if block else 0)
+        formulas.append(len(set(stack.which[: len(block)])) if block else 0)
+        sizes.append(len(block) if block else 0)
         return block
 
     monkeypatch.setattr(Run, "finish_block", counting)
@@ -198,20 +197,26 @@ def test_an_error_in_a_block_fails_only_its_own_run_and_scalars_are_each_runs_ow
 
 @pytest.mark.parametrize("weights", [{}, {"max_weight": 9}])
 @pytest.mark.parametrize("field", ["best_low", "is_solved"])
-def test_a_false_claim_in_a_block_is_caught(field, weights):
-    formula = ksatlab.generate(3, 30, 8, **weights)
-    setting = ksatlab.search(formula, "fms")._run._setting
-    run = Run(formula, setting, 1, max_steps=50)
-    honest = run.search.finish_block
+def test_a_false_claim_in_a_block_fails_its_run(tmp_path, monkeypatch, field, weights):
+    honest, lies = LocalSearch.finish_block, [2]
 
-    def lying(*arguments):
+    def lying_once(*arguments):
         finished = honest(*arguments)
-        finished.results[field][2] += 1
+        if lies and finished and len(finished.results) > 2:
+            finished.results[field][lies.pop()] += 1
         return finished
 
-    run.search.finish_block = lying
-    with pytest.raises(ksatlab.KsatlabError, match="disagrees with the recount"):
-        run.finish_block([1, 2, 3, 4], Stack.of_one(formula, 4))
+    monkeypatch.setattr(LocalSearch, "finish_block", lying_once)
+    main = experiment(instances=SMALL | {"alpha": 8, "count": 1} | weights, repeats=200, max_steps=50)
+    run_here(write_study(tmp_path, {"main": main}), tmp_path / "out")
+    (failed,) = (row for row in exported(tmp_path / "out") if row["status"] != "cutoff")
+    assert failed["status"] == "failed" and failed["reason"].startswith("the solver ")
+
+
+def test_an_error_of_ours_in_a_block_is_not_hidden_by_single_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("ksatlab.protocols.run.checked_block", lambda *_: 1 / 0)
+    run_here(write_study(tmp_path, {"main": experiment(repeats=20)}), tmp_path / "out")
+    assert any("ZeroDivisionError" in row["reason"] for row in exported(tmp_path / "out"))
 
 
 def test_no_run_of_a_block_is_solved_after_its_seconds(tmp_path):

@@ -14,7 +14,7 @@ from ksatlab.base.rows import Row
 from ksatlab.runner.control import job_assignment
 from ksatlab.runner.control.pending_work import JobPolicy, prepare
 from ksatlab.runner.job import stopping, worker
-from ksatlab.runner.job.checkpoints import CheckpointSchedule
+from ksatlab.runner.job.stopping import CheckpointSchedule
 from ksatlab.runner.job_spec import JobSpec, read_runs, write_stop_file
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.site import requests

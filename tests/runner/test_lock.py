@@ -9,7 +9,7 @@ import time
 import pytest
 
 from ksatlab.base.errors import KsatlabError
-from ksatlab.runner import heartbeats, lock
+from ksatlab.runner import lock
 from ksatlab.runner.control.orphaned_jobs import SubmittedJobs
 from ksatlab.runner.lock import FolderLock, live_owner, owner
 from ksatlab.runner.progress import Progress, live_jobs
@@ -26,6 +26,9 @@ class SimulatedClock:
     def __init__(self):
         self.elapsed, self.own_skew, self.writer_skew = 0.0, 0, 0
         self.beating = {}  # the seconds between the beats of each file
+
+    strftime = staticmethod(time.strftime)
+    gmtime = staticmethod(time.gmtime)
 
     def time(self):
         return time.time() + self.elapsed + self.own_skew
@@ -45,7 +48,7 @@ class SimulatedClock:
 
 @pytest.fixture
 def clock(monkeypatch):
-    monkeypatch.setattr(heartbeats, "time", simulated := SimulatedClock())
+    monkeypatch.setattr(lock, "time", simulated := SimulatedClock())
     return simulated
 
 
@@ -82,7 +85,7 @@ def test_a_lock_stamped_by_its_owners_clock_holds_while_it_beats_and_no_longer(f
     clock.beating = {}
     clock.sleep(50)
     assert live_owner(folder), "a pause is no death"
-    clock.sleep(heartbeats.STALE_SECONDS)
+    clock.sleep(lock.STALE_SECONDS)
     with FolderLock(folder) as ours:
         assert owner(folder)["session"] == ours.session
 

@@ -108,7 +108,7 @@ def test_reading_a_run_for_its_checkpoints_does_not_change_it(tmp_path, monkeypa
     monkeypatch.setattr("ksatlab.protocols.run.Run.finish_block", lambda *_: None)
     monkeypatch.setattr("ksatlab.protocols.run.Run.advance", in_short_slices)
     monkeypatch.setattr(
-        "ksatlab.runner.job.checkpoints.CheckpointSchedule.checkpoint_if_due",
+        "ksatlab.runner.job.stopping.CheckpointSchedule.checkpoint_if_due",
         lambda _, save, write: written.append(save()),
     )
     run_here(study, tmp_path / "out")
@@ -241,7 +241,7 @@ def test_writes_and_messages_do_not_grow_with_the_ranks(tmp_path, monkeypatch):
         rates.append((len(sent), len(writes), sum(writes)))
         writes.clear()
     assert (np.array(rates[1]) <= rates[0]).all() and min(rates[1]) > 0
-    assert len(sent[-1].history) < 2 * math.log(120, 1.2)
+    assert len(sent[-1].series["trace"]["step"]) < 2 * math.log(120, 1.2)
 
 
 SLOW_DESCENT = """

@@ -74,7 +74,7 @@ def test_the_model_of_another_rank_survives_archive_restore_merge_and_prune(tmp_
         assert [row["cpu"] for row in exported(tmp_path / name)] == runs["cpu"].tolist()
     commands.report(tmp_path / "back")
     page = (tmp_path / "back/report.html").read_text()
-    assert "EPYC 9654 on new; Xeon &lt;E5&gt; on old" in page and "Warning" not in page
+    assert "2 CPU models: EPYC 9654; Xeon &lt;E5&gt;" in page and "Warning" not in page
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def stored(reason, **columns):
         "max_steps": 100,
         "max_seconds": 2,
     }
-    row = usual | {"reason": reason, "params": "{}"} | columns
+    row = usual | {"run": "0" * 24, "reason": reason, "params": "{}"} | columns
     schema = {name: RUN_SCHEMA[name] for name in row}
     with h5py.File.in_memory() as file:
         file.attrs.update(format_version=2, study="{}")

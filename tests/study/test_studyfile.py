@@ -3,7 +3,7 @@ import json
 import pytest
 
 import ksatlab
-from ksatlab.base.units import to_seconds
+from ksatlab.base.numbers import to_seconds
 from ksatlab.study.bundled import bundled_studies
 from ksatlab.study.plan import Plan
 from ksatlab.study.planner import plan_study

@@ -10,7 +10,7 @@ from ksatlab.analysis.grouping import distinct_rows, expanded, group_numbers, gr
 from ksatlab.formula.ensembles.uniform import ALPHA_SAT
 from ksatlab.solvers.interface import StopCode
 from ksatlab.store.live.under_way import PENDING
-from ksatlab.study.labels import setting_label, varying_parameters
+from ksatlab.study.runs import setting_label, varying_parameters
 
 _KIND = [
     *(

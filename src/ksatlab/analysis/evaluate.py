@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis import cpu_models, maxsat_caveats, measures, tuning, unfinished
+from ksatlab.analysis import measures, tuning, unfinished
+from ksatlab.analysis.caveats import cost_caveats, cpu_caveats
 from ksatlab.analysis.grouping import distinct_rows
 from ksatlab.analysis.interface import Analysis, Finding
 from ksatlab.analysis.registry import ANALYSES, find_analysis
@@ -101,9 +102,9 @@ def choose_finding(
         caveats.append(
             f"Local search alone found {by_local_search:,} of the solutions of decimating solvers."
         )
-    caveats += maxsat_caveats.caveats(runs)
+    caveats += cost_caveats(runs)
     caveats += tuning.caveats(runs.plan)
-    caveats += cpu_models.caveats(runs, finding)
+    caveats += cpu_caveats(runs, finding)
     if earlier := runs.earlier_timings:
         caveats.append(
             f"An earlier release timed {earlier:,} of the short runs, and charged each about 0.2 ms of set-up that "

@@ -18,7 +18,7 @@ from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.ranking import ALL_SOLVERS, GROUP, OWN_SCOPE, SECONDS, STEPS, TIME
 from ksatlab.analysis.scores import describe_references
 from ksatlab.base.plurals import agreeing, format_count
-from ksatlab.study.labels import format_parameters
+from ksatlab.study.runs import format_parameters
 
 NOT_APART = "cannot be told apart"
 _MAX_NEEDED = 100  # Advice ends at this many times the present number of instances.

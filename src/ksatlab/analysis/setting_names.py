@@ -12,7 +12,7 @@ from ksatlab.analysis.grouping import distinct_rows
 from ksatlab.analysis.runs import Runs
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.registry import built_in_names, find_solver
-from ksatlab.study.labels import format_value, setting_label, varying_parameters
+from ksatlab.study.runs import format_value, setting_label, varying_parameters
 
 # Other protocols may override a solver's parameters, so a title must not state them.
 _PROTOCOLS_WITH_FIXED_PARAMETERS = ("solve", "x_satisfiability")

@@ -17,7 +17,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.protocols.columns import PAUSED, STATE
 from ksatlab.protocols.results import assignment_of
 from ksatlab.solvers.local.engine.blocks import TRACE
-from ksatlab.store.format.records import cutoff_of
+from ksatlab.store.format.run_files import cutoff_of
 from ksatlab.store.frames import run_frame, with_parameters, with_user_columns
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.bundled import locate_results

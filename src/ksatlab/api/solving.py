@@ -83,11 +83,11 @@ def solve(
         >>> ksatlab.solve(formula, "fms", max_steps=3).status
         'cutoff'
     """
-    request = Request(solver, {**(params or {}), **more_params}, seed, start, plugin)
+    request = RunArguments(solver, {**(params or {}), **more_params}, seed, start, plugin)
     return solve_with_callback(formula, request, max_steps, time_limit)
 
 
-class Request:
+class RunArguments:
     """All the arguments of a run except its formula. They are checked first, as a large file is slow to read."""
 
     def __init__(
@@ -136,7 +136,7 @@ class Request:
 
 def solve_with_callback(
     source: Formula | PathLike,
-    request: Request,
+    request: RunArguments,
     max_steps: Any,
     time_limit: Any,
     should_continue: Callable[[Run], bool] = lambda run: True,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ksatlab.api.arguments import PathLike, checked
 from ksatlab.api.run_result import Result
-from ksatlab.api.solving import Request, Start
+from ksatlab.api.solving import RunArguments, Start
 from ksatlab.base.errors import InputError
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.parameters import integer
@@ -27,7 +27,7 @@ class Search:
     The arrays that its properties return are copies, so changing them does not affect the search.
     """
 
-    def __init__(self, formula: Formula | PathLike, request: Request) -> None:
+    def __init__(self, formula: Formula | PathLike, request: RunArguments) -> None:
         if request.solver.family != "local":
             raise InputError(f"only a local search can be stepped, which {request.solver.name} is not")
         self._run, self._columns = request.begin(formula)
@@ -156,4 +156,4 @@ def search(
         >>> search.step(100_000).result().status
         'solved'
     """
-    return Search(formula, Request(solver, {**(params or {}), **more_params}, seed, start, plugin))
+    return Search(formula, RunArguments(solver, {**(params or {}), **more_params}, seed, start, plugin))

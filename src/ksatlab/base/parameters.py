@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ksatlab.base.errors import InputError, suggest
-from ksatlab.base.numbers import as_integer, as_real
+from ksatlab.base.numbers import as_integer, as_real, to_seconds
 from ksatlab.base.types import Params
-from ksatlab.base.units import to_seconds
 
 # Resolving a solver's parameters may add these entries, which exist only for the run key.
 HASHES = "sha256"  # This holds the hashes of the files that the solver reads.

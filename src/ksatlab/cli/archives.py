@@ -167,7 +167,7 @@ def replay(
 ) -> None:
     """Repeat one stored run, and check that the result is identical."""
     from ksatlab.store.archives import replay as replaying
-    from ksatlab.store.format.records import cutoff_of
+    from ksatlab.store.format.run_files import cutoff_of
     from ksatlab.store.results import ResultFiles
 
     results = ResultFiles(source)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ksatlab.api.run_result import Result
 from ksatlab.base.signals import handle_signals
-from ksatlab.formula.solutions import competition_answer, value_lines
+from ksatlab.formula.assignment import competition_answer, value_lines
 from ksatlab.protocols.run import Run
 
 _EXIT_CODES = {"UNKNOWN": 0, "SATISFIABLE": 10, "UNSATISFIABLE": 20, "OPTIMUM FOUND": 30}

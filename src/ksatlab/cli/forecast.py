@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
+from ksatlab.base.numbers import format_bytes, format_number
 from ksatlab.base.plurals import agreeing
-from ksatlab.cli.formatting import format_bytes, format_number
-from ksatlab.runner.control.counts import planned_line
 from ksatlab.runner.control.forecast import Forecast
+from ksatlab.runner.control.status import planned_line
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.progress import format_seconds
 

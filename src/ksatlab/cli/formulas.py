@@ -57,12 +57,12 @@ def solve(
 
     The exit status is 10 if satisfiable, 20 if unsatisfiable, 30 for an optimum, and 0 if unknown.
     """
-    from ksatlab.api.solving import Request, solve_with_callback
+    from ksatlab.api.solving import RunArguments, solve_with_callback
     from ksatlab.cli.competition import CompetitionOutput
 
     output = CompetitionOutput(quiet=as_json)
     _check_stdin(file, start)
-    request = Request(solver, parse_params(param or []), seed, start, plugin)
+    request = RunArguments(solver, parse_params(param or []), seed, start, plugin)
     result = solve_with_callback(
         file, request, max_steps, time_limit, output.should_continue, output.was_signalled
     )

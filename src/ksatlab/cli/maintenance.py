@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ksatlab.cli.formatting import format_bytes, format_number
+from ksatlab.base.numbers import format_bytes, format_number
 from ksatlab.cli.results import Folder
 
 

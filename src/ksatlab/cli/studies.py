@@ -61,7 +61,7 @@ def _plan_and_run(
     from ksatlab.runner.control.forecast import forecast
     from ksatlab.runner.control.session import run_study
     from ksatlab.runner.site.profile import Site
-    from ksatlab.store.archives.bundled import reusable_archives
+    from ksatlab.store.archives.merge import reusable_archives
     from ksatlab.store.live.folder import ResultsFolder
     from ksatlab.study.planner import plan_study
     from ksatlab.study.userfiles import FileCatalogue

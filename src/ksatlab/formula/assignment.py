@@ -1,8 +1,8 @@
-"""Converting and reading assignments. They are boolean arrays inside the project, and signed literals for users."""
+"""Reading, converting and writing assignments. They are boolean arrays in the project, and literals for users."""
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ksatlab.formula.textfile import read_blocks
 
 _LITERAL = re.compile(rb"[+-]?\d{1,18}")
 _BARE_ANSWERS = (b"sat", b"satisfiable")
+_LITERALS_PER_LINE = 10
 
 
 def to_literals(values: Array) -> list[int]:
@@ -126,3 +127,19 @@ def _from_json(text: bytes) -> list[int]:
     if not isinstance(literals, list) or not all(isinstance(literal, int) for literal in literals):
         raise InputError("the JSON holds no 'assignment' list of literals")
     return literals
+
+
+def competition_answer(status: str, hard_violated: int | None, *, is_weighted: bool) -> str:
+    """Return what follows the `s` for a run with those columns."""
+    if status == "unsat":
+        return "UNSATISFIABLE"
+    if status == "solved" or (status == "optimum" and is_weighted):
+        return "OPTIMUM FOUND" if is_weighted else "SATISFIABLE"
+    return "SATISFIABLE" if hard_violated == 0 else "UNKNOWN"
+
+
+def value_lines(literals: Sequence[int]) -> Iterator[str]:
+    """Yield the `v` lines of an assignment, each with its line end."""
+    words = [*map(str, literals), "0"]
+    for first in range(0, len(words), _LITERALS_PER_LINE):
+        yield f"v {' '.join(words[first : first + _LITERALS_PER_LINE])}\n"

@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 
-class Origin(Enum):
+class ColumnOrigin(Enum):
     """Where the value of a column comes from."""
 
     PLAN = auto()  # It follows from the run's key, or is a label that the study gives.
@@ -19,70 +19,72 @@ class Origin(Enum):
 
 class Column(NamedTuple):
     type: type
-    origin: Origin
+    origin: ColumnOrigin
     is_shown: bool = True  # in an export, in `Results.runs` and in a `Result`
 
 
 _DECLARED = {
-    "run": Column(str, Origin.PLAN),
-    "experiment": Column(str, Origin.GATHERING),
-    "solver": Column(str, Origin.PLAN),
-    "params": Column(str, Origin.PLAN),
-    "k": Column(int, Origin.PLAN),
-    "n": Column(int, Origin.PLAN),
-    "m": Column(int, Origin.RESULT),  # A user's ensemble need not keep to the planned number.
-    "alpha": Column(float, Origin.PLAN),
-    "instance": Column(str, Origin.PLAN),
-    "repeat": Column(int, Origin.PLAN),
-    "status": Column(str, Origin.RESULT),
-    "steps": Column(int, Origin.RESULT),
-    "flips": Column(int, Origin.RESULT),
-    "best_energy": Column(float, Origin.RESULT),
-    "awd": Column(float, Origin.RESULT),
-    "core_fraction": Column(float, Origin.RESULT),
-    "chain_length": Column(float, Origin.RESULT),
-    "cpu_seconds": Column(float, Origin.TIMING),
-    "host": Column(str, Origin.MACHINE),
-    "rank": Column(int, Origin.MACHINE),
-    "job": Column(str, Origin.MACHINE),
-    "max_steps": Column(int, Origin.PLAN),
-    "seed": Column(int, Origin.PLAN),
-    "max_weight": Column(int, Origin.PLAN),
-    "hard_violated": Column(int, Origin.RESULT),
-    "protocol": Column(str, Origin.PLAN),
-    "protocol_params": Column(str, Origin.PLAN),
-    "reason": Column(str, Origin.STOP),
-    "family": Column(str, Origin.PLAN),
-    "max_seconds": Column(float, Origin.PLAN),
-    "planted_distance": Column(float, Origin.RESULT),
-    "stop_code": Column(str, Origin.STOP),
-    "times_estimated": Column(bool, Origin.TIMING),
-    "cpu": Column(str, Origin.MACHINE),
-    "ended": Column(bool, Origin.RESULT, is_shown=False),
-    "instance_id": Column(str, Origin.PLAN, is_shown=False),
-    "setting": Column(str, Origin.PLAN, is_shown=False),
-    "exact_energy": Column(str, Origin.RESULT, is_shown=False),  # if a double cannot hold it
+    "run": Column(str, ColumnOrigin.PLAN),
+    "experiment": Column(str, ColumnOrigin.GATHERING),
+    "solver": Column(str, ColumnOrigin.PLAN),
+    "params": Column(str, ColumnOrigin.PLAN),
+    "k": Column(int, ColumnOrigin.PLAN),
+    "n": Column(int, ColumnOrigin.PLAN),
+    "m": Column(int, ColumnOrigin.RESULT),  # A user's ensemble need not keep to the planned number.
+    "alpha": Column(float, ColumnOrigin.PLAN),
+    "instance": Column(str, ColumnOrigin.PLAN),
+    "repeat": Column(int, ColumnOrigin.PLAN),
+    "status": Column(str, ColumnOrigin.RESULT),
+    "steps": Column(int, ColumnOrigin.RESULT),
+    "flips": Column(int, ColumnOrigin.RESULT),
+    "best_energy": Column(float, ColumnOrigin.RESULT),
+    "awd": Column(float, ColumnOrigin.RESULT),
+    "core_fraction": Column(float, ColumnOrigin.RESULT),
+    "chain_length": Column(float, ColumnOrigin.RESULT),
+    "cpu_seconds": Column(float, ColumnOrigin.TIMING),
+    "host": Column(str, ColumnOrigin.MACHINE),
+    "rank": Column(int, ColumnOrigin.MACHINE),
+    "job": Column(str, ColumnOrigin.MACHINE),
+    "max_steps": Column(int, ColumnOrigin.PLAN),
+    "seed": Column(int, ColumnOrigin.PLAN),
+    "max_weight": Column(int, ColumnOrigin.PLAN),
+    "hard_violated": Column(int, ColumnOrigin.RESULT),
+    "protocol": Column(str, ColumnOrigin.PLAN),
+    "protocol_params": Column(str, ColumnOrigin.PLAN),
+    "reason": Column(str, ColumnOrigin.STOP),
+    "family": Column(str, ColumnOrigin.PLAN),
+    "max_seconds": Column(float, ColumnOrigin.PLAN),
+    "planted_distance": Column(float, ColumnOrigin.RESULT),
+    "stop_code": Column(str, ColumnOrigin.STOP),
+    "times_estimated": Column(bool, ColumnOrigin.TIMING),
+    "cpu": Column(str, ColumnOrigin.MACHINE),
+    "ended": Column(bool, ColumnOrigin.RESULT, is_shown=False),
+    "instance_id": Column(str, ColumnOrigin.PLAN, is_shown=False),
+    "setting": Column(str, ColumnOrigin.PLAN, is_shown=False),
+    "exact_energy": Column(str, ColumnOrigin.RESULT, is_shown=False),  # if a double cannot hold it
     # The next five are JSON, since their names depend on the solver or on the user.
-    "details": Column(str, Origin.RESULT, is_shown=False),
-    "own_columns": Column(str, Origin.RESULT, is_shown=False),
-    "measures": Column(str, Origin.GATHERING, is_shown=False),
-    "measure_errors": Column(str, Origin.GATHERING, is_shown=False),
-    "reads": Column(str, Origin.FILES, is_shown=False),
+    "details": Column(str, ColumnOrigin.RESULT, is_shown=False),
+    "own_columns": Column(str, ColumnOrigin.RESULT, is_shown=False),
+    "measures": Column(str, ColumnOrigin.GATHERING, is_shown=False),
+    "measure_errors": Column(str, ColumnOrigin.GATHERING, is_shown=False),
+    "reads": Column(str, ColumnOrigin.FILES, is_shown=False),
     # These decide whether the run of an external program can serve another cutoff.
-    "wall_seconds": Column(float, Origin.TIMING, is_shown=False),
-    "wall_limit": Column(float, Origin.STOP, is_shown=False),
-    "steps_at_most": Column(int, Origin.STOP, is_shown=False),
+    "wall_seconds": Column(float, ColumnOrigin.TIMING, is_shown=False),
+    "wall_limit": Column(float, ColumnOrigin.STOP, is_shown=False),
+    "steps_at_most": Column(int, ColumnOrigin.STOP, is_shown=False),
 }
 
 
-def columns_from(*origins: Origin) -> dict[str, type]:
+def columns_from(*origins: ColumnOrigin) -> dict[str, type]:
     return {name: column.type for name, column in _DECLARED.items() if column.origin in origins}
 
 
-RUN_SCHEMA = columns_from(*Origin)
+RUN_SCHEMA = columns_from(*ColumnOrigin)
 COLUMNS = {name: column.type for name, column in _DECLARED.items() if column.is_shown}
-RESULT_SCHEMA = columns_from(Origin.RESULT, Origin.STOP, Origin.TIMING)  # Computing a run gives these.
-MACHINE_DEPENDENT = tuple(columns_from(Origin.TIMING, Origin.MACHINE, Origin.FILES))
+RESULT_SCHEMA = columns_from(
+    ColumnOrigin.RESULT, ColumnOrigin.STOP, ColumnOrigin.TIMING
+)  # Computing a run gives these.
+MACHINE_DEPENDENT = tuple(columns_from(ColumnOrigin.TIMING, ColumnOrigin.MACHINE, ColumnOrigin.FILES))
 
 PAUSED = "paused"  # This is the status of a run that is under way.
 STATE = "state"  # This series holds a solver's state, from which the run can resume.

@@ -11,7 +11,7 @@ from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import digest
 from ksatlab.base.parameters import KEYED_AS, Parameter
 from ksatlab.base.types import Code, Params, Reads
-from ksatlab.solvers.interface import Search, Setup, Solver
+from ksatlab.solvers.interface import RunningSearch, Setup, Solver
 from ksatlab.solvers.registry import built_in_names, find_solver
 
 
@@ -27,10 +27,10 @@ class Protocol:
     revision: int
     # A study sets these parameters in its `protocol` block.
     parameters: tuple[Parameter, ...]
-    # `start(solver, setup, params)` returns the search of one run, which must keep the contract of `Search`. `params`
-    # is one item from `expand`, while `setup.params` belongs to the solver. The search usually wraps
+    # `start(solver, setup, params)` returns the search of one run, which must keep the contract of `RunningSearch`.
+    # `params` is one item from `expand`, while `setup.params` belongs to the solver. The search usually wraps
     # `solver.start(setup)`, and adds its measurements to the `details` and `series` of the outcome.
-    start: Callable[[Solver, Setup, Params], Search]
+    start: Callable[[Solver, Setup, Params], RunningSearch]
     # If this is set, only solvers with this `Solver.family` are accepted.
     family: str | None = None
     # `suits(solver)` returns False for any further solver that the protocol cannot use.

@@ -35,8 +35,8 @@ from ksatlab.solvers.interface import (
     IMPROVEMENTS,
     SLICE_SECONDS,
     Outcome,
+    RunningSearch,
     Saved,
-    Search,
     Setup,
     Staged,
     StopCode,
@@ -138,7 +138,7 @@ class Run:
         for ago, energy in points:
             self._improvements.add(seconds - ago, energy)
 
-    def _start(self, setup: Setup) -> Search:
+    def _start(self, setup: Setup) -> RunningSearch:
         search = self._protocol.start(self._solver, setup, self._setting.protocol_params)
         if self._setting.probes and isinstance(search, LocalSearch):
             return ProbedSearch(search, self._setting.probes, setup.saved)

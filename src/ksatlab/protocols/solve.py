@@ -2,10 +2,10 @@
 
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
-from ksatlab.solvers.interface import Search, Setup, Solver
+from ksatlab.solvers.interface import RunningSearch, Setup, Solver
 
 
-def _start(solver: Solver, setup: Setup, params: Params) -> Search:
+def _start(solver: Solver, setup: Setup, params: Params) -> RunningSearch:
     return solver.start(setup)
 
 

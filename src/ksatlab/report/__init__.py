@@ -2,5 +2,5 @@
 
 `contents` analyses one experiment in memory, `section` writes its files, and `page` joins the sections into the
 report. `drawing` and `ticks` draw a chart, `figure_files` saves it, and `plotting_pool` does both in other
-processes. `tables` formats the tables. `user_analyses` runs the analyses of plugins.
+processes. `user_analyses` runs the analyses of plugins.
 """

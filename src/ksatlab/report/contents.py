@@ -1,11 +1,16 @@
 """One experiment's tables and charts, in memory and by the names of their files."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
+
+import pandas as pd
 
 from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.column_names import WHOLE_NUMBERS, is_internal
 from ksatlab.analysis.evaluate import AnalysisResult, analyse_all, choose_finding
 from ksatlab.analysis.formatting import join_sentences
 from ksatlab.analysis.grouping import distinct_rows
@@ -14,11 +19,13 @@ from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.analysis.setting_names import SettingNames
 from ksatlab.analysis.summary import find_clashes, summarise
 from ksatlab.base.plurals import format_count
-from ksatlab.report.tables import tidy
 from ksatlab.report.user_analyses import stored_results
 from ksatlab.store.live.analysis_outputs import stored_outputs
 from ksatlab.store.live.screening import screening_notes
 from ksatlab.store.results import ResultFiles
+
+_MAX_ROWS = 60
+_NOT_SHOWN = ("params", "protocol_params")  # The setting names what varies, and the study holds the rest.
 
 
 class Contents:
@@ -124,3 +131,51 @@ class Contents:
             if self.done < self.planned
             else None
         )
+
+
+def tidy(table: pd.DataFrame, only_family: str | None) -> pd.DataFrame:
+    """Drop the internal columns, restore the name of the only family, and make whole numbers integers."""
+    table = table.drop(columns=[column for column in table if is_internal(column)])
+    if only_family and "family" in table:
+        table = table.assign(family=only_family)
+    types = {column: "Int64" for column in WHOLE_NUMBERS if column in table}
+    return table.astype(types).reset_index(drop=True)
+
+
+def page_table(table: pd.DataFrame) -> dict[str, Any]:
+    """Format the first rows as text, with each estimate and its interval in one cell."""
+    hidden = {*_folded(table), *_NOT_SHOWN, *(["solver"] if "setting" in table else [])}
+    hidden |= {name for name in ("protocol", "family") if name in table and table[name].nunique() == 1}
+    columns = [column for column in table if column not in hidden and table[column].notna().any()]
+    rows = [[_cell(row, column) for column in columns] for row in table.head(_MAX_ROWS).to_dict("records")]
+    return {"columns": [column.replace("_", " ") for column in columns], "rows": rows, "length": len(table)}
+
+
+def _folded(table: pd.DataFrame) -> set[str]:
+    """Return the columns that are shown in the cell of their estimate."""
+    folded: set[str] = set()
+    for column in sorted(table, key=len):
+        if column not in folded:
+            folded.add(f"{column}_is_bound")
+            if f"{column}_low" in table and f"{column}_high" in table:
+                folded |= {f"{column}_low", f"{column}_high"}
+    return folded
+
+
+def _cell(row: dict[str, Any], column: str) -> str:
+    value, low, high = (format_value(row.get(column + part)) for part in ("", "_low", "_high"))
+    if row.get(f"{column}_is_bound") is True:
+        return f"≥ {value}"
+    return f"{value} [{low}, {high}]".strip() if low and high else value
+
+
+def format_value(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"

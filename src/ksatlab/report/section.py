@@ -16,9 +16,8 @@ from ksatlab.analysis.interface import Reading
 from ksatlab.base.csv_cells import as_cell
 from ksatlab.base.files import replacing, temporary_folder, write_text
 from ksatlab.protocols.columns import CPU_SEPARATOR
-from ksatlab.report.contents import Contents
+from ksatlab.report.contents import Contents, page_table
 from ksatlab.report.plotting_pool import plot_chart
-from ksatlab.report.tables import page_table
 from ksatlab.report.user_analyses import run_user_analyses
 from ksatlab.store.live.analysis_outputs import store_outputs
 from ksatlab.store.live.folder import ResultsFolder

@@ -1,7 +1,7 @@
 """The contract of a solver.
 
-A `Solver` declares an algorithm. Its `start` takes a `Setup` and returns a `Search`, which the caller advances in
-short time slices, may save and resume, and finally asks for its `Outcome`. Each of these classes spells out its part
+A `Solver` declares an algorithm. Its `start` takes a `Setup` and returns a `RunningSearch`, which the caller advances
+in short time slices, may save and resume, and finally asks for its `Outcome`. Each of these classes spells out its part
 of the contract, field by field.
 
 To add a built-in solver, write a module that defines SOLVER, and list it in `registry._MODULES`. A local search needs
@@ -24,7 +24,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.improvements import Listener
 
 Saved = dict[str, Array]  # This is a checkpoint. Its keys are stored on disk, so they must never be renamed.
-SLICE_SECONDS = 0.1  # One call of `Search.advance` should take about this long.
+SLICE_SECONDS = 0.1  # One call of `RunningSearch.advance` should take about this long.
 _TRIAL_SECONDS = 0.25
 WALL_PER_CPU_SECOND = 3  # A run may need this much wall time for each second of `max_seconds`.
 IMPROVEMENTS = "improvements"  # This series holds timings, so two computations of one run may differ in it.
@@ -54,7 +54,7 @@ class Setup:
     seed: int
     # If this boolean array is given, a local search starts from it instead of a random assignment.
     initial: Array | None = None
-    # If this checkpoint from `Search.save` is given, the search resumes from it.
+    # If this checkpoint from `RunningSearch.save` is given, the search resumes from it.
     saved: Saved | None = None
     # Paths among the parameters are relative to this folder.
     folder: Path = Path()
@@ -116,7 +116,7 @@ class Outcome:
     series: Series = field(default_factory=dict)
 
 
-class Search(Protocol):
+class RunningSearch(Protocol):
     """A search in progress.
 
     Its trajectory must depend only on its `Setup`, and never on how it is cut into slices, saved and resumed. A
@@ -222,7 +222,7 @@ class Solver:
     # The values of the parameters are part of each run's key. One that is added later needs `added_later`.
     parameters: tuple[Parameter, ...]
     # `start(setup)` returns a new search, or a resumed one if `setup.saved` is given.
-    start: Callable[[Setup], Search]
+    start: Callable[[Setup], RunningSearch]
     # Unless this is true, formulas with unequal weights or hard clauses are refused.
     honours_weights: bool = False
     # The family is "local" for local search, "message" for message passing, or "other". Only a local search can

@@ -8,8 +8,7 @@ from ksatlab.base.csv_cells import as_cell
 from ksatlab.base.rows import Row
 from ksatlab.protocols.columns import COLUMNS
 from ksatlab.protocols.results import public_columns
-from ksatlab.store.results import ResultFiles
-from ksatlab.store.user_columns import UserColumns
+from ksatlab.store.results import ResultFiles, UserColumns
 
 
 class RunsCsv:

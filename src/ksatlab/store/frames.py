@@ -16,8 +16,7 @@ from ksatlab.base.types import Array
 from ksatlab.protocols.columns import COLUMNS, RUN_SCHEMA
 from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.format.table import Table
-from ksatlab.store.results import ResultFiles
-from ksatlab.store.user_columns import PREFIXES, UserColumns
+from ksatlab.store.results import PREFIXES, ResultFiles, UserColumns
 
 
 def run_frame(results: ResultFiles) -> pd.DataFrame:
@@ -109,7 +108,9 @@ def with_user_columns(runs: pd.DataFrame, results: ResultFiles) -> pd.DataFrame:
     columns = UserColumns(results, runs.columns)
     cells = zip(*map(results.column, PREFIXES), strict=True) if columns.names else ()
     rows = [columns.of(dict(zip(PREFIXES, row, strict=True))) for row in cells]
-    added = {name: _exact_series([row.get(name, np.nan) for row in rows], runs.index) for name in columns.names}
+    added = {
+        name: _exact_series([row.get(name, np.nan) for row in rows], runs.index) for name in columns.names
+    }
     return pd.concat([runs.drop(columns="cpu"), pd.DataFrame(added, runs.index), runs["cpu"]], axis=1)
 
 

@@ -18,7 +18,7 @@ from ksatlab.base.errors import InputError, suggest
 from ksatlab.base.paths import path_from, refuse_broken_link
 from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
-from ksatlab.protocols.columns import PAUSED
+from ksatlab.protocols.columns import PAUSED, distinct_names
 from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.format.hdf5 import FormatError, open_file, reading
 from ksatlab.store.format.instance_files import FormulaSource, instance_table
@@ -28,6 +28,8 @@ from ksatlab.store.format.upgrade import upgraded_plan
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.gather import gather, is_gathered
 from ksatlab.study.plan import Plan
+
+PREFIXES = {"own_columns": "solver_", "measures": "measure_"}  # by the stored column that holds them
 
 
 def read_plan(path: Path) -> Plan:
@@ -185,3 +187,26 @@ class ResultFiles:
                 f"run {key} is not in the experiment '{experiment}'; {suggest(experiment, names)}"
             )
         return [row for row, name in zip(rows, names, strict=True) if experiment in (None, name)]
+
+
+class UserColumns:
+    def __init__(self, results: ResultFiles, built_in: Collection[str]) -> None:
+        """`built_in` are the other columns that the runs have."""
+        settings = [entry.setting for experiment in results.plan.experiments for entry in experiment.entries]
+        taken = {
+            *built_in,
+            *(name for setting in settings for name in setting.params | setting.protocol_params),
+        }
+        self._columns: dict[str, dict[str, str]] = {}
+        for stored, prefix in PREFIXES.items():
+            self._columns[stored] = distinct_names(results.names_in(stored), taken, prefix)
+            taken.update(self._columns[stored].values())
+        self.names = [column for columns in self._columns.values() for column in columns.values()]
+
+    def of(self, row: dict[str, Any]) -> dict[str, Any]:
+        """Return the user's columns of one run."""
+        return {
+            columns[name]: value
+            for stored, columns in self._columns.items()
+            for name, value in from_json_cell(row[stored]).items()
+        }

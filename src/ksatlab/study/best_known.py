@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ksatlab.base.errors import InputError, warn
-from ksatlab.study.csvfile import Row, read_rows
+from ksatlab.study.csvfile import CsvRow, read_rows
 from ksatlab.study.ensembles import Ensemble, Instance
 
 _COLUMNS = {
@@ -122,7 +122,7 @@ def _agreed_cost(path: Path, matches: list[_Match]) -> int | float | None:
     return known[0].cost if known else None
 
 
-def _namesake(instance: Instance, rows: list[Row]) -> str:
+def _namesake(instance: Instance, rows: list[CsvRow]) -> str:
     """Return the end of a message, which points out a row that differs from the instance only in its folders."""
     spellings = _spellings(instance)
     for row in rows:
@@ -131,7 +131,7 @@ def _namesake(instance: Instance, rows: list[Row]) -> str:
     return ""
 
 
-def _cost(row: Row) -> int | float | None:
+def _cost(row: CsvRow) -> int | float | None:
     """Read a cost, with a decimal point or a decimal comma. Whole numbers stay exact."""
     typed = row.cells[1]
     if typed.lower() in _UNKNOWN:

@@ -18,7 +18,7 @@ _SEPARATORS = "\t;|,"
 Columns = Mapping[str, Sequence[str]]
 
 
-class Row(NamedTuple):
+class CsvRow(NamedTuple):
     line: int
     cells: list[str]  # those of the wanted columns
     separator: str
@@ -31,7 +31,7 @@ class _Header(NamedTuple):
     places: list[int]  # of the wanted columns
 
 
-def read_rows(path: Path, columns: Columns) -> Iterator[Row]:
+def read_rows(path: Path, columns: Columns) -> Iterator[CsvRow]:
     """Yield the rows below the header. Titles above it, repeats of it, comments and empty rows are skipped."""
     lines = read_text(path, _MAX_BYTES).lines
     header = _find_header(path, lines, columns)
@@ -53,7 +53,7 @@ def read_rows(path: Path, columns: Columns) -> Iterator[Row]:
                         f"{path}, line {line}: the row {separator.join(cells)[:60]!r} has too few cells; "
                         f"separate them with {separator!r}, or begin a comment with #"
                     )
-                yield Row(line, [cells[place] for place in header.places], separator)
+                yield CsvRow(line, [cells[place] for place in header.places], separator)
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(

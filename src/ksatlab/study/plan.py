@@ -19,7 +19,7 @@ from ksatlab.base.numbers import MAX_INTEGER
 from ksatlab.base.types import Array, Code, Params, Reads
 from ksatlab.ranking.racing import Candidate, Range, Round
 from ksatlab.solvers.user.reads import PluginPlaces
-from ksatlab.study.ensembles import Ensemble, Instance, InstanceStream
+from ksatlab.study.ensembles import Ensemble, Instance, InstanceStream, Screen
 from ksatlab.study.runs import Cutoff, Entry, RunKind, RunList
 
 
@@ -306,3 +306,18 @@ def family_of_files(patterns: list[str]) -> str:
     if len(patterns) <= 3:
         return ", ".join(patterns)
     return f"{patterns[0]} and {len(patterns) - 1} more ({digest(patterns)[:4]})"
+
+
+def race_id(training: ExperimentPlan, ranges: tuple[Range, ...], runs: int) -> str:
+    """The id also seeds the race, so the form of what is hashed must stay."""
+    instances: list[object] = []
+    for each in training.ensembles:
+        screen = each.screen and Screen(
+            each.screen.wanted, each.screen.max_conflicts, each.screen.least_share
+        )
+        random = each.name, screen.wanted if screen else each.count, screen and asdict(screen)
+        instances.append(sorted(file.id for file in each.files) or random)
+    per_n = training.max_steps_per_n
+    cutoffs = [training.max_steps, per_n, training.max_steps_per_n2, training.max_seconds]
+    setting = [training.entries[0].setting.key_fields(), {}, training.entries[0].wall_seconds]
+    return digest([setting, list(map(asdict, ranges)), instances, cutoffs, runs, training.seed])

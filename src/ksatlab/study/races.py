@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.hashing import derive_seed, digest
+from ksatlab.base.hashing import derive_seed
 from ksatlab.ranking.racing import Range, schedule
-from ksatlab.study.ensembles import Ensemble, Instance, Screen, ensemble_of_files
+from ksatlab.study.ensembles import Ensemble, Instance, ensemble_of_files
 from ksatlab.study.instances import plan_ensembles
-from ksatlab.study.plan import ExperimentPlan, Race
+from ksatlab.study.plan import ExperimentPlan, Race, race_id
 from ksatlab.study.runs import Entry
 from ksatlab.study.schema import Instances, Tuning
 from ksatlab.study.studyfile import StudyFile
@@ -122,21 +122,6 @@ class Training:
         race = race_id(training, ranges, self._tuning.runs)
         training = replace(training, name=f"tuning {entry.label} ({race[:8]})")
         return Race(race, family, entry.k, ranges, self._tuning.runs, training)
-
-
-def race_id(training: ExperimentPlan, ranges: tuple[Range, ...], runs: int) -> str:
-    """The id also seeds the race, so the form of what is hashed must stay."""
-    instances: list[object] = []
-    for each in training.ensembles:
-        screen = each.screen and Screen(
-            each.screen.wanted, each.screen.max_conflicts, each.screen.least_share
-        )
-        random = each.name, screen.wanted if screen else each.count, screen and asdict(screen)
-        instances.append(sorted(file.id for file in each.files) or random)
-    per_n = training.max_steps_per_n
-    cutoffs = [training.max_steps, per_n, training.max_steps_per_n2, training.max_seconds]
-    setting = [training.entries[0].setting.key_fields(), {}, training.entries[0].wall_seconds]
-    return digest([setting, list(map(asdict, ranges)), instances, cutoffs, runs, training.seed])
 
 
 def _at_most(ensemble: Ensemble, count: int) -> Ensemble:

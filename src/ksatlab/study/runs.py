@@ -12,7 +12,8 @@ import numpy as np
 from ksatlab.base.arrays import distinct, grouped, slices, stretch_bounds
 from ksatlab.base.hashing import digest, packed_digests
 from ksatlab.base.numbers import NO_LIMIT
-from ksatlab.base.types import Array, Code, Reads
+from ksatlab.base.parameters import KEY_ONLY_ENTRIES
+from ksatlab.base.types import Array, Code, Params, Reads
 from ksatlab.protocols.interface import Setting
 from ksatlab.solvers.external.parameters import declared_files
 from ksatlab.solvers.user.parameters import declared_inputs
@@ -290,3 +291,27 @@ class RunList:
             )
             digests[part] = np.frombuffer(b"".join(packed), KEY)
         return digests
+
+
+def varying_parameters(settings: Sequence[Params]) -> list[str]:
+    """Return the parameters that take several values among those settings of one solver."""
+    names = dict.fromkeys(name for setting in settings for name in setting if name not in KEY_ONLY_ENTRIES)
+    return [name for name in names if any(other.get(name) != settings[0].get(name) for other in settings)]
+
+
+def setting_label(solver: str, values: dict[str, Any], shown: list[str]) -> str:
+    """Name a setting by its solver and the parameters in `shown`, as in "fms eta=0.3"."""
+    return " ".join([solver, *format_parameters({name: values.get(name) for name in shown})])
+
+
+def format_parameters(values: dict[str, Any], equals: str = "=") -> list[str]:
+    return [f"{name}{equals}{format_value(value, equals)}" for name, value in values.items()]
+
+
+def format_value(value: Any, equals: str = "=") -> str:
+    if isinstance(value, dict) and "name" in value:  # The value describes a finisher.
+        given = {name: each for name, each in value.get("params", {}).items() if each is not None}
+        return f"{value['name']}({', '.join(format_parameters(given, equals))})"
+    if isinstance(value, list):
+        return " ".join(format_value(each, equals) for each in value)
+    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)

@@ -1,5 +1,8 @@
-"""Loads a study file, and says where in it an error lies."""
+"""Loads a study file at one of its two scales, and says where in it an error lies."""
 
+import contextlib
+import functools
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,15 +12,16 @@ import yaml
 from pydantic import ValidationError
 
 from ksatlab.base.errors import InputError, MissingFilesError, suggest
+from ksatlab.base.numbers import ROUND_THOUSANDS
 from ksatlab.base.paths import locate
 from ksatlab.base.types import Params
 from ksatlab.formula.ensembles.interface import Distribution
 from ksatlab.solvers.interface import Solver
-from ksatlab.study.fields import NestedErrors, as_list
+from ksatlab.solvers.registry import find_solver
+from ksatlab.study.fields import NestedErrors, as_list, sections_in
 from ksatlab.study.plugins import StudyPlugins
-from ksatlab.study.scales import SCALES, at_scale, scale_notes
-from ksatlab.study.schema import DEFAULT_CHECKPOINT_EVERY, Cluster, Study
-from ksatlab.study.verbatim import as_typed
+from ksatlab.study.schema import DEFAULT_CHECKPOINT_EVERY, STEP_CUTOFFS, Cluster, Study
+from ksatlab.study.sweeps import SolverSweep
 from ksatlab.study.yamlfile import Place, read_yaml
 
 _CAUSES = {
@@ -30,6 +34,8 @@ _CAUSES = {
 _MAX_ERRORS_SHOWN = 20
 # A study that ksatlab has kept names its original file under this key, and its paths start from there.
 KEPT_FROM = "x-kept-from"
+SCALES = ("laptop", "paper")
+_CUTOFFS = set(STEP_CUTOFFS)
 
 
 @dataclass(frozen=True)
@@ -150,3 +156,106 @@ def as_yaml(study: Params, *, insists_on_checkpoints: bool) -> str:
     if study.get("cluster") == Cluster().model_dump(exclude_none=True):
         del study["cluster"]
     return yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def as_typed(content: Any, raw: Any) -> Any:
+    """Return `content` with its text values taken from `raw`, the same document with nothing converted.
+
+    That keeps the account 0123, or 1e6 in a command, as it was typed.
+    """
+    typed = _with_thousands_as_text(content, raw)
+    for model, place, block in sections_in(Study, typed):
+        texts = _at(raw, place)
+        names = {name for name, key in model.declared_keys().items() if key.is_text or key.is_path}
+        if model is SolverSweep:
+            names |= _text_parameters(block)
+        block.update({name: texts[name] for name in names if block.get(name) is not None})
+        is_program = model is SolverSweep and block.get("name") == "external"
+        if is_program and (words := _normalised_words(_at(content, place), texts)):
+            block.setdefault("keyed_as", words)
+    return typed
+
+
+def _at(document: Any, place: Place) -> Any:
+    return functools.reduce(operator.getitem, place, document)
+
+
+def _with_thousands_as_text(content: Any, raw: Any) -> Any:
+    """Return a copy in which a number such as 10.000 is text, which only a key that takes fractions accepts."""
+    if isinstance(content, list):
+        return [_with_thousands_as_text(item, text) for item, text in zip(content, raw, strict=True)]
+    if isinstance(content, dict):
+        return {name: _with_thousands_as_text(value, raw[name]) for name, value in content.items()}
+    return raw if isinstance(raw, str) and ROUND_THOUSANDS.fullmatch(raw) else content
+
+
+def _text_parameters(block: dict[str, Any]) -> set[str]:
+    with contextlib.suppress(InputError):  # the schema reports it
+        return {p.name for p in find_solver(str(block.get("name"))).parameters if p.kind.is_text}
+    return set()
+
+
+def _normalised_words(block: dict[str, Any], raw: dict[str, Any]) -> dict[str, str]:
+    """Map each word of a command to its form in run keys, where that differs: an unquoted 0.50 is keyed as 0.5."""
+    words = block.get("command")
+    pairs = zip(words, raw["command"], strict=True) if isinstance(words, list) else ()
+    return {text: str(word) for word, text in pairs if isinstance(word, float | bool) and str(word) != text}
+
+
+def at_scale(content: Any, lines: dict[Place, int], scale: str) -> tuple[Any, dict[Place, int]]:
+    """Return the study and its line numbers as if it were written for that scale alone.
+
+    Anything malformed is left for the schema to report.
+    """
+    experiments = content.get("experiments") if isinstance(content, dict) else None
+    if not isinstance(experiments, dict):
+        return content, lines
+    experiments, lines = dict(experiments), dict(lines)
+    for name, experiment in experiments.items():
+        if isinstance(experiment, dict) and isinstance(experiment.get("paper"), dict):
+            changes = experiment["paper"] if scale == "paper" else {}
+            dropped = {"paper", *changes}
+            if _CUTOFFS & set(changes):  # any step cutoff replaces any other
+                dropped |= _CUTOFFS
+            experiments[name] = {
+                key: value for key, value in experiment.items() if key not in dropped
+            } | changes
+            if changes:
+                lines = _with_paper_lines(lines, ("experiments", name), dropped)
+    return content | {"experiments": experiments}, lines
+
+
+def _with_paper_lines(lines: dict[Place, int], experiment: Place, dropped: set[str]) -> dict[Place, int]:
+    """Return the line numbers with those of the `paper` block in place of those of the dropped keys."""
+    paper = (*experiment, "paper")
+    replaced = {(*experiment, key) for key in dropped}
+    depth = len(paper)
+    kept = {place: line for place, line in lines.items() if place[:depth] not in replaced}
+    moved = {(*experiment, *place[depth:]): line for place, line in lines.items() if place[:depth] == paper}
+    return kept | moved
+
+
+def scale_notes(laptop: Study, paper: Study) -> dict[str, list[str]]:
+    """Return for each experiment a note on each key that differs between the two scales."""
+    notes: dict[str, list[str]] = {}
+    for name, experiment in laptop.experiments.items():
+        small, large = (e.model_dump(exclude_none=True) for e in (experiment, paper.experiments[name]))
+        for key in small | large:
+            if small.get(key) != large.get(key):
+                at_laptop, at_paper = _inline_yaml(small.get(key)), _inline_yaml(large.get(key))
+                note = f"Laptop scale: {key} is {at_laptop}; at paper scale {at_paper}."
+                notes.setdefault(name, []).append(note)
+    return notes
+
+
+def _inline_yaml(value: Any) -> str:
+    text = yaml.safe_dump([_unwrapped(value)], default_flow_style=True, sort_keys=False, width=10**6)
+    return "not set" if value is None else text.strip()[1:-1]
+
+
+def _unwrapped(value: Any) -> Any:
+    if isinstance(value, list):
+        return _unwrapped(value[0]) if len(value) == 1 else [_unwrapped(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return {key: _unwrapped(item) for key, item in value.items()} if isinstance(value, dict) else value

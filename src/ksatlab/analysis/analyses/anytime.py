@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis import scores
+from ksatlab.analysis.caveats import new_best
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import (
     describe_instances,
@@ -19,7 +20,6 @@ from ksatlab.analysis.formatting import (
 )
 from ksatlab.analysis.grouping import group_numbers, groups, select
 from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.maxsat_caveats import new_best
 from ksatlab.analysis.ranking import ENERGY, SECONDS, Ranking, by_objective, pools
 from ksatlab.analysis.ranking_text import describe_group
 from ksatlab.analysis.runs import Runs, Tables

@@ -17,7 +17,7 @@ from ksatlab.analysis.ranking import ranking_table, rankings_of, unit_of
 from ksatlab.analysis.ranking_text import describe_group, in_order, rests_on_seconds
 from ksatlab.analysis.runs import CELL, ENSEMBLE, Runs, Tables
 from ksatlab.analysis.scores import pools_files
-from ksatlab.study.labels import setting_label
+from ksatlab.study.runs import setting_label
 
 METHOD = f"""\
 Each swept parameter is shown with the others held fixed, but the grid of each solver is ranked as a whole. The mean

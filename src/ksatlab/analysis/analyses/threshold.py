@@ -22,7 +22,7 @@ from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.base.parameters import KEY_ONLY_ENTRIES
 from ksatlab.base.types import Array
-from ksatlab.study.labels import setting_label
+from ksatlab.study.runs import setting_label
 
 _MAX_LOST = 0.2
 _LAWS = {

@@ -27,7 +27,6 @@ from ksatlab.base.machine import fallback_cache, user_cache
 _CODE_GENERATORS = (
     "block_size.py",
     "functions.py",
-    "inlining.py",
     "operations.py",
     "pointers.py",
     "vectors.py",

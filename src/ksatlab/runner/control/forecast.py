@@ -12,10 +12,10 @@ from ksatlab.base.hashing import canonical
 from ksatlab.base.plurals import format_count
 from ksatlab.formula.formula import Formula
 from ksatlab.ranking.racing import schedule
-from ksatlab.runner.control.counts import shared_count
 from ksatlab.runner.control.job_assignment import cluster_block
 from ksatlab.runner.control.pending_work import Comparison, JobPolicy
 from ksatlab.runner.control.staleness import replacement_notice
+from ksatlab.runner.control.status import shared_count
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.profile import Site

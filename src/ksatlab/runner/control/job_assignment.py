@@ -10,8 +10,8 @@ import numpy as np
 
 from ksatlab.base.arrays import grouped
 from ksatlab.base.machine import memory_bytes
+from ksatlab.base.numbers import to_seconds
 from ksatlab.base.types import Array
-from ksatlab.base.units import to_seconds
 from ksatlab.formula.limits import check_memory
 from ksatlab.runner.costs import (
     dispatch_bytes,

@@ -15,7 +15,6 @@ from ksatlab.base.hashing import digest
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
 from ksatlab.runner.control import edits
-from ksatlab.runner.control.counts import shared_count
 from ksatlab.runner.control.job_assignment import (
     MissingRuns,
     assign_jobs,
@@ -24,7 +23,7 @@ from ksatlab.runner.control.job_assignment import (
 )
 from ksatlab.runner.control.orphaned_jobs import end_orphaned_jobs
 from ksatlab.runner.control.staleness import is_up_to_date, make_way, stale_stamps
-from ksatlab.runner.control.status import Status, read_status
+from ksatlab.runner.control.status import Status, read_status, shared_count
 from ksatlab.runner.control.stored_measures import Unmeasured
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site.profile import Site

@@ -16,13 +16,12 @@ from typing import Protocol
 from ksatlab.base.errors import KsatlabError
 from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.base.types import Array
-from ksatlab.runner.control.counts import planned_line
 from ksatlab.runner.control.job_assignment import cluster_block
 from ksatlab.runner.control.pending_work import JobPolicy, PendingWork, conclude, prepare
 from ksatlab.runner.control.retry import read_failures
 from ksatlab.runner.control.snakemake_process import SnakemakeProcess
 from ksatlab.runner.control.staleness import is_up_to_date
-from ksatlab.runner.control.status import Status, read_status
+from ksatlab.runner.control.status import Status, planned_line, read_status
 from ksatlab.runner.job_spec import done_file, read_keys
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.progress import read_progress, seconds_left

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ksatlab.base.arrays import stretch_bounds
 from ksatlab.base.plurals import agreeing, format_count
-from ksatlab.runner.control.counts import shared_count
 from ksatlab.runner.control.orphaned_jobs import SubmittedJobs
 from ksatlab.runner.control.status_details import Details, Record, Standing
 from ksatlab.runner.lock import live_owner
@@ -18,6 +18,7 @@ from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.store.live.measures import MeasureIndex
 from ksatlab.store.live.stages import due
+from ksatlab.study.keys import KeyIndex
 from ksatlab.study.runs import RunList
 
 _FAILURES_SHOWN = 5
@@ -143,3 +144,22 @@ def _reason(failure: StoredRun) -> str:
         return read_row(failure.path, failure.row).columns["reason"]
     except FileNotFoundError:  # merged just now
         return "see `ksatlab export`"
+
+
+def shared_count(runs: RunList) -> int:
+    """Return how many of the runs repeat an earlier one with its cutoff. A job computes and counts those once."""
+    first = KeyIndex(runs.keys).first_occurrences()
+    (repeated,) = (np.bincount(first)[first] > 1).nonzero()
+    columns = (first[repeated], *runs.take(repeated).cutoffs())
+    order = np.lexsort(columns)
+    return len(repeated) - (len(stretch_bounds(*(column[order] for column in columns))) - 1)
+
+
+def planned_line(planned: int, missing: int, shared: int, verb: str) -> str:
+    """Divide the planned runs into parts that add up. `shared` counts among the `missing` runs."""
+    line = (
+        f"{format_count(planned, 'run')} planned: {planned - missing:,} stored, {missing - shared:,} {verb}"
+    )
+    if shared:
+        line += f", {shared:,} shared (experiments share runs, and each is computed once)"
+    return line

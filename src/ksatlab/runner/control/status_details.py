@@ -18,8 +18,7 @@ from ksatlab.store.live.under_way import (
     under_way,
 )
 from ksatlab.study.keys import KeyIndex, keys_of
-from ksatlab.study.labels import setting_label, varying_parameters
-from ksatlab.study.runs import Entry, RunList
+from ksatlab.study.runs import Entry, RunList, setting_label, varying_parameters
 
 Record = dict[str, Any]
 _CELL = ("experiment", "solver", "setting", "protocol", "family", "k", "max_weight", "n", "alpha")

@@ -15,8 +15,8 @@ from ksatlab.runner.snakemake_adapter.other_rules import OtherRules
 from ksatlab.solvers.inputs import INPUTS
 from ksatlab.study.bundled import locate_study
 from ksatlab.study.fields import as_list, sections_in, values_in
-from ksatlab.study.scales import at_scale
 from ksatlab.study.schema import Study
+from ksatlab.study.studyfile import at_scale
 from ksatlab.study.sweeps import SolverSweep
 from ksatlab.study.yamlfile import read_yaml
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ksatlab.base.rows import Block, Row
 from ksatlab.base.types import Array
 from ksatlab.protocols.columns import RUN_SCHEMA
-from ksatlab.store.format.records import planned_columns
+from ksatlab.store.format.run_files import planned_columns
 from ksatlab.store.live.index import StoredRun
 from ksatlab.store.live.reuse import Extent
 from ksatlab.study.plan import PluginFunction

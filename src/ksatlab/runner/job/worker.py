@@ -21,8 +21,7 @@ from ksatlab.protocols.columns import RESULT_SCHEMA, RUN_SCHEMA, STATE
 from ksatlab.protocols.results import as_json_cell, joined_models, solution_of, unpack_state
 from ksatlab.protocols.run import BlockError, Run
 from ksatlab.runner.job.batches import BATCH_SECONDS, Batch, BatchResult, Computed, Start, whole_rows
-from ksatlab.runner.job.checkpoints import CheckpointSchedule
-from ksatlab.runner.job.stopping import Stopping
+from ksatlab.runner.job.stopping import CheckpointSchedule, Stopping
 from ksatlab.runner.job.watching import Reporter
 from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.measuring import FolderReader, measured

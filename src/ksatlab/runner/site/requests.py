@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.units import to_megabytes, to_seconds
+from ksatlab.base.numbers import to_megabytes, to_seconds
 from ksatlab.runner.progress import format_seconds
 from ksatlab.runner.site import sbatch, slurm
 from ksatlab.runner.site.clusters import requested_clusters, siblings, target_clusters

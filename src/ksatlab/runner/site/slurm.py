@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ksatlab.base.errors import InputError, KsatlabError
-from ksatlab.base.units import to_seconds
+from ksatlab.base.numbers import to_seconds
 from ksatlab.runner.site.environment import without_enclosing_job
 
 LOCAL_CLUSTER = ""  # the cluster that SLURM's commands reach without --clusters

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError, ParameterError, suggest
+from ksatlab.base.numbers import to_megabytes
 from ksatlab.base.parameters import HASHES, KEY_ONLY_ENTRIES, KEYED_AS, SECONDS, Kind, Parameter, choice
 from ksatlab.base.paths import path_from
 from ksatlab.base.types import Code, Params
-from ksatlab.base.units import to_megabytes
 from ksatlab.solvers.external.command import files_in, locate_command, parse_command, shell_scripts
 from ksatlab.solvers.external.named import hashes_beside_key, warn_of_unwatched
 from ksatlab.solvers.external.placeholders import (

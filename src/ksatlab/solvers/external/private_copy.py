@@ -4,23 +4,31 @@ Each file lies at its own absolute path below the copy's root, so that all relat
 keeps its copies from run to run. A model is therefore copied once, and Python compiles a module once.
 """
 
+import contextlib
 import os
 import re
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from multiprocessing.util import Finalize
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ksatlab.solvers.external.command import is_compiled
-from ksatlab.solvers.inputs import BYTECODE_FOLDER, contents_of
+from ksatlab.base.types import Params
+from ksatlab.solvers.external.answer import failure
+from ksatlab.solvers.external.command import files_in, is_compiled, is_on_path
+from ksatlab.solvers.external.named import paths_in, programs_in
+from ksatlab.solvers.external.placeholders import filled
+from ksatlab.solvers.inputs import BYTECODE_FOLDER, contents_of, is_content
+from ksatlab.solvers.interface import Outcome
 
 _MAX_COPIED_INPUT_BYTES = 10**6  # All ranks share a larger input, which is data and looks for no neighbours.
 _MAX_IDLE_COPIES = 8
 # The path in a message is quoted, stands between colons, or has no space.
 _PATHS_IN_MESSAGE = tuple(map(re.compile, (r"""['"‘`]([^'"’`]+)""", r"([^:\s][^:]*)", r"""([^\s:'"(),]+)""")))
+_RULE = "It runs from a copy of only what its command and inputs name"
 
 
 class _Item(NamedTuple):
@@ -37,7 +45,7 @@ def _stamp(status: os.stat_result) -> tuple[int, ...]:
     return status.st_mode, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-class Layout:
+class Manifest:
     """What a copy must hold, by the real path of each item. A folder comes before its contents."""
 
     def __init__(self, folder: Path, named: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -96,18 +104,18 @@ class Layout:
 class PrivateCopy:
     """One run at a time has a copy, from `take` until it calls `give_back`."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout, self._owner = layout, os.getpid()
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest, self._owner = manifest, os.getpid()
         self._root = os.path.realpath(tempfile.mkdtemp(prefix="ksatlab-"))
         self._placed: dict[str, tuple[int, ...]] = {}  # These are the stamps of the items in the copy.
         # Unlike `atexit`, this works in a process that multiprocessing started, and a fork does not inherit it.
         Finalize(self, shutil.rmtree, (self._root, True), exitpriority=0)
 
     @classmethod
-    def take(cls, layout: Layout) -> "PrivateCopy":
-        copy = _idle.pop(_key(layout, os.getpid()), None) or cls(layout)
+    def take(cls, manifest: Manifest) -> "PrivateCopy":
+        copy = _idle.pop(_key(manifest, os.getpid()), None) or cls(manifest)
         copy.tidy()
-        for path, item in layout.items.items():
+        for path, item in manifest.items.items():
             if path not in copy._placed:
                 copy._place(path, item)
         return copy
@@ -115,7 +123,7 @@ class PrivateCopy:
     def give_back(self) -> None:
         self.tidy()
         if self.holds_files:
-            _idle[_key(self._layout, self._owner)] = self
+            _idle[_key(self._manifest, self._owner)] = self
         for key in list(_idle)[:-_MAX_IDLE_COPIES]:
             _idle.pop(key, None)
 
@@ -166,12 +174,12 @@ class PrivateCopy:
 
     def as_seen_from_study(self, text: str) -> str:
         """Return a program's message without the name of the copy, which differs from run to run."""
-        return text.replace(self.path_of(self._layout.folder) + "/", "./").replace(self._root, "")
+        return text.replace(self.path_of(self._manifest.folder) + "/", "./").replace(self._root, "")
 
     def lacking(self, messages: Iterable[str]) -> str | None:
         """Return a path that one of the messages names, and that the user has but the copy has not."""
-        study = self._layout.folder
-        homes = (Path(path).parent for path, item in self._layout.items.items() if item.stamp)
+        study = self._manifest.folder
+        homes = (Path(path).parent for path, item in self._manifest.items.items() if item.stamp)
         starts = dict.fromkeys([study, *homes])  # A script may change to its own folder.
         for message in messages:
             # An absolute path outside the copy is no neighbour, and one within it is made relative.
@@ -195,8 +203,67 @@ def _remove(path: Path, *, is_folder: bool) -> None:
         path.unlink()
 
 
-def _key(layout: Layout, process: int) -> tuple[object, ...]:
-    return process, layout.folder, *layout.items.items()
+def _key(manifest: Manifest, process: int) -> tuple[object, ...]:
+    return process, manifest.folder, *manifest.items.items()
 
 
 _idle: dict[tuple[object, ...], PrivateCopy] = {}
+
+
+class Workplace:
+    """`command` is from `locate_command`, and `folder` is the absolute path of the study's."""
+
+    def __init__(self, params: Params, folder: Path, command: list[str], inputs: list[Path]) -> None:
+        self._command = command
+        files, paths = files_in(command), paths_in(command, folder)
+        private = files[1:] if is_on_path(params["command"][0], folder) else files
+        beside = [file for file in programs_in(command, folder).values() if file.is_relative_to(folder)]
+        manifest = Manifest(folder, [*private, *beside, *(folder / text for text in paths.values())], inputs)
+        self._copy = copy = PrivateCopy.take(manifest)
+        self.root, self.working_folder = copy.path_of(""), copy.path_of(manifest.folder)
+        self._words = {str(file): str(file) for file in files}
+        self._words |= {str(file): copy.path_of(file) for file in private if not manifest.is_installed(file)}
+        # A relative path leads into the copy as it is.
+        absolute = {word: Path(text) for word, text in paths.items() if text.startswith("/")}
+        for word, path in absolute.items():
+            if not manifest.is_installed(path):
+                self._words[word] = word.removesuffix(paths[word]) + copy.path_of(paths[word])
+        self._folders = [path for path in absolute.values() if path.is_dir() and path not in inputs]
+
+    def command(self, values: Mapping[str, Any]) -> list[str]:
+        """Return the words to execute. Braces in the path of a file are no placeholder."""
+        return [self._words.get(word) or filled([word], values)[0] for word in self._command]
+
+    def judged(self, outcome: Outcome, complaints: list[str]) -> Outcome:
+        """Fail a run that went otherwise than it would outside the copy, and say what to declare."""
+        copy = self._copy
+        lacking, folder = copy.lacking(complaints), self._written_folder()
+        if lacking:
+            reason = f"it did not find {lacking}; list that under inputs. {_RULE}"
+        elif folder:
+            reason = (
+                f"it wrote to {folder}, of which it gets only a copy. If that folder is for output, mark it with "
+                "chmod +t; if the program reads it, list it under inputs"
+            )
+        elif outcome.status == "failed" and not outcome.was_killed and (complaints or copy.holds_files):
+            advice = f"{_RULE}, so list any other file, module or program that it needs under inputs"
+            if not copy.may_execute:
+                advice = "The temporary folder lets no script be executed, so set TMPDIR to another"
+            printed = copy.as_seen_from_study(outcome.reason or "").removesuffix(".")
+            return replace(outcome, reason=f"{printed}. {advice}")
+        else:
+            return outcome
+        word = outcome.details["outcome"] if outcome.status == "failed" else "crash"
+        return replace(failure(word, reason), was_killed=outcome.was_killed)
+
+    def _written_folder(self) -> Path | None:
+        """Return a folder whose user expects to find the program's output there, which goes with the copy."""
+        written = [path for path in self._copy.tidy() if is_content(path.name)] if self._folders else []
+        for folder in self._folders:
+            if any(path.is_relative_to(folder.resolve()) for path in written):
+                return folder
+        return None
+
+    def leave(self) -> None:
+        with contextlib.suppress(OSError):  # A copy that cannot be tidied is not used again.
+            self._copy.give_back()

@@ -25,7 +25,7 @@ from ksatlab.solvers.external import parameters, supervisor
 from ksatlab.solvers.external.answer import Transcript, failure
 from ksatlab.solvers.external.command import files_in
 from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, names_in
-from ksatlab.solvers.external.workplace import Workplace
+from ksatlab.solvers.external.private_copy import Workplace
 from ksatlab.solvers.inputs import check_unchanged
 from ksatlab.solvers.interface import (
     SLICE_SECONDS,

@@ -1,4 +1,4 @@
-"""A decimating solver as a `Search`.
+"""A decimating solver as a `RunningSearch`.
 
 It runs decimation, then a local search (the finisher) on the residual formula, which is what the fixed variables
 leave, and then the finisher on the whole formula.
@@ -10,7 +10,7 @@ import numpy as np
 
 from ksatlab.base.hashing import derive_seed
 from ksatlab.base.types import Array
-from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Search, Setup, nested, unnested
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, RunningSearch, Saved, Setup, nested, unnested
 from ksatlab.solvers.local.engine.weights import search_weights
 from ksatlab.solvers.message.decimation import ROUND_COLUMNS, Decimation, Scheme
 from ksatlab.solvers.message.equations import work_one_slice
@@ -25,7 +25,9 @@ class DecimatingSearch:
         self._setup = setup
         self._decimation = Decimation(scheme, setup)
         self._work = self._decimation.run()
-        self._stages: list[Search] = []  # The finisher runs on the residual formula, and then on the whole.
+        self._stages: list[
+            RunningSearch
+        ] = []  # The finisher runs on the residual formula, and then on the whole.
         after = setup.params["whole_after"]
         self._residual_limit = 2**63 - 1 if after is None else min(round(after * setup.formula.n), 2**63 - 1)
         for name in ("stage0", "stage1"):
@@ -60,7 +62,7 @@ class DecimatingSearch:
             return False
         return True
 
-    def _next_stage(self, saved: Saved | None = None) -> Search:
+    def _next_stage(self, saved: Saved | None = None) -> RunningSearch:
         formula, fixed = self._setup.formula, self._decimation.fixed
         finisher = self._setup.params["finisher"]
         seed = derive_seed("finisher", self._setup.seed, len(self._stages))

@@ -89,7 +89,7 @@ def scalar(initial: float = 0) -> object:
     return StateDeclaration(None, initial)
 
 
-class Memory:
+class DeclaredState:
     """Allocates and resets the state that a rule declares."""
 
     def __init__(self, declared: dict[str, StateDeclaration], *, tracks_ages: bool) -> None:
@@ -129,7 +129,7 @@ def _tuple_type(names: tuple[str, ...]) -> type:
     """Create the named tuple type of `s.memory`. It is a global here, because cached kernels look it up by
     name.
     """
-    name = f"Memory{digest(names)}"
+    name = f"DeclaredState{digest(names)}"
     globals()[name] = namedtuple(name, names, module=__name__)
     return globals()[name]
 

@@ -11,14 +11,16 @@ import numpy as np
 from ksatlab.base.hashing import canonical
 from ksatlab.base.rows import Block, Row
 from ksatlab.base.types import Array, Reads
-from ksatlab.protocols.columns import PAUSED, STATE, Origin, columns_from
+from ksatlab.protocols.columns import PAUSED, STATE, ColumnOrigin, columns_from
 from ksatlab.protocols.results import from_json_cell
 from ksatlab.solvers.interface import IMPROVEMENTS
 from ksatlab.store.live.reuse import Extent, extents_of
 from ksatlab.store.live.versions import are_one_version
 
 # The solver's own columns are compared apart, since format 1 lacks them.
-_RESULT_COLUMNS = [name for name in columns_from(Origin.RESULT) if name not in ("details", "own_columns")]
+_RESULT_COLUMNS = [
+    name for name in columns_from(ColumnOrigin.RESULT) if name not in ("details", "own_columns")
+]
 
 
 class RunSummary(NamedTuple):

@@ -15,8 +15,7 @@ from ksatlab.base.files import check_folder, replacing, write_text
 from ksatlab.base.numbers import as_integer, as_real
 from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
-from ksatlab.formula.assignment import to_literals
-from ksatlab.formula.solutions import competition_answer, value_lines
+from ksatlab.formula.assignment import competition_answer, to_literals, value_lines
 from ksatlab.formula.writer import suffix_of, write_formula
 from ksatlab.protocols.results import assignment_of, public_columns
 from ksatlab.store.export import RunsCsv

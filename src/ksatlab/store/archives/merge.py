@@ -1,6 +1,7 @@
 """Adds the runs of other folders and of archives to a folder's store."""
 
 import functools
+import secrets
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,22 +17,26 @@ from ksatlab.base.rows import Block
 from ksatlab.base.types import Array, Reads
 from ksatlab.protocols.columns import PAUSED
 from ksatlab.store.archives.agreement import RunSummary, fingerprints
-from ksatlab.store.archives.user_results import copy_user_results
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.format.instance_files import FormulaSource, covers, instance_table, write_ensemble
 from ksatlab.store.format.run_files import CHECKPOINTS, KINDS, TRAINING, VERDICTS, copy_to_part, run_table
 from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.format.table import ROW_BYTES
 from ksatlab.store.format.upgrade import UNLISTED, ensemble_reads
+from ksatlab.store.live.analysis_outputs import store_outputs, stored_outputs
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.live.measures import MeasureWriter, read_measures
 from ksatlab.store.live.plugin_sources import sources_of, store_sources
+from ksatlab.store.live.races import keep_races
 from ksatlab.store.live.reuse import read_extents
 from ksatlab.store.live.versions import Versions, versions_in, with_first_versions
 from ksatlab.store.results import read_plan
+from ksatlab.study.bundled import bundled_archives
 from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex
-from ksatlab.study.plan import Plan
+from ksatlab.study.plan import ExperimentPlan, Plan
 from ksatlab.study.runs import joined_reads
+from ksatlab.study.schema import check_experiment_name
 
 _MAX_CONFLICTS_SHOWN = 10
 _PART_BYTES = 1 << 28
@@ -199,3 +204,48 @@ def _reads_of(ensemble: Ensemble, files: list[h5py.File]) -> Reads:
     return {
         owner: code for owner, code in joined_reads(*listed).items() if owner in ensemble.reads | UNLISTED
     }
+
+
+def copy_user_results(sources: Sequence[Path], folder: ResultsFolder) -> None:
+    """Add what the folder lacks."""
+    held = {
+        (row["result"], row["version"], row["reads"])
+        for path in _measure_files(folder.root)
+        for row, _ in read_measures(path)
+    }
+    for source in sources:
+        plan = read_plan(source)
+        keep_races(folder, plan.races, only_further=True)
+        writer = MeasureWriter(folder, f"00000000-merged-{secrets.token_hex(6)}", "", plan.study)
+        for row in (row for path in _measure_files(source) for row in read_measures(path)):
+            if (key := (row.columns["result"], row.columns["version"], row.columns["reads"])) not in held:
+                held.add(key)
+                writer.add(row)
+        writer.close()
+        for name in (experiment.name for experiment in plan.experiments if experiment.user_analyses):
+            check_experiment_name(name)  # The name becomes a path, and an archive may come from anywhere.
+            if not folder.analysis_outputs(name).exists() and (outputs := stored_outputs(source, name)):
+                store_outputs(folder, name, outputs, plan.study)
+
+
+def _measure_files(source: Path) -> list[Path]:
+    if source.is_file():
+        return [source]
+    return list(filter(is_intact, sorted(ResultsFolder(source).measures.glob("*.h5"))))
+
+
+def reusable_archives(plan: Plan) -> list[str]:
+    """Name the bundled archives that run one of the plan's settings on one of its random ensembles."""
+    return [
+        name
+        for name, path in bundled_archives().items()
+        if any(_overlap(stored, own) for stored in read_plan(path).experiments for own in plan.experiments)
+    ]
+
+
+def _overlap(stored: ExperimentPlan, own: ExperimentPlan) -> bool:
+    models = [ensemble.model for ensemble in stored.ensembles if ensemble.model]
+    settings = [entry.setting.key_fields() for entry in stored.entries]
+    return any(ensemble.model in models for ensemble in own.ensembles) and any(
+        entry.setting.key_fields() in settings for entry in own.entries
+    )

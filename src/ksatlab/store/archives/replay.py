@@ -15,7 +15,7 @@ from ksatlab.protocols.run import CUT_AT_STAGE, Run
 from ksatlab.solvers.interface import IMPROVEMENTS, StopCode
 from ksatlab.store.archives.needs import FILE, MISSING, files_needed, study_folder
 from ksatlab.store.archives.portable import without_folders
-from ksatlab.store.format.records import cutoff_of
+from ksatlab.store.format.run_files import cutoff_of
 from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.plugin_sources import sources_of, with_stored_plugin

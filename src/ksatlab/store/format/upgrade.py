@@ -34,8 +34,7 @@ from ksatlab.solvers.local.engine.state import BEST, ENERGY, NOW, SAMPLE, SAMPLE
 from ksatlab.solvers.local.engine.weights import search_weights
 from ksatlab.store.format.hdf5 import FORMAT_VERSION
 from ksatlab.store.format.table import Table
-from ksatlab.study.plan import ExperimentPlan, Plan, Race, family_of_files
-from ksatlab.study.races import race_id
+from ksatlab.study.plan import ExperimentPlan, Plan, Race, family_of_files, race_id
 from ksatlab.study.schema import STEP_CUTOFFS
 
 # A result whose reads have this entry may rest on files that it does not list. `live.versions` says what follows.

@@ -18,7 +18,7 @@ from isal import isal_zlib
 from ksatlab.base.arrays import stretch_bounds
 from ksatlab.base.rows import Block
 from ksatlab.base.types import Array
-from ksatlab.protocols.columns import RESULT_SCHEMA, STATE, Origin, columns_from
+from ksatlab.protocols.columns import RESULT_SCHEMA, STATE, ColumnOrigin, columns_from
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.format.run_files import KINDS, Jobs, jobs_of, run_table
 from ksatlab.store.format.table import BUFFER_BYTES, ROW_BYTES
@@ -29,7 +29,7 @@ from ksatlab.store.live.integrity import distrust
 # stays small.
 _WINDOW_BYTES_PER_RUN = 16
 # The plan gives the other columns, and opening a dataset takes as long as reading a hundred rows.
-_COLUMNS = (*RESULT_SCHEMA, *columns_from(Origin.MACHINE, Origin.FILES))
+_COLUMNS = (*RESULT_SCHEMA, *columns_from(ColumnOrigin.MACHINE, ColumnOrigin.FILES))
 
 
 class PartMerged(Exception):

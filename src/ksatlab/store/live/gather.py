@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ksatlab.base.arrays import distinct
+from ksatlab.base.arrays import distinct, ranges
 from ksatlab.base.hashing import digest
-from ksatlab.base.rows import Block
+from ksatlab.base.rows import Block, Ragged
 from ksatlab.base.types import Array
-from ksatlab.protocols.columns import PAUSED, RUN_SCHEMA, Origin, columns_from
+from ksatlab.protocols.columns import PAUSED, RUN_SCHEMA, ColumnOrigin, columns_from
+from ksatlab.solvers.improvements import POINT, as_series, estimated_seconds
+from ksatlab.solvers.interface import IMPROVEMENTS
 from ksatlab.store.format.hdf5 import create
-from ksatlab.store.format.records import planned_columns
-from ksatlab.store.format.run_files import Jobs, write_runs
+from ksatlab.store.format.run_files import Jobs, planned_columns, write_runs
 from ksatlab.store.live.collect import PartMerged, collect
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoreIndex
@@ -21,7 +22,6 @@ from ksatlab.store.live.integrity import StoreCheck
 from ksatlab.store.live.measures import MeasureIndex
 from ksatlab.store.live.stamps import gathering_inputs, holds
 from ksatlab.store.live.under_way import partial_entries, read_snapshots, resumable_runs, write_paused
-from ksatlab.store.live.untimed import with_improvements
 from ksatlab.store.live.versions import with_first_versions
 from ksatlab.study.plan import ExperimentPlan, Plan
 from ksatlab.study.runs import RunList
@@ -133,9 +133,41 @@ class Gatherer:
 
     def _labelled(self, block: Block, runs: RunList, **same: object) -> Block:
         whole = Block(planned_columns(runs) | block.columns, block.series)
-        whole = whole.with_values(RUN_SCHEMA, **dict.fromkeys(columns_from(Origin.GATHERING)) | same)
+        whole = whole.with_values(RUN_SCHEMA, **dict.fromkeys(columns_from(ColumnOrigin.GATHERING)) | same)
         return with_first_versions(whole, self.index.versions.first)
 
     def unfinished(self, experiments: Iterable[ExperimentPlan]) -> dict[str, RunList]:
         """Return the runs that `blocks` has found no row for, by experiment."""
         return {experiment.name: self._unfinished[experiment.name] for experiment in experiments}
+
+
+def with_improvements(block: Block) -> Block:
+    """Give the series `improvements` to runs that serve an experiment with `max_seconds` but were not timed.
+
+    The points are estimated from each run's trace. Without a usable trace, only its result is known.
+    """
+    seconds, energy = block.columns["cpu_seconds"], block.columns["best_energy"]
+    is_missing = (block.lengths(IMPROVEMENTS) == 0) & ~np.isnan(energy)
+    if not is_missing.any():
+        return block
+    # Decimation takes an unknown share of the time, and no steps.
+    is_traced = is_missing & (block.lengths("trace") > 0) & (block.lengths("decimation") == 0)
+    rows = np.flatnonzero(is_missing & ~is_traced)
+    parts = [(rows, seconds[rows], energy[rows])]
+    if is_traced.any():
+        offsets, trace = block.series["trace"]
+        lengths = block.lengths("trace")[is_traced]
+        rows, samples = np.flatnonzero(is_traced).repeat(lengths), ranges(offsets[:-1][is_traced], lengths)
+        lasts, best = offsets[1:][rows] - 1, trace["best_energy"]
+        falls = (samples == offsets[rows]) | (best[samples] < best[samples - 1])
+        rows, samples, lasts = rows[falls], samples[falls], lasts[falls]
+        moments = estimated_seconds(trace["step"][samples], trace["step"][lasts], seconds[rows])
+        parts.append((rows, moments, np.where(best[samples] == best[lasts], energy[rows], best[samples])))
+    if timed := block.series.get(IMPROVEMENTS):
+        rows = np.arange(len(block)).repeat(block.lengths(IMPROVEMENTS))
+        parts.append((rows, timed.arrays["seconds"], timed.arrays["best_energy"]))
+    rows, *columns = map(np.concatenate, zip(*parts, strict=True))
+    points = np.rec.fromarrays(columns, POINT)[np.argsort(rows, kind="stable")]
+    series = Ragged.of(np.bincount(rows, minlength=len(block)), as_series(points))
+    is_estimated = block.columns["times_estimated"] | (is_traced & (block.columns["steps"] > 0))
+    return Block(block.columns | {"times_estimated": is_estimated}, block.series | {IMPROVEMENTS: series})

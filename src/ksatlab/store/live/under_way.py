@@ -24,8 +24,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.protocols.columns import PAUSED, RUN_SCHEMA, STATE
 from ksatlab.store.format.hdf5 import open_file
 from ksatlab.store.format.instance_files import formula_of, instance_table
-from ksatlab.store.format.records import planned_columns
-from ksatlab.store.format.run_files import KINDS, run_table
+from ksatlab.store.format.run_files import KINDS, planned_columns, run_table
 from ksatlab.store.format.table import write_table
 from ksatlab.store.format.upgrade import pending_blocks, with_trace_of_state
 from ksatlab.store.live.collect import PartMerged

@@ -44,7 +44,7 @@ _PROGRESS = np.dtype(
         ("run", "i8"),  # This is the number of the run in the state.
         ("start", "i8"),
         ("recorded", "i8"),  # So many runs are over. If that includes `run`, the kernel begins the next.
-        ("samples", "i8"),  # So many rows of `Block.trace` are filled.
+        ("samples", "i8"),  # So many rows of `Buffers.trace` are filled.
         ("max_steps", "i8"),
         ("step_limit", "i8"),  # At this step the rule ends by itself.
         ("first_stop", "i8"),  # If a run that the kernel begins gets this far, the kernel returns.
@@ -60,7 +60,7 @@ _PROGRESS = np.dtype(
 _STEP_KEY, _DRAW_KEY = list_prefix("steps"), list_prefix("draws")
 
 
-class Block(NamedTuple):
+class Buffers(NamedTuple):
     at: Record
     # These are the keys of each run's two random streams.
     step_keys: Array
@@ -78,7 +78,7 @@ class Block(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """What the runs of a block claim. `Block` explains the arrays."""
+    """What the runs of a block claim. `Buffers` explains the arrays."""
 
     results: Array
     trace: Array
@@ -94,11 +94,11 @@ _ONE_FORMULA = np.zeros(1, np.int64)
 NO_RESULTS = np.empty(0, RESULT), np.empty(0, TRACE), np.empty((0, 0), bool), np.empty((0, 0), np.uint8)
 
 
-def new_block(seeds: Sequence[int], weights: Weights) -> Block:
+def new_block(seeds: Sequence[int], weights: Weights) -> Buffers:
     at = new_record(_PROGRESS)
     at["cost_unit"], at["hard_weight"], at["offset"] = weights.cost_unit, weights.hard_weight, weights.offset
     at["next_reading"] = timing.NEVER
-    return Block(at, *stream_keys(seeds), _ONE_FORMULA, NO_RESETS, timing.NO_POINTS, *NO_RESULTS)
+    return Buffers(at, *stream_keys(seeds), _ONE_FORMULA, NO_RESETS, timing.NO_POINTS, *NO_RESULTS)
 
 
 def stream_keys(seeds: Sequence[int]) -> tuple[Array, Array]:
@@ -130,7 +130,7 @@ def address_of(array: Array) -> int:
 
 
 def resets_of(used: Any, fresh: Any) -> Array:
-    """Return `Block.resets` for two tuples of the same form. The caller keeps both alive.
+    """Return `Buffers.resets` for two tuples of the same form. The caller keeps both alive.
 
     An array of `fresh` that is larger than its counterpart has a row for each formula.
     """
@@ -159,7 +159,7 @@ def for_stack(s: State, layout: Layout, stack: Stack) -> tuple[State, tuple[Arra
 
 
 @inline
-def begin_next_run(block: Block) -> None:
+def begin_next_run(block: Buffers) -> None:
     at, resets = block.at, block.resets
     at.run, at.start, at.seconds = at.recorded, BLANK, 0.0
     reset_timing(at)
@@ -168,13 +168,13 @@ def begin_next_run(block: Block) -> None:
 
 
 @kernel
-def read_clock(now: Record, block: Block) -> None:
+def read_clock(now: Record, block: Buffers) -> None:
     _take_time(now, block)
     plan_reading(now.step, block.at)
 
 
 @inline
-def _take_time(now: Record, block: Block) -> None:
+def _take_time(now: Record, block: Buffers) -> None:
     at = block.at
     charge(at)
     if len(block.improvements):
@@ -183,7 +183,7 @@ def _take_time(now: Record, block: Block) -> None:
 
 
 @kernel
-def end_slice(now: Record, trace: Array, best: Array, block: Block) -> bool:
+def end_slice(now: Record, trace: Array, best: Array, block: Buffers) -> bool:
     """Charge the run for its time, and record it if it is over. Return whether the kernel should begin the next.
 
     It should not after a run that was cut off, because the state of that run has yet to be saved.
@@ -199,7 +199,7 @@ def end_slice(now: Record, trace: Array, best: Array, block: Block) -> bool:
 
 
 @kernel
-def record(now: Record, trace: Array, best: Array, block: Block) -> None:
+def record(now: Record, trace: Array, best: Array, block: Buffers) -> None:
     """Append the result so far. Its trace ends with the current step, whether or not that is a sample."""
     at = block.at
     earlier = now.samples - (trace[now.samples - 1].step == now.step)
@@ -227,7 +227,7 @@ def copy_sample(now: Record, row: Record) -> None:
 
 
 @inline
-def _append_sample(sample: Record, block: Block) -> None:
+def _append_sample(sample: Record, block: Buffers) -> None:
     at = block.at
     row = block.trace[at.samples]
     row.step, row.flips, row.chain_starts = sample.step, sample.flips, sample.chain_starts

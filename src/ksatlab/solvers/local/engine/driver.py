@@ -7,7 +7,7 @@ from ksatlab.formula.occurrences import variable_of
 from ksatlab.solvers.local.engine.blocks import (
     BLANK,
     READY,
-    Block,
+    Buffers,
     begin_next_run,
     copy_sample,
     end_slice,
@@ -50,7 +50,7 @@ def observe(s: State, is_new_try: bool) -> None:
     """This placeholder is replaced by a probe."""
 
 
-def search(state: State, p: Record, stop: int, is_new: bool, block: Block) -> None:
+def search(state: State, p: Record, stop: int, is_new: bool, block: Buffers) -> None:
     """Search until step `stop`, or until no clause is violated. Then go on to the block's next run, if it has one.
 
     This is the template of all search kernels.

@@ -55,7 +55,7 @@ Observer = Callable[[State, bool], None]
 @functools.cache
 def _kernel(
     name: str, rule: MoveRule, observe: Observer = driver.observe
-) -> Callable[[State, Record, int, bool, blocks.Block], None]:
+) -> Callable[[State, Record, int, bool, blocks.Buffers], None]:
     if observe is not driver.observe:
         name += "_observed"
     pieces: dict[str, Any] = {
@@ -222,7 +222,7 @@ class LocalSearch:
         points = self._block.improvements
         if len(points):
             points = _with_room(points[: at["points"]], count + timing.SPARE_POINTS)
-        self._block = block = blocks.Block(at, keys[0], keys[1], stack.which, resets, points, *room)
+        self._block = block = blocks.Buffers(at, keys[0], keys[1], stack.which, resets, points, *room)
         at["max_steps"], at["step_limit"], at["max_seconds"] = max_steps, self._step_limit, max_seconds
         at["deadline"] = deadline = at["clock"] + SLICE_SECONDS
         if self.own_fields:
@@ -239,7 +239,7 @@ class LocalSearch:
         if len(points):
             points = _with_room(points[at["first_point"] : at["points"]], timing.SPARE_POINTS)
             at["first_point"], at["points"] = 0, at["points"] - at["first_point"]
-        self._block = blocks.Block(*block[:5], points, *blocks.NO_RESULTS)
+        self._block = blocks.Buffers(*block[:5], points, *blocks.NO_RESULTS)
         if at["run"] < done < count:
             at["first_stop"] = 0
             self._kernel(self.state, self.p, 0, False, self._block)
@@ -339,7 +339,7 @@ class LocalSearch:
     def outcome(self) -> Outcome:
         s = self.state
         room = blocks.room_for(1, len(s.trace), s.n, 0)
-        block = blocks.Block(self._block.at.copy(), *self._block[1:6], *room)
+        block = blocks.Buffers(self._block.at.copy(), *self._block[1:6], *room)
         block.at["recorded"] = block.at["samples"] = 0
         blocks.record(s.now, s.trace, s.best, block)
         trace = block.trace[: block.at["samples"]]

@@ -15,7 +15,7 @@ from ksatlab.solvers.local.engine.rule import MoveRule
 from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State
 
-_RESOLUTION = 1e9  # Weights have mean 1, and finer differences than this are rounding errors.
+_RESOLUTION = 1e9  # Memory have mean 1, and finer differences than this are rounding errors.
 _LIGHTEST = 1e-6
 
 
@@ -73,7 +73,7 @@ def _flood(s: State, p: Record, factor: float) -> None:
         weight[clause] = max(new * scale, _LIGHTEST)
 
 
-class Weights(NamedTuple):
+class Memory(NamedTuple):
     weight: Array
 
 
@@ -88,7 +88,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=_begin_try,
-        memory=lambda params, formula: Weights(np.ones(formula.m)),
+        memory=lambda params, formula: Memory(np.ones(formula.m)),
         kept=("weight",),
         step_kind="flip or reweighing",
     ),

@@ -1,18 +1,20 @@
-"""What any finding must point out: runs that violate hard clauses, and runs that beat a best known cost."""
+"""What any finding must point out: violated hard clauses, costs below the best known, and mixed CPU models."""
 
 import pandas as pd
 
 from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.grouping import groups, select
+from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.plurals import agreeing, format_count
+from ksatlab.protocols.columns import CPU_SEPARATOR
 from ksatlab.solvers.registry import FOR_HARD_CLAUSES
 
 _ROUNDING = 1e-9  # Sums of real weights differ by this share with the order of their terms.
 _EXACT_BELOW = 2**53
 
 
-def caveats(runs: Runs) -> list[str]:
+def cost_caveats(runs: Runs) -> list[str]:
     """Return the sentences for an experiment whose runs are all done."""
     notes, frame = [], runs.done
     if frame["hard_violated"].notna().any():
@@ -91,3 +93,17 @@ def describe_new_best(table: pd.DataFrame) -> list[str]:
         if cases
         else []
     )
+
+
+def cpu_caveats(runs: Runs, finding: Finding) -> list[str]:
+    """Return the caveat if the finding rests on seconds: it measures cost in them, or a clock limited the runs."""
+    frame = runs.frame
+    if not finding.in_seconds and not (frame["is_timed"] | frame["out_of_time"]).any():
+        return []
+    if len(counts := runs.cpu_counts) < 2:
+        return []
+    models = format_list(f"{model} ({format_count(count, 'run')})" for model, count in counts.items())
+    text = f"Warning: these results mix {len(counts)} CPU models, whose seconds are not comparable: {models}."
+    if moved := sum(count for name, count in runs.cpus.value_counts().items() if CPU_SEPARATOR in name):
+        text += f" {format_count(moved, 'run')} {agreeing(moved, 'was', 'were')} computed on more than one."
+    return [text]
