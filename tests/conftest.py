@@ -5,6 +5,7 @@ from ksatlab.base.machine import relax_garbage_collector
 from tests import support
 
 relax_garbage_collector()
+pytest.register_assert_rewrite("tests.histories")
 
 settings.register_profile(
     "seeded",

@@ -66,7 +66,10 @@ def digests(folder):
                     for name, value in row.columns.items()
                     if name not in (*MACHINE_DEPENDENT, *OF_FORMAT_3)
                 }
-                columns["details"] = json.loads(columns["details"] or "{}")
+                exact = row.columns["exact_energy"]  # Format 2 had no other details of these runs.
+                columns["details"] = (
+                    {"best_energy": int(exact)} if exact else json.loads(columns["details"] or "{}")
+                )
                 series = row.series | ({STATE: unpack_state(row)} if STATE in row.series else {})
                 arrays = [
                     (name, key, array.dtype.str, array.shape, array.tobytes())

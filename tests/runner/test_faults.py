@@ -19,6 +19,7 @@ from tests.support import (
     command,
     contents,
     experiment,
+    gated_solver,
     on_a_small_disk,
     run_here,
     running,
@@ -49,23 +50,24 @@ VICTIMS = {
 @pytest.mark.system
 def test_kills_at_random_moments_change_nothing(tmp_path):
     long = experiment(instances=UNSATISFIABLE | {"count": 6}, max_steps=30_000_000)
-    study = write_study(tmp_path, {"long": long, "short": experiment(repeats=5)}, checkpoint_every="0.3s")
+    experiments = {"long": long, "short": experiment(repeats=5)}
+    # The study waits for this program's gate, so it cannot end before all victims are killed.
+    gated = {"gated": experiment(instances=UNSATISFIABLE | {"count": 1}, solvers=[gated_solver(tmp_path)])}
+    study = write_study(tmp_path, experiments | gated, checkpoint_every="0.3s")
     folder, draw = ResultsFolder(tmp_path / "out"), random.Random(1)
     for victim in ("rank", "snakemake", "command", "job", "everything"):
-        with running(study, folder.root) as process:
-            wait_until(
-                lambda: process.poll() is not None or [j for j in live_jobs(folder) if _is_under(j, process)]
-            )
+        with running(study, folder.root, cores=3) as process:
+            wait_until(lambda: [job for job in live_jobs(folder) if _is_under(job, process)])
             time.sleep(draw.uniform(0.2, 1.2))
-            if process.poll() is not None:
-                break
             targets = descendants(process, VICTIMS.get(victim, bool)) if victim != "command" else []
             targets = targets[-1:] if victim in VICTIMS else [psutil.Process(process.pid), *targets]
-            for target in targets:
+            assert targets and process.poll() is None, f"there was no {victim} to kill"
+            targets[0].kill()
+            for target in targets[1:]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     target.kill()
-            assert process.wait(100) != 0 or not targets
-    assert victim != "rank", "the study ended before any kill"
+            assert process.wait(100) != 0
+    (tmp_path / "gate").touch()
     command("run", study, "--out", folder.root)
     run_here(study, tmp_path / "fresh")
     assert contents(folder.root) == contents(tmp_path / "fresh")

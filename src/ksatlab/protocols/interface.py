@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ksatlab.base.errors import InputError
-from ksatlab.base.hashing import digest
+from ksatlab.base.hashing import canonical, digest
 from ksatlab.base.parameters import KEYED_AS, Parameter
 from ksatlab.base.types import Code, Params, Reads
 from ksatlab.solvers.interface import RunningSearch, Setup, Solver
@@ -83,6 +83,12 @@ class Setting:
         }
         params = {name: value for name, value in self.params.items() if name != KEYED_AS}
         return fields | {"params": params | self.params.get(KEYED_AS, {})}
+
+    @property
+    def plugin_use(self) -> str:
+        """Settings with the same use read the same files, as far as we can tell: they differ only in numbers."""
+        texts = {name: value for name, value in self.params.items() if isinstance(value, str | list | dict)}
+        return canonical([self.solver, self.revision, texts])
 
     def key_fields(self) -> Params:
         """Return the fields that enter a run's key: those that determine the trajectory, and any probes."""

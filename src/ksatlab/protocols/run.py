@@ -11,7 +11,6 @@ import numpy as np
 
 from ksatlab.base.clock import cpu_time
 from ksatlab.base.errors import KsatlabError
-from ksatlab.base.hashing import canonical
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.rows import Block
 from ksatlab.base.types import Array, Reads, Series
@@ -77,13 +76,7 @@ class Run:
         should_stop: Callable[[], bool] | None = None,
     ) -> None:
         folder = Path(setting.folder)
-        # Settings that differ in a text may read different files.
-        texts = {
-            name: value for name, value in setting.params.items() if isinstance(value, str | list | dict)
-        }
-        self._plugin = setting.plugin and load_plugin(
-            Path(setting.plugin), folder, canonical([setting.solver, texts])
-        )
+        self._plugin = setting.plugin and load_plugin(Path(setting.plugin), folder, setting.plugin_use)
         solver, protocol = find_solver(setting.solver), find_protocol(setting.protocol)
         if (solver.revision, protocol.revision) != (setting.revision, setting.protocol_revision):
             raise KsatlabError(

@@ -1,23 +1,29 @@
 """Says which of the user's files have changed, and what is computed again for that."""
 
+import contextlib
+import copy
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.parameters import HASHES
 from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.base.types import Code
 from ksatlab.protocols.results import from_json_cell
-from ksatlab.store.format.instance_files import stored_reads
+from ksatlab.protocols.run import Run
+from ksatlab.store.format.instance_files import build_formula, stored_reads
 from ksatlab.store.live.analysis_outputs import stored_outputs
 from ksatlab.store.live.index import NONE, StoreIndex
+from ksatlab.store.live.versions import is_unlisted, plugin_uses
 from ksatlab.study.ensembles import Instance
 from ksatlab.study.plan import Plan, PluginFunction
 from ksatlab.study.runs import Entry, RunKind, RunList
 
 _MAX_NAMES = 5
+_TRIAL_SECONDS, _MAX_TRIAL_SECONDS = 0.5, 30  # A trial takes the longer time only to reach its first step.
 
 
 def outdated_ensembles(plan: Plan, index: StoreIndex) -> dict[Path, list[str]]:
@@ -26,7 +32,7 @@ def outdated_ensembles(plan: Plan, index: StoreIndex) -> dict[Path, list[str]]:
     for ensemble in plan.ensembles():
         if ensemble.reads and (path := index.folder.ensemble(ensemble.name)).exists():
             index.versions.meet(reads := stored_reads(path))
-            found[path] = index.versions.changed(reads, ensemble.reads)
+            found[path] = index.versions.changed(reads, ensemble.reads, [str(ensemble.kinds[0].recipe)])
     return {path: files for path, files in found.items() if files}
 
 
@@ -71,7 +77,9 @@ def describe_runs(missing: RunList, last: Plan | None, plan: Plan, index: StoreI
     for (kind, read), count in Counter(
         zip(runs.kind[is_stored], index.read[latest[is_stored]], strict=True)
     ).items():
-        files = index.versions.changed(index.reads[read], runs.kinds[kind].reads)
+        files = index.versions.changed(
+            index.reads[read], runs.kinds[kind].reads, plugin_uses(runs.kinds[kind])
+        )
         counts[runs.kinds[kind].entry.label, tuple(files)] += count
 
     # A file in the key has given the runs other keys, so look for the runs that the last plan had in their place.
@@ -119,3 +127,26 @@ def _unhashed(entry: Entry) -> str:
 
 def _unrevised(family: str, model: Instance) -> object:
     return family, model.k, model.n, model.m, model.max_weight
+
+
+def observe_unlisted(plan: Plan, index: StoreIndex) -> None:
+    """Let the folder see the files on which its results of an earlier format rest, so that it notices the next edit.
+
+    Those results do not list them. So each plugin's solver and ensemble is tried once, on its smallest formula.
+    """
+    owners = {owner for reads in index.reads if is_unlisted(reads) for owner in reads}
+    kinds = [kind for each in plan.experiments for kind in each.runs().kinds] if owners else []
+    for kind in sorted(kinds, key=lambda kind: kind.instance.literal_count):
+        setting, instance, versions = kind.entry.setting, kind.run(0, 0).instance, index.versions
+        # A plugin that fails here must not keep its stored runs from being shown.
+        with contextlib.suppress(Exception):
+            if owners & kind.ensemble_reads.keys() and not versions.is_tried(str(instance.recipe)):
+                build_formula(instance, reads := copy.deepcopy(kind.ensemble_reads))
+                versions.note_trial(str(instance.recipe), reads)
+            if setting.plugin and owners & setting.reads.keys() and not versions.is_tried(setting.plugin_use):
+                run = Run(build_formula(instance), setting, 0, max_seconds=_MAX_TRIAL_SECONDS)
+                while not run.advance(NO_LIMIT) and (
+                    not run.search.steps or run.cpu_seconds < _TRIAL_SECONDS
+                ):
+                    pass
+                versions.note_trial(setting.plugin_use, run.reads)

@@ -255,6 +255,8 @@ def upgraded_plan(content: Params, version: int) -> Plan:
                 each["max_steps_per_n"] = int(each["max_steps_per_n"])
             for entry in each["entries"]:
                 _upgrade_entry(entry, each.get("max_seconds"))
+    for entry in (entry for each in content.get("screening", ()) for entry in each["entries"]):
+        _upgrade_entry(entry, None)
     plan = Plan.from_content(content)
     return replace(plan, experiments=tuple(map(_with_new_race_ids, plan.experiments)))
 

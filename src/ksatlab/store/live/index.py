@@ -16,7 +16,7 @@ from ksatlab.store.format.run_files import KINDS, run_table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.integrity import StoreCheck, distrust
 from ksatlab.store.live.reuse import Extent, read_extents
-from ksatlab.store.live.versions import Versions
+from ksatlab.store.live.versions import Versions, plugin_uses
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex, keys_of, keys_to_hex
 from ksatlab.study.plan import Plan
 from ksatlab.study.runs import Cutoff, RunList
@@ -151,7 +151,7 @@ class StoreIndex:
             for version, pairs in grouped(versions):
                 kind, read = divmod(version, len(self.reads))
                 is_same_code[with_code[pairs]] = not self.versions.changed(
-                    self.reads[read], runs.kinds[kind].reads
+                    self.reads[read], runs.kinds[kind].reads, plugin_uses(runs.kinds[kind])
                 )
             yield Matches(run + part.start, entry, self.extents.take(entry), matched.cutoffs(), is_same_code)
 

@@ -9,11 +9,12 @@ that its results folder saw first.
 
 import contextlib
 import json
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
 from ksatlab.base.files import write_text
-from ksatlab.base.hashing import canonical, short_sha256
+from ksatlab.base.hashing import canonical, digest, short_sha256
 from ksatlab.base.rows import Block, mapped
 from ksatlab.base.types import Code, Reads
 from ksatlab.solvers.user.reads import version_of
@@ -21,7 +22,14 @@ from ksatlab.store.format.sources import Source, read_stored_sources
 from ksatlab.store.format.upgrade import UNLISTED
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.study.plan import Plan, PluginFiles
-from ksatlab.study.runs import joined_reads
+from ksatlab.study.runs import RunKind, joined_reads
+
+_TRIAL = "trial "
+
+
+def _trial_name(use: str) -> str:
+    """It stands among the owners of the first versions."""
+    return _TRIAL + digest(use)
 
 
 def is_unlisted(reads: Reads) -> bool:
@@ -105,14 +113,35 @@ class Versions:
                         recorded = code.get(name) or self.first[owner][name]
                         now[name] = version_of(plugin.places.path_of(name)) if self._planned else recorded
 
-    def changed(self, reads: Reads, planned: Reads) -> list[str]:
-        """Return the files that keep a stored result from counting. It must have read all that is `planned`."""
+    def is_tried(self, use: str) -> bool:
+        return _trial_name(use) in self.first
+
+    def note_trial(self, use: str, reads: Reads) -> None:
+        """Take note of what a plugin's solver or ensemble has read when it was tried in that use."""
+        self.meet(reads)
+        self.first[_trial_name(use)] = {
+            name: version for code in reads.values() for name, version in code.items()
+        }
+
+    def _read_only_by_others(self, uses: Collection[str]) -> set[str]:
+        own = {name for use in uses for name in self.first.get(_trial_name(use), ())}
+        tried = {name for owner, code in self.first.items() if owner.startswith(_TRIAL) for name in code}
+        return tried - own if uses and all(map(self.is_tried, uses)) else set()
+
+    def changed(self, reads: Reads, planned: Reads, uses: Collection[str] = ()) -> list[str]:
+        """Return the files that keep a stored result from counting. It must have read all that is `planned`.
+
+        `uses` are those of the plugins' functions on which it rests.
+        """
         names = []
         for owner, needed in planned.items():
             recorded = reads.get(owner, {})
             if is_unlisted(reads):
                 self.meet({owner: needed})
-                recorded = self.first.get(owner, {}) | recorded
+                foreign = self._read_only_by_others(uses) - needed.keys()
+                recorded = {
+                    name: v for name, v in self.first.get(owner, {}).items() if name not in foreign
+                } | recorded
             plugin = self._plugins.get(owner)
             now = (self._now.get(plugin.path, plugin.files) if plugin else {}) | needed
             names += [name for name in needed if name not in recorded]
@@ -130,7 +159,9 @@ class Versions:
     def save(self) -> None:
         """Call this before the stored plugins are replaced."""
         text, path = (
-            canonical({owner: code for owner, code in self.first.items() if code}),
+            canonical(
+                {owner: code for owner, code in self.first.items() if code or owner.startswith(_TRIAL)}
+            ),
             self._folder.first_versions,
         )
         if text != (path.read_text() if path.exists() else "{}"):
@@ -141,3 +172,8 @@ def edited_files(plugin: PluginFiles) -> list[str]:
     """Return the files of a stored plan's plugin that differ on disk."""
     places = plugin.places
     return [name for name, version in plugin.files.items() if version_of(places.path_of(name)) != version]
+
+
+def plugin_uses(kind: RunKind) -> list[str]:
+    uses = [kind.entry.setting.plugin_use] if kind.entry.setting.plugin else []
+    return [*uses, str(kind.instance.recipe)] if kind.ensemble_reads else uses
