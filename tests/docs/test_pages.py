@@ -15,7 +15,7 @@ from tests.sandbox import sandbox
 from tests.support import ROOT, code_blocks, exported, write_study
 
 PATH = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-PAGES = ["README.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").glob("*.md")))]
+PAGES = ["README.md", "CHANGELOG.md", *(f"docs/{path.name}" for path in sorted((ROOT / "docs").glob("*.md")))]
 
 
 def in_jupyter(cells, folder):

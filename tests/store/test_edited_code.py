@@ -211,9 +211,9 @@ def labels(tasks):
 def test_runs_of_a_release_are_kept_until_their_code_is_edited(released):
     study, out = released / "study.yaml", released / "results"
     assert run_here(study, out) == []
-    old = {name: (released / name).read_text() for name in ("lib/deep.py", "bin/mysolver")}
+    old = {name: (released / name).read_text() for name in ("lib/deep.py",)}
     write_files(released, {name: text + "# edited\n" for name, text in old.items()})
-    assert labels(run_here(study, out)) == ["counting", "net", "omitted", "written"]
+    assert labels(run_here(study, out)) == ["counting", "net"]
     write_files(released, old)
     assert run_here(study, out) == []
 

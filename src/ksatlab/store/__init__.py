@@ -8,7 +8,6 @@ Each layer imports only from those below it.
                               and replays runs
     export, frames            give the runs as CSV and as a DataFrame
     results                   reads a results folder, a runs.h5 or an archive through one interface
-    user_columns              names the columns of a user's solvers and measures
     live                      keeps the store of a results folder, which jobs add to while a study runs
     format                    defines sealed HDF5 files, the tables in them, and runs and instances as rows
 
@@ -47,7 +46,7 @@ Each guarantee names the module that upholds it.
    (`format.instance_files`).
 
 7. A stored run is reused if it has the planned run's key, and a fresh run with the planned cutoff could have given
-   the same result (`live.reuse`), and the user's code is unchanged (`live.code_versions`). Otherwise the run resumes
+   the same result (`live.reuse`), and the user's files are unchanged (`live.versions`). Otherwise the run resumes
    from the furthest stored state within that cutoff, if there is one (`live.index`) and loading it is quicker than
    computing it (`runner.job.backlog`). A failed run is never reused.
 
@@ -57,8 +56,8 @@ Each guarantee names the module that upholds it.
 9. A merge adds nothing if two runs with one key and one version of the code disagree, and it never changes its
    sources (`archives.merge`).
 
-10. Files of every released format version are read as they are, with no upgrade step (`format.run_files`,
-    `format.instance_files`, `study.plan`). A file of a newer version is refused (`format.hdf5.check_version`).
+10. Files of every released format version are upgraded as they are read, and are not changed
+    (`format.upgrade`). A file of a newer version is refused (`format.hdf5.check_version`).
     tests/fixtures holds folders and archives that earlier releases wrote.
 
 11. Reading, describing, verifying, merging and restoring never execute a stored plugin (`live.plugin_sources`).
