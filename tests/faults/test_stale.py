@@ -7,10 +7,12 @@ import pytest
 
 import ksatlab
 from ksatlab.cli import results as commands
+from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.runner.control import maintenance, pending_work
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.live.folder import ResultsFolder
+from ksatlab.store.results import ResultFiles
 from ksatlab.study.fields import Section
 from tests.histories import assert_alike
 from tests.support import command, experiment, exported, run_here, slow_except, write_files, write_study
@@ -307,3 +309,9 @@ def pattern(formula, values):
     assert [row["run"] for row in pd.read_csv(tmp_path / "one/index.csv").to_dict("records")] == [
         tagged["run"].iloc[0]
     ]
+
+
+def test_a_new_column_is_empty_in_files_that_were_written_before_it(tmp_path, monkeypatch):
+    run_here(write_study(tmp_path), tmp_path / "out")
+    monkeypatch.setitem(RUN_SCHEMA, "restarts", int)
+    assert [row.columns["restarts"] for row in ResultFiles(tmp_path / "out").rows()] == [None] * 4

@@ -58,13 +58,12 @@ _IN_DETAILS: dict[str, Callable[[Params], Any]] = {
 
 def open_table(file: h5py.File, name: str, schema: Schema) -> Table:
     """Open a table of a file of any format."""
-    if file.attrs["format_version"] == FORMAT_VERSION:
-        return Table(file, name, schema)
-    return (_OldRuns if schema is RUN_SCHEMA else _OldTable)(file, name, schema)
+    is_old = file.attrs["format_version"] < FORMAT_VERSION
+    return (_OldRuns if is_old and schema is RUN_SCHEMA else _GrowingTable)(file, name, schema)
 
 
-class _OldTable(Table):
-    """A column that the file lacks is empty."""
+class _GrowingTable(Table):
+    """A column that was declared after the file was written is empty."""
 
     def _array(self, name: str, first: int, end: int) -> Array:
         if name.encode() in self._group:
@@ -72,7 +71,7 @@ class _OldTable(Table):
         return repeated(None, self._schema[name], end - first)
 
 
-class _OldRuns(_OldTable):
+class _OldRuns(_GrowingTable):
     """A method `_column_NAME` gives that column from the columns as they are stored."""
 
     def _array(self, name: str, first: int, end: int) -> Array:
