@@ -315,3 +315,22 @@ def test_a_new_column_is_empty_in_files_that_were_written_before_it(tmp_path, mo
     run_here(write_study(tmp_path), tmp_path / "out")
     monkeypatch.setitem(RUN_SCHEMA, "restarts", int)
     assert [row.columns["restarts"] for row in ResultFiles(tmp_path / "out").rows()] == [None] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["main/runs.h5", "main/tables/summary.csv", "report.html"])
+def test_a_target_that_exists_is_made_again_after_an_edit(tmp_path, target):
+    out = tmp_path / "out"
+    run_here(write_study(tmp_path), out, draw=True)
+    before = (out / target).read_bytes()
+    command(
+        "run",
+        write_study(tmp_path, {"main": experiment(repeats=2)}),
+        "--out",
+        out,
+        "--cores",
+        1,
+        "--",
+        target,
+    )
+    assert len(exported(out / "main/runs.h5")) == 8 and (out / target).read_bytes() != before

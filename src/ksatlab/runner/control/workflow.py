@@ -145,6 +145,8 @@ class StudyWorkflow:
             self._begin()
         with errors_that_stop_snakemake():
             if not self._is_plain:
+                if not self.is_in_job:
+                    self._force(self._withdrawn_stamps(self.folder.read_plan()))
                 return PendingWork.read(self.folder)
             for stage in STAGES if self._workflow.is_module else ():
                 if files := self._inputs.made(stage):
@@ -200,14 +202,20 @@ class StudyWorkflow:
             _, pending = prepare(folder, plan, JobPolicy(self._lock.session, site, is_single=True), _tell)
             pending.write(folder)  # Under SLURM, each job reads the Snakefile again.
             workflow.look_at_files_again()  # An earlier study's outputs may have been removed.
-            stale = [stamp for stamp in folder.stamps(plan) if not stamp.exists()]
+            stale = self._withdrawn_stamps(plan)
         if not generation_needs_a_job(plan):
             workflow.make_locally(self._snakemake_name(folder.stamp(GENERATE)))
         for note in pending.notes:
             _tell(note)
-        # Snakemake would not look for a step's stamp where only that step's other output is asked for.
-        workflow.force(map(self._snakemake_name, stale))
+        self._force(stale)
         return pending
+
+    def _withdrawn_stamps(self, plan: Plan) -> list[Path]:
+        return [stamp for stamp in self.folder.stamps(plan) if not stamp.exists()]
+
+    def _force(self, stamps: list[Path]) -> None:
+        """Snakemake would not look for a step's stamp where only that step's other output is asked for."""
+        self._workflow.force(map(self._snakemake_name, stamps))
 
     def _snakemake_name(self, path: Path) -> str:
         return self._workflow.moved(self.path(str(path.relative_to(self.folder.root))))
