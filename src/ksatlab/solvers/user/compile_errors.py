@@ -24,16 +24,11 @@ _SHORT_TYPES = {
     r"type\(CPUDispatcher\(<function (\w+) .*?>\)\)": r"the function \1",
     r"\.* Raised from .*": "",
 }
-_ARGUMENTS = r"missing a required argument|too many positional arguments|unexpected keyword argument"
 _NO_ALLOCATION = (
     "a rule cannot make lists, arrays or text; keep what it needs in per_variable or per_clause state"
 )
 _CAUSES = {
     r"NRT|nrt|>>> (zeros|ones|empty|full|array|arange|sorted)\(.{0,40}\)": _NO_ALLOCATION,
-    r"IMPORT_NAME": "a rule cannot import; do so at the top of the file",
-    r"STORE_GLOBAL": "a rule cannot change a global; declare a scalar",
-    r"yield in a closure": "compiled code has no generator expressions; write a loop",
-    r"Cannot resolve setattr: \(State": "s cannot be assigned to; declare a scalar, and keep the value in p",
     r">>> ([gs]etitem\((array|Record).*|range\(.*)float": "an index is a float; use // or int()",
 }
 
@@ -81,7 +76,7 @@ def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
         return _Mistake(
             _undefined(name, known), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name)
         )
-    if match := re.search(r"No definition for lowering Memory.*\)\.(\w+) = ", text):
+    if match := re.search(r"No definition for lowering DeclaredState.*\)\.(\w+) = ", text):
         name = match[1]
         cause = f"s.memory.{name} cannot be assigned to; change its elements, as in s.memory.{name}[:] = 0"
         return _Mistake(cause, lambda _, at: (at.opname, at.argval) == ("STORE_ATTR", name))
@@ -96,12 +91,9 @@ def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
             _unknown_field(name, "p", known),
             lambda before, at: at.argval == name and "ATTR" in at.opname and before.argval != "memory",
         )
-    if match := re.search(r"(?:Field|attribute) '(\w+)'.*?\b(record|Record|State|Memory)", text):
-        return _Mistake(
-            _unknown_field(match[1], {"State": "s", "Memory": "s.memory"}.get(match[2], "p"), known)
-        )
-    if "(context manager)" in text:
-        return _Mistake("compiled code has no `with`", lambda _, at: at.opname == "BEFORE_WITH")
+    if match := re.search(r"(?:Field|attribute) '(\w+)'.*?\b(record|Record|State|DeclaredState)", text):
+        owner = {"State": "s", "DeclaredState": "s.memory"}.get(match[2], "p")
+        return _Mistake(_unknown_field(match[1], owner, known))
     return None
 
 
@@ -125,8 +117,6 @@ def _spelling_hint(name: str, known: list[str]) -> str:
 
 
 def _type_mistake(text: str) -> str:
-    if match := re.search(r"Untyped global name '(\w+)'", text):
-        return f"{match[1]} cannot be used in compiled code, which takes numbers, tuples, arrays and functions of those"
     callees = re.findall(r"resolving callee type: type\(CPUDispatcher\(<function (\w+)", text)
     if public_callees := [name for name in callees if hasattr(moves, name) and not name.startswith("_")]:
         function = getattr(moves, public_callees[-1]).py_func
@@ -135,12 +125,8 @@ def _type_mistake(text: str) -> str:
         return f"{public_callees[-1]} takes ({', '.join(inspect.signature(function).parameters)}){hint}"
     if "callee type: Function(<class 'str'>)" in text:  # numba lists why each of its overloads fails
         return _NO_ALLOCATION
-    if match := re.search(rf"({_ARGUMENTS})[: ]*('\w+')?", text):
-        return f"the arguments of a call do not fit: {match[0]}"
     if cause := next((cause for pattern, cause in _CAUSES.items() if re.search(pattern, text)), None):
         return cause
-    if match := re.search(r"Cannot unify (.+) and (.+?) for '(\w+)", text):
-        return f"{match[3]} is given values of two types, {_short(match[1])} and {_short(match[2])}"
     if match := re.search(r">>> (\w+)\((.*)\)", text):
         return f"{match[1].replace('getitem', 'indexing')} does not work on ({_short(match[2])})"
     if match := re.search(r"getiter with parameters \((.*)\)", text):
