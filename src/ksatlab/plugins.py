@@ -18,13 +18,14 @@ from collections.abc import Callable
 from typing import Any
 
 from ksatlab.measures.recount import recount
+from ksatlab.solvers.local.engine.focus import violated_clause
+from ksatlab.solvers.local.engine.moves import below, uniform, violated_count
 from ksatlab.solvers.user.ensembles import UserEnsemble
 from ksatlab.solvers.user.generators import UserGenerator, once_per_rank
 from ksatlab.solvers.user.loading import EnsemblePlugin, Plugin, mark
 from ksatlab.solvers.user.memory import per_clause, per_variable, scalar
 from ksatlab.solvers.user.moves import (
     age,
-    below,
     breaks,
     clause_length,
     clause_of,
@@ -36,11 +37,8 @@ from ksatlab.solvers.user.moves import (
     makes,
     step_count,
     true_count,
-    uniform,
     variable_in,
     violated_at,
-    violated_clause,
-    violated_count,
     weighted_breaks,
     weighted_makes,
 )
@@ -123,7 +121,8 @@ def move_rule(step: Function | None = None, /, *, weights: bool = False, **keywo
     """
 
     def decorate(step: Function) -> Plugin:
-        return Plugin(step, functools.partial(UserRule(step, keywords, __all__).solver, weights=weights))
+        public = {name: globals()[name] for name in __all__}
+        return Plugin(step, UserRule(step, keywords, public, weights).solver)
 
     return decorate(step) if step else decorate
 
@@ -169,9 +168,7 @@ def python_solver(solve: Function | None = None, /, *, weights: bool = False, **
     """
 
     def decorate(solve: Function) -> Plugin:
-        return Plugin(
-            solve, functools.partial(UserGenerator(solve, defaults, recount).solver, weights=weights)
-        )
+        return Plugin(solve, UserGenerator(solve, defaults, recount, weights).solver)
 
     return decorate(solve) if solve else decorate
 

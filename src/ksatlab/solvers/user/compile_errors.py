@@ -8,12 +8,12 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from types import CodeType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ksatlab.base.errors import suggest
-from ksatlab.solvers.user import moves
 
-KnownNames = dict[str, list[str]]  # the attributes of `p`, `s.memory`, `s` and the module `plugins`
+KnownNames = dict[str, list[str]]  # the attributes of `p`, `s.memory` and `s`
+Public = dict[str, Any]  # the contents of the module `plugins`
 Location = tuple[str, int]
 _LOCATION = re.compile(r'File "(.+?)", line (\d+):|(?:During: .* at|Raised from) (.+?) \((\d+)\)')
 _BOILERPLATE = re.compile(r"Failed in nopython mode|During: |Pass \w+|\s*$")
@@ -39,13 +39,15 @@ class _Mistake(NamedTuple):
     is_at: Callable[[dis.Instruction, dis.Instruction], bool] = lambda before, instruction: False
 
 
-def explain(error: Exception, codes: list[CodeType], known: KnownNames) -> str:
+def explain(error: Exception, codes: list[CodeType], known: KnownNames, public: Public) -> str:
     """Return the file, line and cause of a compile error.
 
     `codes` holds the code object of the rule, followed by those of the user's functions that it calls.
     """
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    mistake = _name_mistake(text, known) or _Mistake(_type_mistake(text) or type(error).__name__)
+    mistake = _name_mistake(text, known, public) or _Mistake(
+        _type_mistake(text, public) or type(error).__name__
+    )
     location = _locate_in_bytecode(mistake, codes) or _locate_in_message(text, codes)
     file, line = location or (codes[0].co_filename, codes[0].co_firstlineno)
     source = linecache.getline(file, line).strip()
@@ -70,11 +72,11 @@ def _locate_in_message(text: str, codes: list[CodeType]) -> Location | None:
     return None
 
 
-def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
+def _name_mistake(text: str, known: KnownNames, public: Public) -> _Mistake | None:
     if match := re.search(r"name '(\w+)' is not defined", text):
         name = match[1]
         return _Mistake(
-            _undefined(name, known), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name)
+            _undefined(name, known, public), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name)
         )
     if match := re.search(r"No definition for lowering DeclaredState.*\)\.(\w+) = ", text):
         name = match[1]
@@ -82,7 +84,7 @@ def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
         return _Mistake(cause, lambda _, at: (at.opname, at.argval) == ("STORE_ATTR", name))
     if match := re.search(r"module '([\w.]+)' has no attribute '(\w+)'", text):
         name = match[2]
-        hint = _spelling_hint(name, known["plugins"]) if match[1] == "ksatlab.plugins" else ""
+        hint = _spelling_hint(name, list(public)) if match[1] == "ksatlab.plugins" else ""
         return _Mistake(f"{match[1]} has no {name}{hint}", lambda _, at: at.argval == name)
     # For a field that p lacks, numba reports nothing but the name.
     if match := re.search(r"KeyError: '(\w+)'|^'(\w+)'$", text):
@@ -97,13 +99,12 @@ def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
     return None
 
 
-def _undefined(name: str, known: KnownNames) -> str:
-    if name in known["plugins"]:
+def _undefined(name: str, known: KnownNames, public: Public) -> str:
+    if name in public:
         return f"{name} is not defined; import it from ksatlab.plugins"
-    home = next((owner for owner in ("p", "s.memory", "s") if name in known[owner]), None)
-    return f"{name} is not defined" + (
-        f"; write {home}.{name}" if home else _spelling_hint(name, known["plugins"])
-    )
+    if home := next((owner for owner in known if name in known[owner]), None):
+        return f"{name} is not defined; write {home}.{name}"
+    return f"{name} is not defined{_spelling_hint(name, list(public))}"
 
 
 def _unknown_field(name: str, owner: str, known: KnownNames) -> str:
@@ -116,10 +117,10 @@ def _spelling_hint(name: str, known: list[str]) -> str:
     return f"; {hint}" if (hint := suggest(name, known)).startswith("did you") else ""
 
 
-def _type_mistake(text: str) -> str:
+def _type_mistake(text: str, public: Public) -> str:
     callees = re.findall(r"resolving callee type: type\(CPUDispatcher\(<function (\w+)", text)
-    if public_callees := [name for name in callees if hasattr(moves, name) and not name.startswith("_")]:
-        function = getattr(moves, public_callees[-1]).py_func
+    if public_callees := [name for name in callees if name in public]:
+        function = public[public_callees[-1]].py_func
         has_float_index = re.search(r">>> getitem.*float", text)
         hint = ", with whole numbers as indices (use // or int())" if has_float_index else ""
         return f"{public_callees[-1]} takes ({', '.join(inspect.signature(function).parameters)}){hint}"

@@ -78,17 +78,20 @@ def once_per_rank(load: F) -> F:
 
 
 class UserGenerator:
-    def __init__(self, solve: Callable[..., Any], defaults: dict[str, Any], recount: Recounter) -> None:
+    def __init__(
+        self, solve: Callable[..., Any], defaults: dict[str, Any], recount: Recounter, weights: bool
+    ) -> None:
         if not inspect.isgeneratorfunction(solve):
             raise InputError(f"{solve.__name__} must yield (steps, assignment), not return")
-        self._solve, self._recount, self._parameters = solve, recount, UserParameters.of(defaults)
+        self._solve, self._recount, self._weights = solve, recount, weights
+        self._parameters = UserParameters.of(defaults)
         try:
             inspect.signature(solve).bind("formula", "seed", **defaults)
         except TypeError as error:
             wanted = ", ".join(["formula", "seed", *defaults])
             raise InputError(f"{solve.__name__} must take ({wanted}): {error}") from None
 
-    def solver(self, origin: Origin, *, weights: bool) -> Solver:
+    def solver(self, origin: Origin) -> Solver:
         parameters = replace(self._parameters, locates_files=b"__file__" in search_source(origin.source))
 
         def start(setup: Setup) -> GeneratorSearch:
@@ -102,7 +105,7 @@ class UserGenerator:
             origin.revision,
             parameters.declared,
             start,
-            weights,
+            self._weights,
             "other",
             refine=parameters.with_hashes,
             step_kind=origin.name,
@@ -129,11 +132,7 @@ class GeneratorSearch:
     """A run of a Python solver. The generator is not told the cutoff, so a longer run begins in the same way."""
 
     def __init__(
-        self,
-        function: Callable[..., Iterator[Any]],
-        origin: Origin,
-        recount: Recounter,
-        setup: Setup,
+        self, function: Callable[..., Iterator[Any]], origin: Origin, recount: Recounter, setup: Setup
     ) -> None:
         """The generator runs in the study's folder, and gets a copy of the formula that it may modify."""
         self._formula, self._recount, self._origin = setup.formula, recount, origin

@@ -1,13 +1,13 @@
 """The functions that a user's move rule calls.
 
 Unlike the engine's functions, these check their indices, so that a mistake fails a run and does not crash its
-rank.
+rank. For those that take no index, `ksatlab.plugins` gives the engine's own.
 """
 
 from ksatlab.base.intrinsics import signed, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.types import Array
-from ksatlab.solvers.local.engine import focus, moves
+from ksatlab.solvers.local.engine import moves
 from ksatlab.solvers.local.engine.entries import all_entries, false_entries, true_entries
 from ksatlab.solvers.local.engine.layouts import choice
 from ksatlab.solvers.local.engine.scores import formula_weight
@@ -28,33 +28,6 @@ def _checked_clause(s: State, clause: int) -> int:
     if wide_unsigned(clause) >= wide_unsigned(s.m):
         raise IndexError("a clause is out of range: they count from 0 to s.m - 1")
     return clause
-
-
-@inline
-def uniform(s: State) -> float:
-    """Draw a random real number.
-
-    Args:
-        s: The search state, which is the move rule's first argument.
-
-    Returns:
-        A uniformly distributed number in [0, 1), from the run's random stream.
-    """
-    return moves.uniform(s)
-
-
-@inline
-def below(s: State, bound: int) -> int:
-    """Draw a random integer.
-
-    Args:
-        s: The search state, which is the move rule's first argument.
-        bound: The number of possible values. It must be at least 1, which is not checked.
-
-    Returns:
-        A uniformly distributed integer from 0 to `bound - 1`, from the run's random stream.
-    """
-    return moves.below(s, bound)
 
 
 @inline
@@ -89,35 +62,6 @@ def age(s: State, variable: int) -> int:
         raise IndexError("a variable is out of range: they count from 0 to s.n - 1")
     flipped = s.memory.steps_of_flips[wide_unsigned(variable)]
     return s.now.step + 1 - flipped if flipped else NEVER
-
-
-@inline
-def violated_clause(s: State) -> int:
-    """Draw a violated clause uniformly at random.
-
-    While any hard clause is violated, only hard clauses are drawn. Some clause is violated at the start of
-    every step. If the step's own flips have satisfied them all, the result is meaningless.
-
-    Args:
-        s: The search state, which is the move rule's first argument.
-
-    Returns:
-        The index of the clause.
-    """
-    return focus.violated_clause(s)
-
-
-@inline
-def violated_count(s: State) -> int:
-    """Count the violated clauses.
-
-    Args:
-        s: The search state, which is the move rule's first argument.
-
-    Returns:
-        The number of hard and soft clauses that the current assignment violates, regardless of their weights.
-    """
-    return moves.violated_count(s)
 
 
 @inline

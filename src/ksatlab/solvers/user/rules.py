@@ -5,7 +5,7 @@ import functools
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -42,7 +42,7 @@ class CompiledRule:
         self.referenced: list[Any] = []
         self._converted: dict[Any, Any] = {}
         self._copies: list[FunctionType] = []
-        self.step = self._convert_function(getattr(step, "py_func", step))
+        self.step = self._convert_function(step)
         # A cached kernel imports the modules of its functions, so their name must not depend on the file's path.
         module = f"ksatlab_rule_{fingerprint(self.step)}"
         sys.modules.setdefault(module, ModuleType(module))
@@ -95,10 +95,11 @@ class RangeError(KsatlabError, IndexError):
 
 class UserRule:
     def __init__(
-        self, step: Callable[..., Any], keywords: dict[str, Any], public_names: Sequence[str]
+        self, step: Callable[..., Any], keywords: dict[str, Any], public: dict[str, Any], weights: bool
     ) -> None:
-        """`public_names` are the names that a rule can import from `ksatlab.plugins`."""
-        self._step, self._public_names = getattr(step, "py_func", step), list(public_names)
+        """`public` is what a rule can import from `ksatlab.plugins`."""
+        self._step = getattr(step, "py_func", step)
+        self._public, self._weights = public, weights
         self._state = {name: value for name, value in keywords.items() if isinstance(value, StateDeclaration)}
         self._parameters = UserParameters.of({n: v for n, v in keywords.items() if n not in self._state})
         if any(parameter.kind.is_text for parameter in self._parameters.from_defaults):
@@ -110,7 +111,7 @@ class UserRule:
         if inspect.isgeneratorfunction(self._step):
             raise InputError(f"{step.__name__} yields, which only a @python_solver does")
 
-    def solver(self, origin: Origin, *, weights: bool) -> Solver:
+    def solver(self, origin: Origin) -> Solver:
         name, compiled = origin.name, CompiledRule(self._step)
         tracks_ages = "age" in compiled.names or any(value is moves.age for value in compiled.referenced)
         memory = DeclaredState(self._state, tracks_ages=tracks_ages)
@@ -135,7 +136,7 @@ class UserRule:
 
         declared = self._parameters.declared
         solver = local_solver(
-            name, summary_of(self._step), rule, *declared, revision=origin.revision, weights=weights
+            name, summary_of(self._step), rule, *declared, revision=origin.revision, weights=self._weights
         )
         return replace(
             solver, start=start, check=check, refine=self._parameters.with_hashes, code=origin.code
@@ -153,12 +154,11 @@ class UserRule:
                 raise
             arrays = [name for name, declared in self._state.items() if declared.size]
             known = {
-                "plugins": self._public_names,
                 "p": [*setup.params, *(name for name in self._state if name not in arrays)],
                 "s.memory": arrays,
                 "s": ["n", "m", "value", "memory"],
             }
-            raise InputError(explain(error, compiled.codes, known)) from None
+            raise InputError(explain(error, compiled.codes, known, self._public)) from None
 
 
 def _is_from_compiler(error: Exception) -> bool:

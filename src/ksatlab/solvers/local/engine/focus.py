@@ -30,7 +30,17 @@ _PER_LINE = 16  # A cache line holds this many entries of an occurrence list.
 
 @inline
 def violated_clause(s: State) -> int:
-    """Return a uniformly random violated clause. While any hard clause is violated, only hard ones are drawn."""
+    """Draw a violated clause uniformly at random.
+
+    While any hard clause is violated, only hard clauses are drawn. Some clause is violated at the start of
+    every step. If the step's own flips have satisfied them all, the result is meaningless.
+
+    Args:
+        s: The search state, which is the move rule's first argument.
+
+    Returns:
+        The index of the clause.
+    """
     first, count = _candidates(s)
     slot = _masked_slot(s, s.now.picks, count)
     s.now.picks += 1

@@ -21,13 +21,28 @@ def next_bits(s: State) -> int:
 
 @inline
 def uniform(s: State) -> float:
-    """Return a uniformly random number in [0, 1)."""
+    """Draw a random real number.
+
+    Args:
+        s: The search state, which is the move rule's first argument.
+
+    Returns:
+        A uniformly distributed number in [0, 1), from the run's random stream.
+    """
     return to_unit(next_bits(s))
 
 
 @inline
 def below(s: State, bound: int) -> int:
-    """Return a uniformly random integer from 0 to bound - 1."""
+    """Draw a random integer.
+
+    Args:
+        s: The search state, which is the move rule's first argument.
+        bound: The number of possible values. It must be at least 1, which is not checked.
+
+    Returns:
+        A uniformly distributed integer from 0 to `bound - 1`, from the run's random stream.
+    """
     return scale(next_bits(s), bound)
 
 
@@ -43,6 +58,14 @@ def metropolis_accepts(s: State, rise: float, eta: float) -> bool:
 
 @inline
 def violated_count(s: State) -> int:
+    """Count the violated clauses.
+
+    Args:
+        s: The search state, which is the move rule's first argument.
+
+    Returns:
+        The number of hard and soft clauses that the current assignment violates, regardless of their weights.
+    """
     return s.now.hard + s.now.soft
 
 
