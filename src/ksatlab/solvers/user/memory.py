@@ -15,7 +15,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.local.engine import driver
-from ksatlab.solvers.local.engine.solver import RESTART
+from ksatlab.solvers.local.engine.rule import RESTART
 from ksatlab.solvers.local.engine.state import State
 
 FLIP_STEPS = "steps_of_flips"  # for `age`: one more than the step of each variable's last flip, or 0

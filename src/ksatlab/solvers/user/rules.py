@@ -22,9 +22,8 @@ from ksatlab.solvers.interface import SLICE_SECONDS, Setup, Solver
 from ksatlab.solvers.local.engine.blocks import Finished
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
 from ksatlab.solvers.local.engine.layouts.choice import Reads
-from ksatlab.solvers.local.engine.rule import MoveRule
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.search import LocalSearch, Observer
-from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.user import moves
 from ksatlab.solvers.user.columns import as_columns
 from ksatlab.solvers.user.compile_errors import explain

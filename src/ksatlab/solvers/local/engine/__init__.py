@@ -8,7 +8,7 @@ the part of a run between two restarts.
 
 Every rule uses these modules:
 
-- `rule` declares a `MoveRule`, and `solver` turns one into a solver. `search` runs it, and saves and restores it.
+- `rule` declares a `MoveRule`, and turns one into a solver. `search` runs it, and saves and restores it.
 - `driver` is the compiled loop around the step, and `blocks` lets it go on from one run to the next.
 - `state` declares the arrays, and `weights` converts clause weights for them.
 - `moves` has the basic operations, and `entries` finds a variable's clauses in the occurrence lists.

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,7 +27,6 @@ from ksatlab.solvers.local.engine.layouts.choice import (
     new_layout,
     possible_layouts,
 )
-from ksatlab.solvers.local.engine.rule import MoveRule
 from ksatlab.solvers.local.engine.state import (
     BEST,
     ENERGY,
@@ -42,6 +41,9 @@ from ksatlab.solvers.local.engine.state import (
     without_rule_fields,
 )
 
+if TYPE_CHECKING:
+    from ksatlab.solvers.local.engine.rule import MoveRule
+
 # These are in seconds. The second serves a caller that asks for 0.
 _SHORTEST_SLICE, _BRIEF_SLICE = 1e-5, 1e-3
 # If more than this fraction of the clauses is violated, as in a random walk, the `violated_table` of the layout
@@ -54,7 +56,7 @@ Observer = Callable[[State, bool], None]
 
 @functools.cache
 def _kernel(
-    name: str, rule: MoveRule, observe: Observer = driver.observe
+    name: str, rule: "MoveRule", observe: Observer = driver.observe
 ) -> Callable[[State, Record, int, bool, blocks.Buffers], None]:
     if observe is not driver.observe:
         name += "_observed"
@@ -96,7 +98,7 @@ class LocalSearch:
 
     own_fields: Sequence[str] = ()  # These fields of `p` become columns of a run.
 
-    def __init__(self, name: str, rule: MoveRule, setup: Setup) -> None:
+    def __init__(self, name: str, rule: "MoveRule", setup: Setup) -> None:
         graph = search_graph(setup.formula)
         self.weights = graph.weights
         memory = rule.memory(setup.params, graph.formula)

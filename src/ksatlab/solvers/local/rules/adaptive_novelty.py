@@ -7,8 +7,7 @@ from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause
 from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import violated_count
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.rules import novelty_plus
 
@@ -38,7 +37,7 @@ SOLVER = local_solver(
         step,
         look_ahead_whole_clause,
         _begin_try,
-        fields=lambda params, formula: params | {"noise": 0.0, "adapted_at": 0, "violated_then": 0},
+        fields=with_variables(noise=0.0, adapted_at=0, violated_then=0),
         memory=novelty_plus.new_ages,
         kept=("flipped_at",),
         reads=Reads.ANYTHING,

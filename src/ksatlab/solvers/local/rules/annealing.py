@@ -13,9 +13,8 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.metropolis import flip, recompute_scores, skip_rejections
 from ksatlab.solvers.local.engine.moves import below, metropolis_accepts
-from ksatlab.solvers.local.engine.rule import MoveRule
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.scores import new_scores
-from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State
 
 
@@ -48,10 +47,6 @@ def _begin_try(s: State, p: Record) -> None:
     recompute_scores(s)
 
 
-def _fields(params: Params, formula: Formula) -> Params:
-    return params | {"sweep": 0, "length": 0, "sweep_end": 0, "eta": 0.0, "start": 0.0}
-
-
 def _step_limit(params: Params, formula: Formula) -> int | None:
     return params["coolings"] and params["sweeps"] * (2 ** params["coolings"] - 1) * formula.n
 
@@ -62,7 +57,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=_begin_try,
-        fields=_fields,
+        fields=with_variables(sweep=0, length=0, sweep_end=0, eta=0.0, start=0.0),
         memory=lambda params, formula: new_scores(formula),
         step_limit=_step_limit,
         step_kind="proposal",

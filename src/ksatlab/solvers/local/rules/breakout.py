@@ -4,8 +4,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.moves import violated_at, violated_count
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import draw_min, min_key
 from ksatlab.solvers.local.engine.weighting import KEPT, add_weight, begin_try, default_weighting, flip

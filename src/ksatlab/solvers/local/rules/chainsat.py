@@ -29,8 +29,7 @@ from ksatlab.solvers.local.engine.critical import (
     new_critical,
 )
 from ksatlab.solvers.local.engine.moves import uniform
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 
 _PUBLISHED = {4: 1e-4, 5: 2e-4, 6: 5e-4}
@@ -65,10 +64,6 @@ def _begin_try(s: State, p: Record) -> None:
     find_critical(s)
 
 
-def _fields(params: Params, formula: Formula) -> Params:
-    return params | {"next": NO_VARIABLE, "key": 0, "links": 0}
-
-
 def _memory(params: Params, formula: Formula) -> Memory:
     return Memory(new_critical(formula), new_link_cache(), new_lookahead(), new_scout(formula))
 
@@ -80,7 +75,7 @@ SOLVER = local_solver(
         step,
         advance_lookahead,
         _begin_try,
-        _fields,
+        with_variables(next=NO_VARIABLE, key=0, links=0),
         _memory,
         count_type=count_type,
         follows_chains=True,

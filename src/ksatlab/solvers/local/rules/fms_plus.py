@@ -8,8 +8,7 @@ from ksatlab.solvers.local.engine.entries import true_entries
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
 from ksatlab.solvers.local.engine.layouts.counts import weight_up_to
 from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.rules.fms import ETA
 

@@ -15,9 +15,8 @@ from ksatlab.formula.formula import Formula
 from ksatlab.formula.occurrences import occurrence_lists
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.moves import below
-from ksatlab.solvers.local.engine.rule import MoveRule
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.scores import formula_weight, new_scores, scoring
-from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State
 
 

@@ -15,8 +15,7 @@ from ksatlab.solvers.local.engine.moves import (
     violated_at,
     violated_count,
 )
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
 from ksatlab.solvers.local.engine.tournament import draw_min
 

@@ -23,8 +23,7 @@ from ksatlab.solvers.local.engine.moves import (
     uniform,
     variable_in,
 )
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
 WALK = Parameter("walk", PROBABILITY, 0.01, "chance of flipping a uniform variable of the clause")

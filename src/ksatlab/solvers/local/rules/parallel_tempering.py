@@ -5,7 +5,6 @@ about a sweep, and lets this rule use the engine's flip and its record of the be
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +19,8 @@ from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.driver import recompute_counts
 from ksatlab.solvers.local.engine.metropolis import flip, recompute_scores, skip_rejections
 from ksatlab.solvers.local.engine.moves import add_violated, below, metropolis_accepts, uniform
-from ksatlab.solvers.local.engine.rule import MoveRule
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.scores import new_scores
-from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import RULE_FIELDS, State, narrowest_count
 
 
@@ -155,29 +153,27 @@ def _with_ladder_checked(params: Params, k: int | None, folder: object) -> Param
     return params
 
 
-SOLVER = replace(
-    local_solver(
-        "parallel_tempering",
-        "Metropolis on replicas at a geometric ladder of temperatures, which neighbours swap. A step is one proposal",
-        MoveRule(
-            step,
-            begin_try=_begin_try,
-            fields=lambda params, formula: params | {"rung": 0, "replica": 0, "turn_end": 0, "eta": 0.0},
-            memory=_memory,
-            kept=("replica_at", "energy", "values"),
-            step_kind="proposal",
-            skip=_skip,
-        ),
-        Parameter("replicas", integer(2, 1000), 6, "rungs of the ladder"),
-        Parameter("hot", real(1e-3, 1000), 0.5, "the highest temperature"),
-        Parameter("cold", real(1e-3, 1000), 0.15, "the lowest"),
-        Parameter(
-            "sweeps", integer(1, 10**9), 10, "proposals for each replica between two rounds of swaps, in N"
-        ),
-        revision=1,
-        weights=True,
-        title=Title("Parallel tempering", {"hot": "hot", "cold": "cold"}),
+SOLVER = local_solver(
+    "parallel_tempering",
+    "Metropolis on replicas at a geometric ladder of temperatures, which neighbours swap. A step is one proposal",
+    MoveRule(
+        step,
+        begin_try=_begin_try,
+        fields=with_variables(rung=0, replica=0, turn_end=0, eta=0.0),
+        memory=_memory,
+        kept=("replica_at", "energy", "values"),
+        step_kind="proposal",
+        skip=_skip,
     ),
+    Parameter("replicas", integer(2, 1000), 6, "rungs of the ladder"),
+    Parameter("hot", real(1e-3, 1000), 0.5, "the highest temperature"),
+    Parameter("cold", real(1e-3, 1000), 0.15, "the lowest"),
+    Parameter(
+        "sweeps", integer(1, 10**9), 10, "proposals for each replica between two rounds of swaps, in N"
+    ),
+    revision=1,
+    weights=True,
+    title=Title("Parallel tempering", {"hot": "hot", "cold": "cold"}),
     refine=_with_ladder_checked,
     memory=lambda params, size: (params["replicas"] + 1) * (5 * size.m + 9 * size.n),
 )

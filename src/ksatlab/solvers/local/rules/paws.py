@@ -5,8 +5,7 @@ from ksatlab.base.parameters import PROBABILITY, Parameter, integer
 from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.moves import uniform, violated_at, violated_count
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import draw_min, min_key
 from ksatlab.solvers.local.engine.weighting import KEPT, add_weight, begin_try, flip, new_weighting
@@ -59,7 +58,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=_begin_try,
-        fields=lambda params, formula: params | {"heavy": 0, "increases": 0},
+        fields=with_variables(heavy=0, increases=0),
         memory=lambda params, formula: new_weighting(formula, tickets_by_make_count=True, bookkeeping=True),
         kept=(*KEPT, "clause_notes"),
         step_kind="flip or reweighing",

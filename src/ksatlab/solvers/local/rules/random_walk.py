@@ -6,8 +6,7 @@ from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.focus import focused_variable, look_ahead_one_variable
 from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import flip
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
 

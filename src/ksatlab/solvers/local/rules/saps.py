@@ -5,8 +5,7 @@ from ksatlab.base.parameters import PROBABILITY, Parameter, real
 from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.moves import below, uniform, violated_at, violated_count
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import draw_min, min_key
 from ksatlab.solvers.local.engine.weighting import (
@@ -63,7 +62,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=_begin_try,
-        fields=lambda params, formula: params | {"total": 0.0},
+        fields=with_variables(total=0.0),
         memory=default_weighting,
         kept=KEPT,
         step_kind="flip or reweighing",

@@ -11,8 +11,7 @@ from ksatlab.base.types import Array, Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.entries import false_entries, true_entries
 from ksatlab.solvers.local.engine.moves import clause_length, flip, variable_in, violated_at, violated_count
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
 _RESOLUTION = 1e9  # Memory have mean 1, and finer differences than this are rounding errors.

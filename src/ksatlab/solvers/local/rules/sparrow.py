@@ -23,9 +23,8 @@ from ksatlab.solvers.local.engine.moves import (
     violated_at,
     violated_count,
 )
-from ksatlab.solvers.local.engine.rule import MoveRule
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.scores import scoring
-from ksatlab.solvers.local.engine.solver import local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
 
 _WORST_LOSS = 10

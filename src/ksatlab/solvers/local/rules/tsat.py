@@ -6,8 +6,7 @@ from ksatlab.base.types import Record
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine import greedy
 from ksatlab.solvers.local.engine.greedy import flip, new_score_tree, set_handicap
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.tournament import EXCLUDED, draw_min
 
@@ -35,7 +34,7 @@ SOLVER = local_solver(
     MoveRule(
         step,
         begin_try=_begin_try,
-        fields=lambda params, formula: params | {"flipped": 0},
+        fields=with_variables(flipped=0),
         memory=lambda params, formula: new_score_tree(formula, max(min(params["tenure"], formula.n - 1), 0)),
         kept=("handicap", "tree", "recent"),
     ),

@@ -16,8 +16,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.entries import false_entries, true_entries
 from ksatlab.solvers.local.engine.moves import below, clause_length, clause_start, flip, variable_in
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
 from ksatlab.solvers.local.engine.state import State
 
 
@@ -102,17 +101,13 @@ def _begin_period(s: State, p: Record) -> None:
         _queue_if_unit(s, p, clause)
 
 
-def _fields(params: Params, formula: Formula) -> Params:
-    return params | dict.fromkeys(("settled", "drawn", "unit_count", "flips_before"), 0)
-
-
 SOLVER = local_solver(
     "unitwalk",
     "Passes over the variables in random order, flipping those that unit propagation forces",
     MoveRule(
         step,
         begin_try=_begin_period,
-        fields=_fields,
+        fields=with_variables(settled=0, drawn=0, unit_count=0, flips_before=0),
         memory=_new_period,
         kept=Period._fields,
         step_kind="variable settled",

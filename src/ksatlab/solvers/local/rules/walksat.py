@@ -10,8 +10,7 @@ from ksatlab.solvers.interface import Title
 from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.engine.layouts.choice import Reads
 from ksatlab.solvers.local.engine.moves import below, breaks, clause_length, flip, uniform, variable_in
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 from ksatlab.solvers.local.engine.weights import WEIGHT_GRID
 

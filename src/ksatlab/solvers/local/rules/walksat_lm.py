@@ -21,8 +21,7 @@ from ksatlab.solvers.local.engine.moves import (
     uniform,
     variable_in,
 )
-from ksatlab.solvers.local.engine.rule import MoveRule
-from ksatlab.solvers.local.engine.solver import local_solver
+from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State, longest_clause
 
 

@@ -3,5 +3,6 @@
 - `start` assigns the variables by unit propagation, at the beginning of each try.
 - `gains` maintains each variable's gain under the dynamic clause weights, and the list of good variables.
 - `step` chooses the flips, and changes the weights in a local minimum.
-- `settings` has the published constants, and prepares a formula's weights.
+
+`rules.nuwls` has the published constants, and prepares a formula's weights.
 """
