@@ -19,10 +19,10 @@ from ksatlab.solvers.local.engine.layouts.choice import (
     BIT_ROWS,
     CACHED_BREAKS,
     COUNTS,
+    LAYOUTS,
     NEIGHBOURS,
     PACKED_COUNTS,
     Reads,
-    new_layout,
     possible_layouts,
 )
 from ksatlab.solvers.local.engine.layouts.neighbour_sizes import bytes_for
@@ -163,7 +163,7 @@ def large_layouts(folder: Path, repeats: int) -> None:
         if NEIGHBOURS in possible_layouts(graph, Reads.CLAUSE):
             tried.append(NEIGHBOURS)
             began = cpu_time()
-            new_layout(NEIGHBOURS, graph)
+            LAYOUTS[NEIGHBOURS].new(graph)
             costs = [f"{cpu_time() - began:.2f}", f"{bytes_for(n, formula.m, graph.degree) / 1e6:.0f}"]
         for name in names:
             searches = [start(name, formula, 1, low, layout) for layout in tried]

@@ -7,9 +7,8 @@ import numpy as np
 from ksatlab.base.types import Array
 from ksatlab.measures.counters import DEPTH_FROM, LAGS, Counters, Window, new_counters, observe
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, nested, restore_into, unnested
-from ksatlab.solvers.local.engine.search import LocalSearch
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.engine.state import SAMPLE_STEPS, State, true_counts
-from ksatlab.solvers.local.engine.steered import SteeredSearch
 
 PROBES = (
     "clause_classes",

@@ -8,8 +8,7 @@ from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
-from ksatlab.solvers.local.engine.search import LocalSearch
-from ksatlab.solvers.local.engine.steered import SteeredSearch
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 
 _COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")
 _TRAJECTORY_COLUMNS = ("step", "noise", "energy", "distance")

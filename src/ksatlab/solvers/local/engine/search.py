@@ -15,6 +15,7 @@ from ksatlab.base.jit import inline, specialise
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.stack import Stack
+from ksatlab.solvers.improvements import as_series
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, nested, restore_into
 from ksatlab.solvers.local.engine import blocks, driver, timing
 from ksatlab.solvers.local.engine.layouts import neighbour_sizes, neighbours
@@ -24,7 +25,6 @@ from ksatlab.solvers.local.engine.layouts.choice import (
     counts_exceed_cpu_cache,
     initial_layout,
     neighbours_are_faster,
-    new_layout,
     possible_layouts,
 )
 from ksatlab.solvers.local.engine.state import (
@@ -104,7 +104,7 @@ class LocalSearch:
         memory = rule.memory(setup.params, graph.formula)
         self.layout = setup.layout or initial_layout(graph, rule.reads)
         is_possible = not setup.layout or self.layout in possible_layouts(graph, rule.reads)
-        if not is_possible or (layout := new_layout(self.layout, graph)) is None:
+        if not is_possible or (layout := LAYOUTS[self.layout].new(graph)) is None:
             raise InputError(f"the layout '{self.layout}' does not suit this solver and formula")
         prefetches = counts_exceed_cpu_cache(self.layout, graph.formula)
         self.state = s = new_state(graph, layout, prefetches, memory, rule.count_type(graph.formula))
@@ -171,10 +171,8 @@ class LocalSearch:
     def _report_improvements(self) -> None:
         at = self._block.at
         if self._on_improvements and at["points"]:
-            points, seconds = (
-                self._block.improvements[at["first_point"] : at["points"]].tolist(),
-                self.seconds,
-            )
+            points = self._block.improvements[at["first_point"] : at["points"]].tolist()
+            seconds = self.seconds
             at["first_point"] = at["points"] = 0
             self._on_improvements((seconds - moment, energy) for moment, energy in points)
 
@@ -276,7 +274,7 @@ class LocalSearch:
         """Switch to the layout `neighbours`, unless memory runs out or the formula does not suit it."""
         self._may_switch, began = False, cpu_time()
         with contextlib.suppress(MemoryError):
-            if (layout := new_layout(NEIGHBOURS, self._graph)) is not None:
+            if (layout := LAYOUTS[NEIGHBOURS].new(self._graph)) is not None:
                 self.layout, self.state = NEIGHBOURS, self.state._replace(layout=layout)
                 neighbours.initialise(without_rule_fields(self.state))
         self._block.at["seconds"] += max(cpu_time() - began, 0)
@@ -303,17 +301,15 @@ class LocalSearch:
         s = self.state
         if self.layout == NEIGHBOURS:
             neighbours.write_clause_numbers(without_rule_fields(s))
-        return (
-            {
-                "now": np.array(s.now.tolist()),
-                "p": np.frombuffer(self.p.tobytes(), np.uint8),
-                "value": np.packbits(s.value),
-                "best": np.packbits(s.best),
-                "violated": s.violated[self._slots()],  # Their order decides the coming picks.
-                "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
-            }
-            | nested("memory", self._kept())
-        )
+        return {
+            "now": np.array(s.now.tolist()),
+            "p": np.frombuffer(self.p.tobytes(), np.uint8),
+            "value": np.packbits(s.value),
+            "best": np.packbits(s.best),
+            "violated": s.violated[self._slots()],  # Their order decides the coming picks.
+            "trace": s.trace[: s.now["samples"]].view(np.int64).copy(),
+            **nested("memory", self._kept()),
+        }
 
     def _restore(self, saved: Saved) -> None:
         s = self.state
@@ -354,8 +350,22 @@ class LocalSearch:
             energy=self.best_energy,
             chain_starts=int(s.now["chain_starts"]) if self._rule.follows_chains else None,
             own_columns=self._own_columns(self.p),
-            series={"trace": {name: trace[name].copy() for name in blocks.TRACE.names or ()}},
+            series={"trace": as_series(trace)},
         )
 
     def _own_columns(self, p: Record) -> dict[str, Any]:
         return {}
+
+
+class SteeredSearch:
+    """This is the base of searches that wrap a `LocalSearch`, and pause it to measure or to retune it."""
+
+    _search: LocalSearch
+
+    @property
+    def steps(self) -> int:
+        return self._search.steps
+
+    @property
+    def best_energy(self) -> float:
+        return self._search.best_energy

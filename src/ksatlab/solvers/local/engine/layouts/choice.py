@@ -20,21 +20,13 @@ from ksatlab.solvers.local.engine.layouts import (
 )
 from ksatlab.solvers.local.engine.state import Graph, State, longest_clause
 
-COUNTS, PACKED_COUNTS, CACHED_BREAKS = (
-    counts.LAYOUT.name,
-    packed_counts.LAYOUT.name,
-    cached_breaks.LAYOUT.name,
-)
-BIT_ROWS, NEIGHBOURS = bit_rows.LAYOUT.name, neighbours.LAYOUT.name
+COUNTS = counts.LAYOUT.name
+PACKED_COUNTS = packed_counts.LAYOUT.name
+CACHED_BREAKS = cached_breaks.LAYOUT.name
+BIT_ROWS = bit_rows.LAYOUT.name
+NEIGHBOURS = neighbours.LAYOUT.name
 LAYOUTS = {
-    layout.name: layout
-    for layout in (
-        counts.LAYOUT,
-        packed_counts.LAYOUT,
-        cached_breaks.LAYOUT,
-        bit_rows.LAYOUT,
-        neighbours.LAYOUT,
-    )
+    each.LAYOUT.name: each.LAYOUT for each in (counts, packed_counts, cached_breaks, bit_rows, neighbours)
 }
 # Both limits are within the memory that every rank is given, so memory estimates can ignore these layouts.
 _MAX_ROW_BYTES, _MAX_WORD_BYTES = 16 << 20, 2 << 20
@@ -57,19 +49,15 @@ def possible_layouts(graph: Graph, reads: Reads) -> list[str]:
     formula = graph.formula
     if reads is Reads.COUNTS or graph.weights.is_weighted:
         return [COUNTS]
-    has_rows = longest_clause(formula) < 2**bit_rows.PLANES and _row_bytes(formula) <= _MAX_ROW_BYTES
-    has_words = cached_breaks.word_bits(formula) <= 32
-    has_neighbours = reads is not Reads.ANYTHING and neighbour_sizes.supports(
-        formula.k, formula.n, graph.degree
-    )
-    is_short = 0 < (formula.k or 0) <= packed_counts.LONGEST_CLAUSE
     suits = {
-        PACKED_COUNTS: is_short,
-        CACHED_BREAKS: has_words,
-        BIT_ROWS: has_rows,
-        NEIGHBOURS: has_neighbours,
+        COUNTS: True,
+        PACKED_COUNTS: 0 < (formula.k or 0) <= packed_counts.LONGEST_CLAUSE,
+        CACHED_BREAKS: cached_breaks.word_bits(formula) <= 32,
+        BIT_ROWS: longest_clause(formula) < 2**bit_rows.PLANES and _row_bytes(formula) <= _MAX_ROW_BYTES,
+        NEIGHBOURS: reads is not Reads.ANYTHING
+        and neighbour_sizes.supports(formula.k, formula.n, graph.degree),
     }
-    return [COUNTS, *(name for name in suits if suits[name])]
+    return [name for name in suits if suits[name]]
 
 
 def _row_bytes(formula: Formula) -> int:
@@ -88,11 +76,9 @@ def initial_layout(graph: Graph, reads: Reads) -> str:
     if BIT_ROWS in possible and variables_per_literal <= limit:
         return BIT_ROWS
     fits_the_cache = formula.m * cached_breaks.word_type(formula)().itemsize <= _MAX_WORD_BYTES
-    return (
-        CACHED_BREAKS
-        if CACHED_BREAKS in possible and reads is not Reads.VARIABLE and fits_the_cache
-        else COUNTS
-    )
+    if CACHED_BREAKS in possible and reads is not Reads.VARIABLE and fits_the_cache:
+        return CACHED_BREAKS
+    return COUNTS
 
 
 def counts_exceed_cpu_cache(name: str, formula: Formula) -> bool:
@@ -111,11 +97,6 @@ def neighbours_are_faster(graph: Graph, reads: Reads) -> bool:
         and NEIGHBOURS in possible_layouts(graph, reads)
         and sizes.bytes_for(formula.n, formula.m, graph.degree) <= optional_memory_bytes()
     )
-
-
-def new_layout(name: str, graph: Graph) -> Any:
-    """Allocate the layout's data, or return None if the formula turns out not to suit it."""
-    return LAYOUTS[name].new(graph)
 
 
 def _implementations(name: str) -> dict[type, Any]:
