@@ -16,7 +16,7 @@ from ksatlab.measures.recount import Recount, Recounts, recount_all
 from ksatlab.protocols.columns import RESULT_SCHEMA, STATE
 from ksatlab.protocols.results import as_json_cell, pack_state
 from ksatlab.solvers.improvements import as_saved, as_series, is_last_in_interval
-from ksatlab.solvers.interface import IMPROVEMENTS, Outcome, Saved
+from ksatlab.solvers.interface import IMPROVEMENTS, Outcome, Saved, failure
 from ksatlab.solvers.local.engine.blocks import Finished
 from ksatlab.solvers.local.engine.state import BEST
 from ksatlab.solvers.local.engine.weights import Weights
@@ -147,11 +147,4 @@ def check_external(outcome: Outcome, counted: Recount, *, is_weighted: bool) -> 
         fault = "it says satisfiable, but its assignment violates a clause that must hold"
     if not fault:
         return outcome
-    return Outcome(
-        "failed",
-        False,
-        None,
-        cpu_seconds=outcome.cpu_seconds,
-        reason=f"wrong claim: {fault}",
-        details={"outcome": "wrong"},
-    )
+    return replace(failure("wrong", f"wrong claim: {fault}"), cpu_seconds=outcome.cpu_seconds)

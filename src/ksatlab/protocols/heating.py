@@ -100,11 +100,6 @@ class Heating(SteeredSearch):
         return outcome
 
 
-def _without_unused(params: Params) -> list[Params]:
-    """Drop `samples_per_phase` if it is 0, so that the keys of runs stored without that parameter stay valid."""
-    return [{name: value for name, value in params.items() if value or name != "samples_per_phase"}]
-
-
 PROTOCOL = Protocol(
     "heating",
     "Traps a search at low noise, then heats and quenches it at rising noise",
@@ -133,10 +128,10 @@ PROTOCOL = Protocol(
             integer(0, 10**6),
             0,
             "how often the energy and the distance are sampled within each heating and each quench",
+            added_later=True,
         ),
     ),
     Heating,
     family="local",
     suits=lambda solver: solver.noise_parameter is not None,
-    expand=_without_unused,
 )

@@ -116,6 +116,11 @@ class Outcome:
     series: Series = field(default_factory=dict)
 
 
+def failure(word: str, reason: str) -> Outcome:
+    """Return a failed run of an external program. `word` is its column `outcome`."""
+    return Outcome("failed", False, None, reason=reason, details={"outcome": word})
+
+
 class RunningSearch(Protocol):
     """A search in progress.
 

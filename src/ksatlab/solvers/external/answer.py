@@ -15,7 +15,7 @@ from ksatlab.formula.formula import Formula
 from ksatlab.solvers.external import supervisor
 from ksatlab.solvers.external.output import Answers, Complaints, Lines, Model
 from ksatlab.solvers.improvements import is_last_in_interval
-from ksatlab.solvers.interface import IMPROVEMENTS, Outcome, StopCode
+from ksatlab.solvers.interface import IMPROVEMENTS, Outcome, StopCode, failure
 
 _USUAL_EXITS = (0, 10, 20, 30, 40)
 _UNDECIDED_EXIT = 15  # CryptoMiniSat exits with this status when it gives up.
@@ -213,10 +213,6 @@ class Transcript:
         """Return the failure of a run whose count of steps or flips cannot be read."""
         cause = "matches nothing" if found is None else f"gives {found!r}, which is no count"
         return failure("unreadable", f"extract: the pattern of {name}, {pattern}, {cause}. {self._printed()}")
-
-
-def failure(word: str, reason: str) -> Outcome:
-    return Outcome("failed", False, None, reason=reason, details={"outcome": word})
 
 
 def _exit(code: int) -> str:

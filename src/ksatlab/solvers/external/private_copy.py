@@ -17,12 +17,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ksatlab.base.types import Params
-from ksatlab.solvers.external.answer import failure
 from ksatlab.solvers.external.command import files_in, is_compiled, is_on_path
 from ksatlab.solvers.external.named import paths_in, programs_in
 from ksatlab.solvers.external.placeholders import filled
 from ksatlab.solvers.inputs import BYTECODE_FOLDER, contents_of, is_content
-from ksatlab.solvers.interface import Outcome
+from ksatlab.solvers.interface import Outcome, failure
 
 _MAX_COPIED_INPUT_BYTES = 10**6  # All ranks share a larger input, which is data and looks for no neighbours.
 _MAX_IDLE_COPIES = 8

@@ -22,19 +22,12 @@ from ksatlab.base.numbers import NO_LIMIT, as_integer, as_real
 from ksatlab.base.parameters import HASHES
 from ksatlab.formula.writer import dimacs_blocks, suffix_of
 from ksatlab.solvers.external import parameters, supervisor
-from ksatlab.solvers.external.answer import Transcript, failure
+from ksatlab.solvers.external.answer import Transcript
 from ksatlab.solvers.external.command import files_in
 from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, names_in
 from ksatlab.solvers.external.private_copy import Workplace
 from ksatlab.solvers.inputs import check_unchanged
-from ksatlab.solvers.interface import (
-    SLICE_SECONDS,
-    Outcome,
-    Setup,
-    Solver,
-    Speed,
-    StopCode,
-)
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver, Speed, StopCode, failure
 
 _MAX_INT = 2**31 - 1  # Many programs take no larger number.
 
