@@ -47,7 +47,7 @@ def set_optional_memory(count: int | None) -> None:
 
 def core_count() -> int:
     """Return the number of cores that this process may use, given its CPU affinity and its cgroup quotas."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    limits = [len(os.sched_getaffinity(0))]
     for folder in _cgroups("cpu"):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with contextlib.suppress(OSError, ValueError):
@@ -85,9 +85,8 @@ def _cgroups(controller: str) -> Iterator[Path]:
 
 
 def end_with_parent() -> None:
-    """Ask Linux to kill this process when its parent ends. On other systems this does nothing."""
-    with contextlib.suppress(AttributeError):  # Only Linux has prctl.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    """Ask Linux to kill this process when its parent ends."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
 
 
 def relax_garbage_collector() -> None:

@@ -10,9 +10,8 @@ import numpy as np
 from ksatlab.base.errors import InputError
 from ksatlab.base.jit import kernel
 from ksatlab.base.types import Array, Record
-from ksatlab.formula.formula import HARD, Formula
+from ksatlab.formula.formula import HARD, Formula, normalise
 from ksatlab.formula.limits import MAX_CLAUSES, MAX_VARIABLES, MAX_WEIGHT, check_size
-from ksatlab.formula.normalise import normalise
 from ksatlab.formula.textfile import read_blocks
 
 _TOKEN = re.compile(rb"\x00|[^\x00-\x20]+")

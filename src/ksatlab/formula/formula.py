@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.jit import kernel
 from ksatlab.base.types import Array
 from ksatlab.formula.limits import MAX_WEIGHT, check_size
-from ksatlab.formula.normalise import normalise
 
 HARD = -1  # marks a hard clause in the array of weights
 
@@ -216,3 +216,43 @@ def _pack_weights(weights: Sequence[float | None], m: int) -> Array:
     return np.array(
         [HARD if weight is None else weight for weight in weights], np.int64 if are_integers else float
     )
+
+
+def normalise(
+    n: int, literals: Array, lengths: Array, weights: Array | None
+) -> tuple[Array, Array, Array | None]:
+    """Return the literals, lengths and weights without repeated literals and without tautologies.
+
+    `literals` and `lengths` are overwritten rather than copied, because they may be most of the process's memory.
+    """
+    used = _compact(literals, lengths, np.zeros(n + 1, np.int8))
+    kept = lengths >= 0
+    if kept.all():
+        return literals[:used], lengths, weights
+    return literals[:used], lengths[kept], None if weights is None else weights[kept]
+
+
+@kernel
+def _compact(literals: Array, lengths: Array, sign_seen: Array) -> int:
+    """Return the number of literals that remain. A tautology gets the length -1."""
+    read = written = 0
+    for clause in range(len(lengths)):
+        first = written
+        tautology = False
+        for position in range(read, read + lengths[clause]):
+            literal = literals[position]
+            sign = 1 if literal > 0 else -1
+            seen = sign_seen[abs(literal)]
+            if seen == 0:
+                sign_seen[abs(literal)] = sign
+                literals[written] = literal
+                written += 1
+            elif seen != sign:
+                tautology = True
+        read += lengths[clause]
+        for position in range(first, written):
+            sign_seen[abs(literals[position])] = 0
+        lengths[clause] = -1 if tautology else written - first
+        if tautology:
+            written = first
+    return written

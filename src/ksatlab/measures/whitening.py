@@ -66,17 +66,7 @@ def _whiten_all(formulas: Any, which: Array, solutions: Array, depths: Array, sc
     literals, starts, list_starts, lists = formulas
     for row in range(len(solutions)):
         own = which[row]
-        _whiten(
-            literals[own],
-            starts,
-            list_starts[own],
-            lists[own],
-            solutions[row],
-            depths[row],
-            scratch[0],
-            scratch[1],
-            scratch[2],
-        )
+        _whiten(literals[own], starts, list_starts[own], lists[own], solutions[row], depths[row], scratch)
 
 
 @inline
@@ -87,10 +77,11 @@ def _whiten(
     occurrences: Array,
     values: Array,
     depths: Array,
-    critical_variable: Array,  # the variable of the only true literal of each unmarked clause
-    critical_count: Array,  # the number of unmarked clauses that depend on each variable
-    queue: Array,
+    scratch: tuple[Array, Array, Array],
 ) -> None:
+    critical_variable = scratch[0]  # the variable of the only true literal of each unmarked clause
+    critical_count = scratch[1]  # the number of unmarked clauses that depend on each variable
+    queue = scratch[2]
     for variable in range(len(depths)):
         depths[variable], critical_count[variable] = CORE, 0
     for clause in range(len(critical_variable)):
