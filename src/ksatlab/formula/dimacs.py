@@ -88,11 +88,9 @@ class _Reader:
         cursor = self.cursor
         text = np.frombuffer(block, np.uint8)
         capacity = len(block) // 2 + 1
-        literals, lengths, weights = (
-            np.empty(capacity, np.int32),
-            np.empty(capacity, np.int32),
-            np.empty(capacity, int),
-        )
+        literals = np.empty(capacity, np.int32)
+        lengths = np.empty(capacity, np.int32)
+        weights = np.empty(capacity, int)
         cursor.position = cursor.literals = cursor.clauses = 0
         while True:
             scan(text, cursor, literals, lengths, weights)
@@ -206,11 +204,9 @@ class _Reader:
 
     def _begin(self, weighted: bool, largest_variable: int, clauses_left: int) -> None:
         self.begun = True
-        self.cursor.weighted, self.cursor.largest_variable, self.cursor.clauses_left = (
-            weighted,
-            largest_variable,
-            clauses_left,
-        )
+        self.cursor.weighted = weighted
+        self.cursor.largest_variable = largest_variable
+        self.cursor.clauses_left = clauses_left
 
     def _take_trailer(self, token: bytes) -> None:
         if token == b"0":

@@ -21,10 +21,8 @@ def occurrence_lists(formula: Formula) -> tuple[Array, Array]:
 
 def stacked_occurrence_lists(literals: Array, shape: Formula) -> tuple[Array, Array]:
     """Return those two arrays for each row of `literals`, which belongs to a formula like `shape`."""
-    starts, clauses = (
-        np.zeros((len(literals), 2 * shape.n + 1), np.uint32),
-        np.empty(literals.shape, np.uint32),
-    )
+    starts = np.zeros((len(literals), 2 * shape.n + 1), np.uint32)
+    clauses = np.empty(literals.shape, np.uint32)
     _sort_each(literals, shape.starts, starts, clauses)
     return starts, clauses
 

@@ -11,9 +11,8 @@ from ksatlab.solvers.local.engine.state import State, new_record
 
 RETURN_BINS = 4096
 LAGS = (10, 100, 1000)  # Mobility is the mean Hamming distance between assignments this many steps apart.
-DEPTH_FROM = (
-    100  # Depth, the mean number of violated clauses, leaves out this many steps of the first descent.
-)
+# Depth, the mean number of violated clauses, leaves out this many steps of the first descent.
+DEPTH_FROM = 100
 _NEVER = -1
 _SUMS = np.dtype([("flips_seen", np.int64), ("bin_width", np.int64), ("violated_sum", np.float64)])
 

@@ -29,9 +29,8 @@ class Trajectory(NamedTuple):
 
     steps_per_n: Array
     energy_per_n: Array
-    probability: (
-        Array  # The total probability and the mean degree are conserved, so they check the integration.
-    )
+    # The total probability and the mean degree are conserved, so they check the integration.
+    probability: Array
     mean_degree: Array
 
 

@@ -20,9 +20,8 @@ PROBES = (
 )
 _NEED_COUNTERS = {"violation_times", "violation_window", "return_times", "exploration"}
 _COUNTERS_PREFIX = "tallies"  # Checkpoints store the counters under this name.
-_CLASSES = (
-    8  # Clauses are classed by their number of true literals. The last class also holds all higher numbers.
-)
+# Clauses are classed by their number of true literals. The last class also holds all higher numbers.
+_CLASSES = 8
 _RANKS = 200
 
 

@@ -19,9 +19,8 @@ _CLAUSES_AT_ONCE = 1 << 18
 class Recount(NamedTuple):
     """What an assignment violates, as counted directly from the clauses."""
 
-    energy: (
-        float  # This is the total weight of the violated clauses. It is an exact int unless weights are real.
-    )
+    # This is the total weight of the violated clauses. It is an exact int unless weights are real.
+    energy: float
     hard_violated: int
     is_solution: bool  # No clause is violated, except soft clauses that are empty or have the weight 0.
     is_feasible: bool  # No hard clause is violated. In a plain CNF, every clause counts as hard here.

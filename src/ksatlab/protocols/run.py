@@ -162,9 +162,8 @@ class Run:
             # An answer after the budget does not count. A search cannot step back, so it is repeated up to the last
             # slice. That is rare, since the last slice is fitted to the time that is left.
             steps, stage = before
-            if isinstance(
-                self.search, LocalSearch
-            ):  # Its steps are alike, so the one at the budget is known.
+            # Its steps are alike, so the one at the budget is known.
+            if isinstance(self.search, LocalSearch):
                 steps += int((self.search.steps - steps - 1) * seconds_left / seconds)
                 self.cpu_seconds = max(self.cpu_seconds - seconds, self._budget)
             self.search = self._start(replace(self._setup, should_stop=None, on_improvements=None))

@@ -64,9 +64,8 @@ class Survey:
         for index in range(1, max(int(self._params["y_max"] / step + 1e-9), 1) + 1):
             y = round(index * step, 9)
             points.append(self._point(y, (yield from equations.converge(y))))
-            if points[-1][
-                "trivial"
-            ]:  # Trivial messages are a fixed point at every y, so they would never change.
+            # Trivial messages are a fixed point at every y, so they would never change.
+            if points[-1]["trivial"]:
                 equations.messages[:] = start
             if not any(point["converged"] for point in points[-_MAX_FAILURES:]) and index > _MAX_FAILURES:
                 break

@@ -158,9 +158,8 @@ class TreeSearch:
         limit = time.perf_counter() + seconds
         while True:
             _branch(self._tree, min(self.steps + self._slice, max_steps))
-            if (
-                is_done := self._tree.now[_PHASE] >= _SOLVED or self.steps >= max_steps
-            ) or time.perf_counter() > limit:
+            is_done = self._tree.now[_PHASE] >= _SOLVED or self.steps >= max_steps
+            if is_done or time.perf_counter() > limit:
                 return bool(is_done)
 
     def save(self) -> Saved:

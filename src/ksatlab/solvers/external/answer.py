@@ -113,9 +113,8 @@ class Transcript:
                 values = values_from_words(model.words, self._formula, may_be_partial=True)
             except InputError as error:
                 return failure("wrong", f"wrong claim: {error}")
-            if (
-                model is not answers.last and answers.last
-            ):  # The claims belong to the assignment that is cut short.
+            # The claims belong to the assignment that is cut short.
+            if model is not answers.last and answers.last:
                 return self._answer(values, None, None)
             if not claim and code == 10:
                 claim = "satisfiable"

@@ -43,9 +43,8 @@ class Lines:
     def feed(self, data: bytes) -> bytes:
         """Return the lines that `data` completes, with a newline before the first and after the last."""
         self._tail = (self._tail + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
-        data = data.replace(b"\r\n", b"\n").replace(
-            b"\r", b"\n"
-        )  # A progress line may end in a carriage return.
+        # A progress line may end in a carriage return.
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         complete, newline, rest = data.rpartition(b"\n")
         block = b""
         if newline:

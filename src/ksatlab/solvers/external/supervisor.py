@@ -25,9 +25,8 @@ from typing import Any
 
 HEADER = struct.Struct("<BdI")  # The fields are the frame's kind, its time in seconds, and its length.
 STDOUT, STDERR, RESULT, LIMIT, REPORT, CLOCK = range(6)
-CPU_SECONDS = struct.Struct(
-    "<d"
-)  # A CLOCK frame holds this, so that the times of the others can be converted.
+# A CLOCK frame holds this, so that the times of the others can be converted.
+CPU_SECONDS = struct.Struct("<d")
 
 _PR_SET_CHILD_SUBREAPER = 36
 _GRACE_SECONDS = 1.0  # This time between TERM and KILL lets a MaxSAT solver print its best assignment.

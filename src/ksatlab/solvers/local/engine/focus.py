@@ -5,15 +5,7 @@ depends on the list of violated clauses, which changes little in a dozen steps, 
 right. Predictions are used only for prefetching, and so change no trajectory.
 """
 
-from ksatlab.base.intrinsics import (
-    covering_mask,
-    no_unroll,
-    prefetch,
-    scale,
-    select,
-    unsigned,
-    wide_unsigned,
-)
+from ksatlab.base.intrinsics import covering_mask, no_unroll, prefetch, scale, select, unsigned, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.formula.occurrences import variable_of

@@ -106,9 +106,8 @@ class Graph(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def search_graph(formula: Formula) -> Graph:
-    with (
-        uncharged()
-    ):  # Later runs on the formula get this from the cache, so the first must not pay for it alone.
+    # Later runs on the formula get this from the cache, so the first must not pay for it alone.
+    with uncharged():
         searched, weights = search_weights(formula)
         starts, occurrences = occurrence_lists(searched)
     return Graph(searched, starts, occurrences, weights, int(np.diff(starts).max(initial=0)))

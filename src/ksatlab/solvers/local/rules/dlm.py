@@ -11,21 +11,10 @@ from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Title
-from ksatlab.solvers.local.engine.moves import (
-    clause_length,
-    variable_in,
-    violated_at,
-    violated_count,
-)
+from ksatlab.solvers.local.engine.moves import clause_length, variable_in, violated_at, violated_count
 from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
-from ksatlab.solvers.local.engine.weighting import (
-    KEPT,
-    add_weight,
-    begin_try,
-    flip,
-    new_weighting,
-)
+from ksatlab.solvers.local.engine.weighting import KEPT, add_weight, begin_try, flip, new_weighting
 
 
 @inline

@@ -10,19 +10,9 @@ from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
 from ksatlab.solvers.interface import Title
-from ksatlab.solvers.local.engine.focus import (
-    look_ahead_whole_clause,
-    violated_clause,
-)
+from ksatlab.solvers.local.engine.focus import look_ahead_whole_clause, violated_clause
 from ksatlab.solvers.local.engine.layouts.choice import Reads
-from ksatlab.solvers.local.engine.moves import (
-    below,
-    clause_length,
-    energy_change,
-    flip,
-    uniform,
-    variable_in,
-)
+from ksatlab.solvers.local.engine.moves import below, clause_length, energy_change, flip, uniform, variable_in
 from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 

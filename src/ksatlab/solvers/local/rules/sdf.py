@@ -14,7 +14,7 @@ from ksatlab.solvers.local.engine.moves import clause_length, flip, variable_in,
 from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
-_RESOLUTION = 1e9  # Memory have mean 1, and finer differences than this are rounding errors.
+_RESOLUTION = 1e9  # Weights have mean 1, and finer differences than this are rounding errors.
 _LIGHTEST = 1e-6
 
 

@@ -187,12 +187,10 @@ def _raise_weights(s: State, p: Record) -> None:
 @inline
 def _begin_try(s: State, p: Record) -> None:
     memory, p.heavy, p.promising, p.try_start = s.memory, 0, 0, s.now.step
-    memory.weight[:], memory.is_barred[:], memory.is_touched[:], memory.heap_place[:] = (
-        1,
-        False,
-        True,
-        heap.ABSENT,
-    )
+    memory.weight[:] = 1
+    memory.is_barred[:] = False
+    memory.is_touched[:] = True
+    memory.heap_place[:] = heap.ABSENT
     _recompute_scores(s)
     for variable in range(s.n):
         memory.flipped_at[variable], memory.touched[variable] = variable - s.n, variable

@@ -30,13 +30,7 @@ from ksatlab.solvers.local.engine.layouts import violated_table
 from ksatlab.solvers.local.engine.layouts.interface import Layout
 from ksatlab.solvers.local.engine.layouts.neighbour_sizes import CODE_BITS, HEADER_WORDS, stride_for
 from ksatlab.solvers.local.engine.layouts.violated_table import ViolatedTable, code_at
-from ksatlab.solvers.local.engine.state import (
-    CLAUSE_LEAD,
-    RING_LENGTH,
-    Graph,
-    State,
-    ring_index,
-)
+from ksatlab.solvers.local.engine.state import CLAUSE_LEAD, RING_LENGTH, Graph, State, ring_index
 
 _SCANS = 64
 _TRUE_LEAD, _FALSE_LEAD, _BATCH = 8, 3, 4  # These are numbers of picks.

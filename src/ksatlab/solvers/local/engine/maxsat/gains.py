@@ -53,9 +53,8 @@ class Gains(NamedTuple):
     weight: Array
     is_shared: Array
     ceiling: Array  # A soft clause's weight rises only while it is below this. It is 0 for other clauses.
-    rising: (
-        Array  # This list has every violated clause whose weight is below its ceiling, and perhaps others.
-    )
+    # This list has every violated clause whose weight is below its ceiling, and perhaps others.
+    rising: Array
     is_rising: Array
 
 
