@@ -187,10 +187,9 @@ class Formula:
         return Formula(self.n, self.literals[np.repeat(keep, self.lengths)], self.lengths[keep], weights)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and (self.sha256, self.hard_weight) == (
-            other.sha256,
-            other.hard_weight,
-        )
+        if not isinstance(other, Formula):
+            return False
+        return self.sha256 == other.sha256 and self.hard_weight == other.hard_weight
 
     def __hash__(self) -> int:
         return hash(self.sha256)

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import contextlib
 import gzip
+import itertools
 import lzma
 import math
 import sys
@@ -112,12 +113,9 @@ def _ascii_compatible(path: Path) -> Iterator[bytes]:
         return
     while len(first) < _SAMPLE and (more := next(blocks, b"")):
         first += more
-    sample = first[:_SAMPLE]
-    decoder = codecs.getincrementaldecoder(_encoding(path, sample))(errors="replace")
-    yield decoder.decode(first).encode()
-    for block in blocks:
-        yield decoder.decode(block).encode()
-    yield decoder.decode(b"", final=True).encode()
+    encoding = _encoding(path, first[:_SAMPLE])
+    for text in codecs.iterdecode(itertools.chain([first], blocks), encoding, errors="replace"):
+        yield text.encode()
 
 
 def _is_wide(content: bytes) -> bool:

@@ -141,17 +141,13 @@ class ExternalSearch:
         is_stopped = outcome.details["outcome"] in ("timeout", "memory", "interrupted")
         is_cut = self._is_told_cutoff and max_steps != NO_LIMIT and not is_stopped
         counts: dict[str, Any] = {name: columns.pop(name) for name in ("steps", "flips") if name in columns}
-        if (
-            "steps" in counts
-            and counts["steps"] is None
-            and (is_stopped or outcome.details["outcome"] == "unknown")
-        ):
+        has_no_answer = is_stopped or outcome.details["outcome"] == "unknown"
+        if "steps" in counts and counts["steps"] is None and has_no_answer:
             # A program that is killed may print no count. Its run is then censored at the start.
             counts["steps"] = max_steps if is_cut and not self._is_told_budget else 0
         for name, count in counts.items():
-            if (count is not None or name == "steps") and not (
-                isinstance(count, int) and 0 <= count < NO_LIMIT
-            ):
+            is_count = isinstance(count, int) and 0 <= count < NO_LIMIT
+            if not is_count and (count is not None or name == "steps"):
                 return self._transcript.unmatched(name, patterns[name], count)
         if outcome.status == "cutoff" and not is_stopped:  # The recount may find that it is solved after all.
             if self._is_told_budget and counts.get("steps", 0) < max_steps:

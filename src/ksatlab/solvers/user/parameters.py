@@ -98,10 +98,9 @@ def declared_inputs(params: Params) -> Iterator[tuple[str, str]]:
     """Yield the name and the hash of each file in the key of a plugin's solver, also as another solver's finisher."""
     if isinstance(hashes := params.get(HASHES), dict):
         for name, hashed in hashes.items():
-            yield from (
-                zip(params[name], hashed, strict=True)
-                if isinstance(hashed, list)
-                else [(params[name], hashed)]
-            )
+            if isinstance(hashed, list):
+                yield from zip(params[name], hashed, strict=True)
+            else:
+                yield params[name], hashed
     if isinstance(finisher := params.get("finisher"), dict):
         yield from declared_inputs(finisher["params"])

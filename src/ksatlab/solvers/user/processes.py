@@ -53,13 +53,10 @@ class Processes:
         self.were_killed |= bool(started)
         # A `multiprocessing.Pool` would replace its killed workers.
         pids, pools = {process.pid for process in started}, sys.modules.get("multiprocessing.pool")
-        for pool in gc.get_objects() if pools and pids else ():
-            if (
-                pools
-                and type(pool) is pools.Pool
-                and any(worker.pid in pids for worker in getattr(pool, "_pool", ()))
-            ):
-                pool.terminate()
+        if pools and pids:
+            for pool in [each for each in gc.get_objects() if type(each) is pools.Pool]:
+                if any(worker.pid in pids for worker in getattr(pool, "_pool", ())):
+                    pool.terminate()
         for process in started:
             with contextlib.suppress(psutil.Error):
                 for each in (*process.children(recursive=True), process):
