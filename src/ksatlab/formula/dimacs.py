@@ -10,9 +10,8 @@ import numpy as np
 from ksatlab.base.errors import InputError
 from ksatlab.base.jit import kernel
 from ksatlab.base.types import Array, Record
-from ksatlab.formula.formula import HARD, Formula
+from ksatlab.formula.formula import HARD, Formula, normalise
 from ksatlab.formula.limits import MAX_CLAUSES, MAX_VARIABLES, MAX_WEIGHT, check_size
-from ksatlab.formula.normalise import normalise
 from ksatlab.formula.textfile import read_blocks
 
 _TOKEN = re.compile(rb"\x00|[^\x00-\x20]+")
@@ -89,11 +88,9 @@ class _Reader:
         cursor = self.cursor
         text = np.frombuffer(block, np.uint8)
         capacity = len(block) // 2 + 1
-        literals, lengths, weights = (
-            np.empty(capacity, np.int32),
-            np.empty(capacity, np.int32),
-            np.empty(capacity, int),
-        )
+        literals = np.empty(capacity, np.int32)
+        lengths = np.empty(capacity, np.int32)
+        weights = np.empty(capacity, int)
         cursor.position = cursor.literals = cursor.clauses = 0
         while True:
             scan(text, cursor, literals, lengths, weights)
@@ -207,11 +204,9 @@ class _Reader:
 
     def _begin(self, weighted: bool, largest_variable: int, clauses_left: int) -> None:
         self.begun = True
-        self.cursor.weighted, self.cursor.largest_variable, self.cursor.clauses_left = (
-            weighted,
-            largest_variable,
-            clauses_left,
-        )
+        self.cursor.weighted = weighted
+        self.cursor.largest_variable = largest_variable
+        self.cursor.clauses_left = clauses_left
 
     def _take_trailer(self, token: bytes) -> None:
         if token == b"0":

@@ -7,9 +7,8 @@ import numpy as np
 from ksatlab.base.types import Array
 from ksatlab.measures.counters import DEPTH_FROM, LAGS, Counters, Window, new_counters, observe
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, nested, restore_into, unnested
-from ksatlab.solvers.local.engine.search import LocalSearch
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 from ksatlab.solvers.local.engine.state import SAMPLE_STEPS, State, true_counts
-from ksatlab.solvers.local.engine.steered import SteeredSearch
 
 PROBES = (
     "clause_classes",
@@ -21,9 +20,8 @@ PROBES = (
 )
 _NEED_COUNTERS = {"violation_times", "violation_window", "return_times", "exploration"}
 _COUNTERS_PREFIX = "tallies"  # Checkpoints store the counters under this name.
-_CLASSES = (
-    8  # Clauses are classed by their number of true literals. The last class also holds all higher numbers.
-)
+# Clauses are classed by their number of true literals. The last class also holds all higher numbers.
+_CLASSES = 8
 _RANKS = 200
 
 

@@ -8,8 +8,7 @@ from ksatlab.base.parameters import PROBABILITY, Parameter, integer, real
 from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Protocol
 from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Saved, Setup, Solver
-from ksatlab.solvers.local.engine.search import LocalSearch
-from ksatlab.solvers.local.engine.steered import SteeredSearch
+from ksatlab.solvers.local.engine.search import LocalSearch, SteeredSearch
 
 _COLUMNS = ("noise", "hot_energy", "quenched_energy", "distance")
 _TRAJECTORY_COLUMNS = ("step", "noise", "energy", "distance")
@@ -101,11 +100,6 @@ class Heating(SteeredSearch):
         return outcome
 
 
-def _without_unused(params: Params) -> list[Params]:
-    """Drop `samples_per_phase` if it is 0, so that the keys of runs stored without that parameter stay valid."""
-    return [{name: value for name, value in params.items() if value or name != "samples_per_phase"}]
-
-
 PROTOCOL = Protocol(
     "heating",
     "Traps a search at low noise, then heats and quenches it at rising noise",
@@ -134,10 +128,10 @@ PROTOCOL = Protocol(
             integer(0, 10**6),
             0,
             "how often the energy and the distance are sampled within each heating and each quench",
+            added_later=True,
         ),
     ),
     Heating,
     family="local",
     suits=lambda solver: solver.noise_parameter is not None,
-    expand=_without_unused,
 )

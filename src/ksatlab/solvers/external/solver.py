@@ -22,19 +22,12 @@ from ksatlab.base.numbers import NO_LIMIT, as_integer, as_real
 from ksatlab.base.parameters import HASHES
 from ksatlab.formula.writer import dimacs_blocks, suffix_of
 from ksatlab.solvers.external import parameters, supervisor
-from ksatlab.solvers.external.answer import Transcript, failure
+from ksatlab.solvers.external.answer import Transcript
 from ksatlab.solvers.external.command import files_in
 from ksatlab.solvers.external.placeholders import FILE, MAX_SECONDS, MAX_STEPS, RESULT, SEED, names_in
 from ksatlab.solvers.external.private_copy import Workplace
 from ksatlab.solvers.inputs import check_unchanged
-from ksatlab.solvers.interface import (
-    SLICE_SECONDS,
-    Outcome,
-    Setup,
-    Solver,
-    Speed,
-    StopCode,
-)
+from ksatlab.solvers.interface import SLICE_SECONDS, Outcome, Setup, Solver, Speed, StopCode, failure
 
 _MAX_INT = 2**31 - 1  # Many programs take no larger number.
 
@@ -148,17 +141,13 @@ class ExternalSearch:
         is_stopped = outcome.details["outcome"] in ("timeout", "memory", "interrupted")
         is_cut = self._is_told_cutoff and max_steps != NO_LIMIT and not is_stopped
         counts: dict[str, Any] = {name: columns.pop(name) for name in ("steps", "flips") if name in columns}
-        if (
-            "steps" in counts
-            and counts["steps"] is None
-            and (is_stopped or outcome.details["outcome"] == "unknown")
-        ):
+        has_no_answer = is_stopped or outcome.details["outcome"] == "unknown"
+        if "steps" in counts and counts["steps"] is None and has_no_answer:
             # A program that is killed may print no count. Its run is then censored at the start.
             counts["steps"] = max_steps if is_cut and not self._is_told_budget else 0
         for name, count in counts.items():
-            if (count is not None or name == "steps") and not (
-                isinstance(count, int) and 0 <= count < NO_LIMIT
-            ):
+            is_count = isinstance(count, int) and 0 <= count < NO_LIMIT
+            if not is_count and (count is not None or name == "steps"):
                 return self._transcript.unmatched(name, patterns[name], count)
         if outcome.status == "cutoff" and not is_stopped:  # The recount may find that it is solved after all.
             if self._is_told_budget and counts.get("steps", 0) < max_steps:

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from types import CodeType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ksatlab.base.errors import suggest
-from ksatlab.solvers.user import moves
 
-KnownNames = dict[str, list[str]]  # the attributes of `p`, `s.memory`, `s` and the module `plugins`
+KnownNames = dict[str, list[str]]  # the attributes of `p`, `s.memory` and `s`
+Public = dict[str, Any]  # the contents of the module `plugins`
 Location = tuple[str, int]
 _LOCATION = re.compile(r'File "(.+?)", line (\d+):|(?:During: .* at|Raised from) (.+?) \((\d+)\)')
 _BOILERPLATE = re.compile(r"Failed in nopython mode|During: |Pass \w+|\s*$")
@@ -24,16 +24,11 @@ _SHORT_TYPES = {
     r"type\(CPUDispatcher\(<function (\w+) .*?>\)\)": r"the function \1",
     r"\.* Raised from .*": "",
 }
-_ARGUMENTS = r"missing a required argument|too many positional arguments|unexpected keyword argument"
 _NO_ALLOCATION = (
     "a rule cannot make lists, arrays or text; keep what it needs in per_variable or per_clause state"
 )
 _CAUSES = {
     r"NRT|nrt|>>> (zeros|ones|empty|full|array|arange|sorted)\(.{0,40}\)": _NO_ALLOCATION,
-    r"IMPORT_NAME": "a rule cannot import; do so at the top of the file",
-    r"STORE_GLOBAL": "a rule cannot change a global; declare a scalar",
-    r"yield in a closure": "compiled code has no generator expressions; write a loop",
-    r"Cannot resolve setattr: \(State": "s cannot be assigned to; declare a scalar, and keep the value in p",
     r">>> ([gs]etitem\((array|Record).*|range\(.*)float": "an index is a float; use // or int()",
 }
 
@@ -44,13 +39,15 @@ class _Mistake(NamedTuple):
     is_at: Callable[[dis.Instruction, dis.Instruction], bool] = lambda before, instruction: False
 
 
-def explain(error: Exception, codes: list[CodeType], known: KnownNames) -> str:
+def explain(error: Exception, codes: list[CodeType], known: KnownNames, public: Public) -> str:
     """Return the file, line and cause of a compile error.
 
     `codes` holds the code object of the rule, followed by those of the user's functions that it calls.
     """
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    mistake = _name_mistake(text, known) or _Mistake(_type_mistake(text) or type(error).__name__)
+    mistake = _name_mistake(text, known, public) or _Mistake(
+        _type_mistake(text, public) or type(error).__name__
+    )
     location = _locate_in_bytecode(mistake, codes) or _locate_in_message(text, codes)
     file, line = location or (codes[0].co_filename, codes[0].co_firstlineno)
     source = linecache.getline(file, line).strip()
@@ -75,19 +72,19 @@ def _locate_in_message(text: str, codes: list[CodeType]) -> Location | None:
     return None
 
 
-def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
+def _name_mistake(text: str, known: KnownNames, public: Public) -> _Mistake | None:
     if match := re.search(r"name '(\w+)' is not defined", text):
         name = match[1]
         return _Mistake(
-            _undefined(name, known), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name)
+            _undefined(name, known, public), lambda _, at: (at.opname, at.argval) == ("LOAD_GLOBAL", name)
         )
-    if match := re.search(r"No definition for lowering Memory.*\)\.(\w+) = ", text):
+    if match := re.search(r"No definition for lowering DeclaredState.*\)\.(\w+) = ", text):
         name = match[1]
         cause = f"s.memory.{name} cannot be assigned to; change its elements, as in s.memory.{name}[:] = 0"
         return _Mistake(cause, lambda _, at: (at.opname, at.argval) == ("STORE_ATTR", name))
     if match := re.search(r"module '([\w.]+)' has no attribute '(\w+)'", text):
         name = match[2]
-        hint = _spelling_hint(name, known["plugins"]) if match[1] == "ksatlab.plugins" else ""
+        hint = _spelling_hint(name, list(public)) if match[1] == "ksatlab.plugins" else ""
         return _Mistake(f"{match[1]} has no {name}{hint}", lambda _, at: at.argval == name)
     # For a field that p lacks, numba reports nothing but the name.
     if match := re.search(r"KeyError: '(\w+)'|^'(\w+)'$", text):
@@ -96,22 +93,18 @@ def _name_mistake(text: str, known: KnownNames) -> _Mistake | None:
             _unknown_field(name, "p", known),
             lambda before, at: at.argval == name and "ATTR" in at.opname and before.argval != "memory",
         )
-    if match := re.search(r"(?:Field|attribute) '(\w+)'.*?\b(record|Record|State|Memory)", text):
-        return _Mistake(
-            _unknown_field(match[1], {"State": "s", "Memory": "s.memory"}.get(match[2], "p"), known)
-        )
-    if "(context manager)" in text:
-        return _Mistake("compiled code has no `with`", lambda _, at: at.opname == "BEFORE_WITH")
+    if match := re.search(r"(?:Field|attribute) '(\w+)'.*?\b(record|Record|State|DeclaredState)", text):
+        owner = {"State": "s", "DeclaredState": "s.memory"}.get(match[2], "p")
+        return _Mistake(_unknown_field(match[1], owner, known))
     return None
 
 
-def _undefined(name: str, known: KnownNames) -> str:
-    if name in known["plugins"]:
+def _undefined(name: str, known: KnownNames, public: Public) -> str:
+    if name in public:
         return f"{name} is not defined; import it from ksatlab.plugins"
-    home = next((owner for owner in ("p", "s.memory", "s") if name in known[owner]), None)
-    return f"{name} is not defined" + (
-        f"; write {home}.{name}" if home else _spelling_hint(name, known["plugins"])
-    )
+    if home := next((owner for owner in known if name in known[owner]), None):
+        return f"{name} is not defined; write {home}.{name}"
+    return f"{name} is not defined{_spelling_hint(name, list(public))}"
 
 
 def _unknown_field(name: str, owner: str, known: KnownNames) -> str:
@@ -124,23 +117,17 @@ def _spelling_hint(name: str, known: list[str]) -> str:
     return f"; {hint}" if (hint := suggest(name, known)).startswith("did you") else ""
 
 
-def _type_mistake(text: str) -> str:
-    if match := re.search(r"Untyped global name '(\w+)'", text):
-        return f"{match[1]} cannot be used in compiled code, which takes numbers, tuples, arrays and functions of those"
+def _type_mistake(text: str, public: Public) -> str:
     callees = re.findall(r"resolving callee type: type\(CPUDispatcher\(<function (\w+)", text)
-    if public_callees := [name for name in callees if hasattr(moves, name) and not name.startswith("_")]:
-        function = getattr(moves, public_callees[-1]).py_func
+    if public_callees := [name for name in callees if name in public]:
+        function = public[public_callees[-1]].py_func
         has_float_index = re.search(r">>> getitem.*float", text)
         hint = ", with whole numbers as indices (use // or int())" if has_float_index else ""
         return f"{public_callees[-1]} takes ({', '.join(inspect.signature(function).parameters)}){hint}"
     if "callee type: Function(<class 'str'>)" in text:  # numba lists why each of its overloads fails
         return _NO_ALLOCATION
-    if match := re.search(rf"({_ARGUMENTS})[: ]*('\w+')?", text):
-        return f"the arguments of a call do not fit: {match[0]}"
     if cause := next((cause for pattern, cause in _CAUSES.items() if re.search(pattern, text)), None):
         return cause
-    if match := re.search(r"Cannot unify (.+) and (.+?) for '(\w+)", text):
-        return f"{match[3]} is given values of two types, {_short(match[1])} and {_short(match[2])}"
     if match := re.search(r">>> (\w+)\((.*)\)", text):
         return f"{match[1].replace('getitem', 'indexing')} does not work on ({_short(match[2])})"
     if match := re.search(r"getiter with parameters \((.*)\)", text):

@@ -5,15 +5,7 @@ depends on the list of violated clauses, which changes little in a dozen steps, 
 right. Predictions are used only for prefetching, and so change no trajectory.
 """
 
-from ksatlab.base.intrinsics import (
-    covering_mask,
-    no_unroll,
-    prefetch,
-    scale,
-    select,
-    unsigned,
-    wide_unsigned,
-)
+from ksatlab.base.intrinsics import covering_mask, no_unroll, prefetch, scale, select, unsigned, wide_unsigned
 from ksatlab.base.jit import inline
 from ksatlab.base.rng import random_bits
 from ksatlab.formula.occurrences import variable_of
@@ -30,7 +22,17 @@ _PER_LINE = 16  # A cache line holds this many entries of an occurrence list.
 
 @inline
 def violated_clause(s: State) -> int:
-    """Return a uniformly random violated clause. While any hard clause is violated, only hard ones are drawn."""
+    """Draw a violated clause uniformly at random.
+
+    While any hard clause is violated, only hard clauses are drawn. Some clause is violated at the start of
+    every step. If the step's own flips have satisfied them all, the result is meaningless.
+
+    Args:
+        s: The search state, which is the move rule's first argument.
+
+    Returns:
+        The index of the clause.
+    """
     first, count = _candidates(s)
     slot = _masked_slot(s, s.now.picks, count)
     s.now.picks += 1
