@@ -59,18 +59,9 @@ class InstanceStream(NamedTuple):
         return np.frombuffer(packed_digests(self.id_prefix, self._seeds(positions)).hex().encode(), "S24")
 
     def instance(self, position: int) -> Instance:
-        model, (seed,) = self.model, self._seeds([position])
-        shape = (
-            model.k,
-            model.n,
-            model.m,
-            model.alpha,
-            model.literal_count,
-            model.weighted,
-            model.max_weight,
-        )
+        (seed,) = self._seeds([position])
         id_ = packed_digests(self.id_prefix, [seed]).hex()
-        return Instance(id_, str(position), *shape, seed, model.path, model.recipe)
+        return replace(self.model, id=id_, name=str(position), seed=seed)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The runs that a plan asks for. A study may have millions, so they are listed in arrays, at 28 bytes each."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -39,10 +39,8 @@ class Entry:
     setting: Setting
     step_kind: str | None = "flip"
     reference_steps_per_n: float | None = None  # the cutoff of the plain run that its runs start from
-    wall_seconds: float | None = (
-        None  # a limit on wall time that `max_seconds` does not raise, as `fit_limit` gives it
-    )
-
+    # This is a limit on wall time that `max_seconds` does not raise, as `fit_limit` gives it.
+    wall_seconds: float | None = None
     # A tuned setting serves one family. Until its race is over, its tuned parameters hold stand-ins.
     family: str | None = None
     race: str | None = None
@@ -119,21 +117,17 @@ class RunKind(NamedTuple):
         """These are the user's files that every run of this kind rests on, with each owner that may read more."""
         return joined_reads(self.ensemble_reads, self.entry.setting.reads)
 
-    def instance_at(self, position: int) -> Instance:
-        return self.stream.instance(position) if self.stream else self.instance
+    def key_part(self, *, with_probes: bool = True) -> bytes:
+        """Return the digest of the setting and the seed of the study, as the JSON of two elements of a list."""
+        return f'"{self.entry.digests[0 if with_probes else 1]}",{self.study_seed}'.encode()
 
     def run(self, position: int, repeat: int) -> PlannedRun:
-        """Derive a run's key and seed. Probes change the key, but not the seed.
-
-        The cutoff is not part of a key: a run with a higher cutoff is the same run, continued further.
-        """
-        instance = self.instance_at(position)
-        key, unprobed = (digest([instance.id, each, self.study_seed, repeat]) for each in self.entry.digests)
-        reference = self.reference.run(position, 0) if self.reference else None
-        seed = int(unprobed[:16], 16) >> 1
+        instance = self.stream.instance(position) if self.stream else self.instance
+        key = _make_keys([instance.id.encode()], [self.key_part()], [[repeat]])
+        unprobed = _make_keys([instance.id.encode()], [self.key_part(with_probes=False)], [[repeat]])
         return PlannedRun(
-            key,
-            seed,
+            key.hex(),
+            int.from_bytes(unprobed[:8]) >> 1,
             self.cutoff,
             self.ensemble,
             self.family,
@@ -141,8 +135,18 @@ class RunKind(NamedTuple):
             instance,
             self.entry,
             repeat,
-            reference,
+            self.reference.run(position, 0) if self.reference else None,
         )
+
+
+def _make_keys(instance_ids: list[bytes], key_parts: list[bytes], repeats: Iterable[list[int]]) -> bytes:
+    """Return `digest([instance id, *key part, repeat])` for the repeats on each instance, end to end.
+
+    The cutoff is not part of a key: a run with a higher cutoff is the same run, continued further. A run's seed is the
+    first 63 bits of the key that it would have without probes.
+    """
+    runs = zip(instance_ids, key_parts, repeats, strict=True)
+    return b"".join([packed_digests(b'["%s",%s,' % (id_, part), numbers) for id_, part, numbers in runs])
 
 
 class RunList:
@@ -212,14 +216,9 @@ class RunList:
 
     def by_kind(self, value: Callable[[RunKind], Any], dtype: Any = None) -> Array:
         """Return each run's value of a function of its kind."""
-        used, codes = self._used
-        return np.array([value(self.kinds[number]) for number in used], dtype)[codes]
-
-    @property
-    def _used(self) -> tuple[list[int], Array]:
-        used = np.flatnonzero(counts := np.bincount(self.kind))
-        counts[used] = np.arange(len(used))
-        return used.tolist(), counts.astype(np.int32)[self.kind]
+        is_used = np.bincount(self.kind) > 0
+        values = np.array([value(self.kinds[number]) for number in is_used.nonzero()[0].tolist()], dtype)
+        return values[(is_used.cumsum(dtype=np.int32) - 1)[self.kind]]
 
     def kind_counts(self) -> list[tuple[RunKind, int]]:
         """Return each kind that occurs, with its number of runs."""
@@ -268,29 +267,24 @@ class RunList:
 
     @cached_property
     def keys(self) -> Array:
-        """This array has the type `keys.KEY`. It equals what `RunKind.run` derives for one run at a time."""
-        return self._digests(0)
+        """This array has the type `keys.KEY`."""
+        return self._keys(with_probes=True)
 
     def seeds(self) -> Array:
         has_probes = any(kind.entry.setting.probes for kind, _ in self.kind_counts())
-        digests = self._digests(1) if has_probes else self.keys
-        return (digests.view(">u8,>u4")["f0"] >> 1).view(np.int64)
+        keys = self._keys(with_probes=False) if has_probes else self.keys
+        return (keys.view(">u8,>u4")["f0"] >> 1).view(np.int64)
 
-    def _digests(self, which: int) -> Array:
-        digests = np.empty(len(self), KEY)
+    def _keys(self, *, with_probes: bool) -> Array:
+        keys = np.empty(len(self), KEY)
         for part in slices(len(self)):
             bounds = stretch_bounds(self.kind[part], self.position[part])
             firsts, repeats = self.take(part.start + bounds[:-1]), self.repeat[part].tolist()
-            middles = firsts.by_kind(
-                lambda kind: f'{kind.entry.digests[which]}",{kind.study_seed}'.encode(), object
-            )
-            heads = zip(firsts.instance_ids().tolist(), middles.tolist(), strict=True)
-            packed = (
-                packed_digests(b'["%s","%s,' % head, repeats[first:end])
-                for head, (first, end) in zip(heads, pairwise(bounds.tolist()), strict=True)
-            )
-            digests[part] = np.frombuffer(b"".join(packed), KEY)
-        return digests
+            key_parts = firsts.by_kind(lambda kind: kind.key_part(with_probes=with_probes), object)
+            stretches = (repeats[first:end] for first, end in pairwise(bounds.tolist()))
+            packed = _make_keys(firsts.instance_ids().tolist(), key_parts.tolist(), stretches)
+            keys[part] = np.frombuffer(packed, KEY)
+        return keys
 
 
 def varying_parameters(settings: Sequence[Params]) -> list[str]:
