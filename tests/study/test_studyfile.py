@@ -52,7 +52,7 @@ def keys(*arguments, **options):
             "name: fsm",
             "line 6: experiments.main.solvers[0].name: there is no solver 'fsm'; did you mean 'fms'",
         ),
-        ("name: fms", "nme: fms", "did you mean 'name'"),
+        ("name: fms", "nme: fms", "solvers[0]: needs a 'name', but has the keys ['nme', 'eta']"),
         ("eta", "etta", "solvers[0].etta: fms has no parameter 'etta'; did you mean 'eta'"),
         ("1e-4", "1.5", "line 7: experiments.main.solvers[1].p1: must be a probability from 0 to 1, not 1.5"),
         ("1e-4", "[]", "must not be an empty list"),

@@ -28,10 +28,10 @@ _TOLERANCE = Decimal("1e-4")  # a factor such as √10 can only be typed rounded
 
 
 class NestedErrors(ValueError):
-    """Errors that lie deeper than the value being validated. Each is a pair of the remaining path and the cause."""
+    """Errors in some keys of the mapping that is being validated."""
 
-    def __init__(self, *errors: tuple[tuple[str | int, ...], str]) -> None:
-        self.errors = errors
+    def __init__(self, causes: dict[str, str]) -> None:
+        self.causes = causes
 
 
 class Affects(Enum):
@@ -49,9 +49,7 @@ class Key:
 
     affects: Affects
     is_text: bool = False  # Its value stays as it was typed, even if that looks like a number.
-    is_path: bool = (
-        False  # Snakemake waits for a rule that makes this file, and an archive names it relatively.
-    )
+    is_path: bool = False  # Snakemake waits for a rule that makes it, and an archive names it relatively.
     may_be_many: bool = False  # The path may be a folder or a pattern.
     is_private: bool = False  # An archive holds it without the folders of any path in it.
     has_same_keys: bool = False  # Its value is a block with keys like those beside it.
@@ -86,7 +84,7 @@ class Section(BaseModel):
         known = cls.model_fields
         is_closed = isinstance(given, dict) and cls.model_config["extra"] == "forbid"
         if is_closed and (unknown := [key for key in given if key not in known]):
-            raise NestedErrors(*(((key,), _unknown(key, known)) for key in unknown))
+            raise NestedErrors({key: _unknown(key, known) for key in unknown})
         return given
 
 
@@ -139,9 +137,8 @@ def _checked_text(check: Any) -> BeforeValidator:
 
 
 def _as_steps(value: Any) -> float:
-    return (
-        as_integer(value) if isinstance(value, str) and ROUND_THOUSANDS.fullmatch(value) else as_real(value)
-    )
+    is_ambiguous = isinstance(value, str) and ROUND_THOUSANDS.fullmatch(value)
+    return as_integer(value) if is_ambiguous else as_real(value)
 
 
 def _numbers(*, whole: bool) -> BeforeValidator:
@@ -158,6 +155,7 @@ Counts = Annotated[list[Count], _numbers(whole=True), Field(min_length=1)]
 Positives = Annotated[list[Positive], _numbers(whole=False), Field(min_length=1)]
 StepsPerSize = Annotated[float, BeforeValidator(_as_steps), Field(gt=0)]
 Seconds = Annotated[float, BeforeValidator(SECONDS.parse)]
+Text = Annotated[str, Field(min_length=1)]
 Label = Annotated[str, Field(min_length=1, max_length=100)]
 
 

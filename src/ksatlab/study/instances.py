@@ -34,11 +34,9 @@ def plan_ensembles(
     densities: dict[tuple[str, str], float | None] = {}
     for index, block in enumerate(blocks):
         place = (*where, index)
-        try:
+        with source.errors_at(*place, "files" if block.files else "ensemble"):
             check_is_listed(block.distribution(), source)
             found = _file_ensembles(block, source, catalogue) or _random_ensembles(block, seed)
-        except InputError as error:
-            raise source.error_at((*place, "files" if block.files else "ensemble"), error) from None
         for ensemble in found:
             if not (model := ensemble.model):
                 continue
@@ -118,11 +116,8 @@ def _random_ensembles(block: Instances, seed: int) -> list[Ensemble]:
         model = ensemble.kinds[0]
         store_clauses = block.store_clauses
         if store_clauses is None:
-            is_small = (
-                count * (4 * model.literal_count + (8 * model.m if model.max_weight or model.weighted else 0))
-                <= _MAX_STORED_BYTES
-            )
-            store_clauses = is_small or bool(distribution.file)
+            size = 4 * model.literal_count + (8 * model.m if model.max_weight or model.weighted else 0)
+            store_clauses = count * size <= _MAX_STORED_BYTES or bool(distribution.file)
         screening = None if distribution.is_planted(recipe.params) else block.satisfiable
         if screening and distribution.hard_share(recipe):
             raise InputError(

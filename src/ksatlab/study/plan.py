@@ -39,9 +39,8 @@ class PluginFiles:
 
     name: str  # as the study lists it
     path: str
-    files: (
-        Code  # The plugin file itself comes first. A stored plan also has those that its functions have read.
-    )
+    # The plugin file itself comes first. A stored plan also has those that its functions have read.
+    files: Code
     folder: str = "."  # that of the study file
 
     @property

@@ -64,17 +64,16 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
     tuned: dict[str, tuple[Range, ...]] = {}
     notes = dict.fromkeys(source.notes.get(name, []))
     for index, sweep in enumerate(experiment.solvers):
-        try:
+        with source.errors_at(*place, "solvers", index):
             solver = find_solver(sweep.name)
             find_protocol(experiment.protocol.name).check_solver(solver)
-            for point in sweep.points():
-                solver.check_weights(
-                    any(kind.weighted for kind in kinds), solver.resolve(point, None, folder)
-                )
+            points = [solver.resolve(point, None, folder) for point in sweep.points()]
+            for params in points:
+                solver.check_weights(any(kind.weighted for kind in kinds), params)
                 if solver.finisher:
-                    check_is_listed(solver.finisher(solver.resolve(point, None, folder)), source)
+                    check_is_listed(solver.finisher(params), source)
             check_is_listed(solver, source)
-            solver.check(solver.resolve(sweep.points()[0], None, folder), folder)
+            solver.check(points[0], folder)
             for k in dict.fromkeys(kind.k for kind in kinds):
                 ranges = sweep.at(k).ranges()
                 found = {
@@ -83,8 +82,6 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
                 entries |= found
                 tuned |= dict.fromkeys(found if ranges else (), ranges)
                 notes |= dict.fromkeys(_default_notes(sweep, k))
-        except InputError as error:
-            raise source.error_at((*place, "solvers", index), error) from None
     _check_keys_differ(source, name, entries.values())
     for entry in (entry for entry in entries.values() if entry.is_external and experiment.repeats > 1):
         if not any("{seed}" in word for word in entry.setting.params["command"]):
@@ -95,6 +92,10 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         warn(
             f"the experiment {name} has no max_seconds, so its runs record no improvements for anytime to draw"
         )
+    best_known: tuple[tuple[str, int | float], ...] = ()
+    if experiment.best_known:
+        with source.errors_at(*place, "best_known"):
+            best_known = best_known_costs(locate(experiment.best_known, folder), ensembles)
     has_cutoff = any(getattr(experiment, key) is not None for key in (*STEP_CUTOFFS, "max_seconds"))
     plan = ExperimentPlan(
         name=name,
@@ -109,21 +110,19 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         analyses=None if experiment.analyses is None else tuple(experiment.analyses),
         notes=tuple(notes),
         published_results=_published_results(source, name, ensembles),
-        best_known=_best_known(source, name, ensembles),
+        best_known=best_known,
         measures=_plugin_functions(source, name, "measure", "measures"),
         user_analyses=_plugin_functions(source, name, "analysis", "analyses"),
     )
     if not tuned and not experiment.tuning:
         return plan
-    try:
+    with source.errors_at(*place, "tuning" if experiment.tuning else "solvers"):
         if not tuned:
             raise InputError("no solver has a parameter to tune; write one as in eta: {tune: [0.05, 0.5]}")
         if experiment.protocol.name != "solve":
             raise InputError("tuning needs the protocol solve")
         training = Training(source, name, ensembles, catalogue)
         return _with_races(plan, training, [(entry, tuned.get(key, ())) for key, entry in entries.items()])
-    except InputError as error:
-        raise source.error_at((*place, "tuning" if experiment.tuning else "solvers"), error) from None
 
 
 def _with_races(
@@ -155,35 +154,20 @@ def _plugin_functions(source: StudyFile, name: str, kind: str, key: str) -> tupl
     """Return the user's functions that the experiment lists under that key."""
     functions = []
     for index, function in enumerate(getattr(source.study.experiments[name], key) or ()):
-        try:
-            if not (kind == "analysis" and function in ANALYSES):
+        if not (kind == "analysis" and function in ANALYSES):
+            with source.errors_at("experiments", name, key, index):
                 functions.append(source.plugins.function(kind, function))
-        except InputError as error:
-            raise source.error_at(("experiments", name, key, index), error) from None
     return tuple(dict.fromkeys(functions))
 
 
 def _published_results(source: StudyFile, name: str, ensembles: Iterable[Ensemble]) -> tuple[str, str] | None:
     if (given := source.study.experiments[name].published_results) is None:
         return None
-    try:
+    with source.errors_at("experiments", name, "published_results"):
         if not (ks := sorted({e.kinds[0].k or 0 for e in ensembles if e.is_benchmark})):
             raise InputError("needs instances from the test set of the ensemble randcspbench")
         folder = locate(given, source.path.parent).absolute()
         return str(folder), checked_digest(folder, ks)
-    except InputError as error:
-        raise source.error_at(("experiments", name, "published_results"), error) from None
-
-
-def _best_known(
-    source: StudyFile, name: str, ensembles: Iterable[Ensemble]
-) -> tuple[tuple[str, int | float], ...]:
-    if (given := source.study.experiments[name].best_known) is None:
-        return ()
-    try:
-        return best_known_costs(locate(given, source.path.parent).absolute(), ensembles)
-    except InputError as error:
-        raise source.error_at(("experiments", name, "best_known"), error) from None
 
 
 def _check_keys_differ(source: StudyFile, name: str, entries: Iterable[Entry]) -> None:

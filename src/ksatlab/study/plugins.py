@@ -21,45 +21,31 @@ class StudyPlugins:
     def load(self, name: str) -> None:
         """Load the plugin that the study lists under that name."""
         plugin = self._loaded[name] = load_plugin(locate(name, self._given_folder), self._folder)
-        if taken := [
-            function
-            for kind, function in plugin.defined
-            if kind == "analysis" and function in (*ANALYSES, "measures", "tuning")
-        ]:
-            raise InputError(f"{name}: '{taken[0]}' is the name of a built-in analysis; rename the function")
+        for kind, function in plugin.defined:
+            if kind == "analysis" and function in (*ANALYSES, "measures", "tuning"):
+                raise InputError(
+                    f"{name}: '{function}' is the name of a built-in analysis; rename the function"
+                )
 
-    def _definers(self, kind: str, name: str) -> list[LoadedPlugin]:
+    def definers(self, kind: str, name: str) -> list[LoadedPlugin]:
         """Return the plugins that define the name, or raise InputError if they mean different functions by it."""
         found = {listed: plugin for listed, plugin in self._loaded.items() if (kind, name) in plugin.defined}
         values = (plugin.defined[kind, name] for plugin in found.values())
-        if (
-            len({(value if isinstance(value, Marked) else Marked(value)).file.resolve() for value in values})
-            > 1
-        ):
+        files = {(value if isinstance(value, Marked) else Marked(value)).file.resolve() for value in values}
+        if len(files) > 1:
             raise InputError(
                 f"{' and '.join(found)} each define a {kind} '{name}'; rename one of the functions"
             )
         return list(found.values())
 
-    def check_is_unambiguous(self, kind: str, name: str) -> None:
-        self._definers(kind, name)
-
     def function(self, kind: str, name: str) -> PluginFunction:
         """Return the measure or analysis of that name, or raise InputError."""
-        if not (plugins := self._definers(kind, name)):
-            known = [
-                each
-                for plugin in self._loaded.values()
-                for its_kind, each in plugin.defined
-                if its_kind == kind
-            ]
+        if not (plugins := self.definers(kind, name)):
+            defined = (each for plugin in self._loaded.values() for each in plugin.defined)
+            known = [function for its_kind, function in defined if its_kind == kind]
             known += ANALYSES if kind == "analysis" else ()
-            advice = (
-                suggest(name, known)
-                if known
-                else f"mark a function with @{kind}, and list its file under plugins"
-            )
-            raise InputError(f"there is no {kind} '{name}'; {advice}")
+            advice = f"mark a function with @{kind}, and list its file under plugins"
+            raise InputError(f"there is no {kind} '{name}'; {suggest(name, known) if known else advice}")
         return PluginFunction(
             name, str(plugins[-1].project.file), str(self._folder), _version(plugins[-1], name)
         )

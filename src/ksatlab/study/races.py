@@ -15,9 +15,8 @@ from ksatlab.study.schema import Instances, Tuning
 from ksatlab.study.studyfile import StudyFile
 from ksatlab.study.userfiles import FileCatalogue
 
-_UNLIMITED = (
-    10**9
-)  # A random training ensemble has as many instances as its race needs, unless a count is given.
+# A random training ensemble has as many instances as its race needs, unless a count is given.
+_UNLIMITED = 10**9
 
 
 def _with_k(ensembles: tuple[Ensemble, ...], k: int | None) -> list[Ensemble]:

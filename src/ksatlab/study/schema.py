@@ -34,16 +34,11 @@ from ksatlab.study.fields import (
     Section,
     Size,
     StepsPerSize,
+    Text,
     as_list,
 )
 from ksatlab.study.metadata import Authors, Doi, Line
-from ksatlab.study.sweeps import (
-    MAX_SETTINGS,
-    NAME_OR_BLOCK,
-    EnsembleSweep,
-    ProtocolSweep,
-    SolverSweep,
-)
+from ksatlab.study.sweeps import MAX_SETTINGS, NAME_OR_BLOCK, EnsembleSweep, ProtocolSweep, SolverSweep
 
 DEFAULT_CHECKPOINT_EVERY = "1m"
 DEFAULT_RUNTIME = "4h"  # It holds only if neither the study nor the site gives a time limit.
@@ -93,9 +88,7 @@ class Instances(Section):
     store_clauses: Annotated[StrictBool | None, OPERATION] = None
     satisfiable: Annotated[Screening | None, BeforeValidator(_switch_or_block), RUNS] = None
     files: Annotated[OneOrMore[str] | None, Key(Affects.RUNS, is_path=True, may_be_many=True)] = None
-    family: Annotated[
-        Annotated[str, Field(min_length=1)] | None, Key(Affects.OUTPUTS, is_text=True, is_private=True)
-    ] = None
+    family: Annotated[Text | None, Key(Affects.OUTPUTS, is_text=True, is_private=True)] = None
 
     def distribution(self) -> Distribution:
         return find_ensemble(self.ensemble.name if self.ensemble else UNIFORM)
@@ -124,14 +117,10 @@ class Instances(Section):
         given = self.model_dump(exclude_none=True)
         if self.files:
             if others := [key for key in given if key not in ("files", "family", "alpha")]:
-                raise NestedErrors(((others[0],), "does not go with 'files'; give them a block each"))
+                raise NestedErrors({others[0]: "does not go with 'files'; give them a block each"})
             if len(self.alpha or ()) > 1:
-                raise NestedErrors(
-                    (
-                        ("alpha",),
-                        "with 'files' it must be a single nominal density; give each density a block",
-                    )
-                )
+                cause = "with 'files' it must be a single nominal density; give each density a block"
+                raise NestedErrors({"alpha": cause})
             return self
         if self.alpha_over_sat:
             self._check_relative_density()
@@ -144,19 +133,11 @@ class Instances(Section):
         if math.prod(map(len, self._axes())) > MAX_SETTINGS:
             raise ValueError(f"asks for more than the limit of {MAX_SETTINGS:,} ensembles")
         if self.satisfiable and self.max_weight:
-            raise NestedErrors(
-                (
-                    ("satisfiable",),
-                    "does not go with max_weight, as the complete solver does not support weights",
-                )
-            )
+            cause = "does not go with max_weight, as the complete solver does not support weights"
+            raise NestedErrors({"satisfiable": cause})
         if self.store_clauses is False and self.distribution().file:
-            raise NestedErrors(
-                (
-                    ("store_clauses",),
-                    "cannot be false for a plugin's ensemble, as reading results runs no plugin",
-                )
-            )
+            cause = "cannot be false for a plugin's ensemble, as reading results runs no plugin"
+            raise NestedErrors({"store_clauses": cause})
         for recipe, _ in self.recipes():
             self.distribution().check_number(recipe, "count", self.count or 1)
         return self
@@ -170,7 +151,7 @@ class Instances(Section):
         elif not self.k or not set(self.k) <= set(ALPHA_SAT):
             cause = f"needs k from {min(ALPHA_SAT)} to {max(ALPHA_SAT)}, for which the threshold is known"
         if cause:
-            raise NestedErrors((("alpha_over_sat",), cause))
+            raise NestedErrors({"alpha_over_sat": cause})
 
 
 class Tuning(Section):
@@ -189,27 +170,23 @@ class Experiment(Section):
     max_seconds: Annotated[Seconds | None, RUNS] = None
     probes: Annotated[Probes | None, RUNS] = None
     tuning: Annotated[Tuning | None, RUNS] = None
-    measures: Annotated[Names | None, OUTPUTS] = (
-        None  # These two may name functions of plugins, so the planner checks them.
-    )
+    # These two may name functions of plugins, so the planner checks them.
+    measures: Annotated[Names | None, OUTPUTS] = None
     analyses: Annotated[Names | None, OUTPUTS] = None
     published: Annotated[str | None, WORDING] = None
     published_results: Annotated[str | None, Key(Affects.OUTPUTS, is_path=True, may_be_many=True)] = None
-    best_known: Annotated[Annotated[str, Field(min_length=1)] | None, Key(Affects.OUTPUTS, is_path=True)] = (
-        None
-    )
+    best_known: Annotated[Text | None, Key(Affects.OUTPUTS, is_path=True)] = None
     description: Annotated[str | None, WORDING] = None
-    paper: Annotated[dict[str, Any] | None, Key(Affects.RUNS, has_same_keys=True)] = (
-        None  # applied, and so checked, by `scales.at_scale`
-    )
+    # This is applied, and so checked, by `studyfile.at_scale`.
+    paper: Annotated[dict[str, Any] | None, Key(Affects.RUNS, has_same_keys=True)] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(given := [key for key in STEP_CUTOFFS if getattr(self, key) is not None]) > 1:
-            raise NestedErrors(((given[1],), f"give {given[0]} or {given[1]}, not both"))
+            raise NestedErrors({given[1]: f"give {given[0]} or {given[1]}, not both"})
         if self.max_seconds and self.protocol.name != "solve":
             cause = f"the protocol {self.protocol.name} has its own schedule, which a time limit must not cut"
-            raise NestedErrors((("max_seconds",), cause))
+            raise NestedErrors({"max_seconds": cause})
         return self
 
 
@@ -238,7 +215,7 @@ class Cluster(Section):
     nodes: Annotated[Count | None, OPERATION] = None
     memory: Annotated[Size | None, OPERATION] = None
     launcher: Annotated[Annotated[str, AfterValidator(_command)] | None, _SITE_COMMAND] = None
-    sbatch: Annotated[list[str], BeforeValidator(as_list), _SITE_COMMAND] = Field(default_factory=list)
+    sbatch: Annotated[Names, _SITE_COMMAND] = Field(default_factory=list)
 
 
 def check_experiment_name(name: str) -> None:
@@ -252,6 +229,18 @@ def check_experiment_name(name: str) -> None:
         raise InputError(f"'{name}' cannot name an experiment: the results hold a file of that name")
 
 
+def _check_names(experiments: dict[str, Experiment]) -> dict[str, Experiment]:
+    seen: dict[str, str] = {}
+    for name in experiments:
+        try:
+            check_experiment_name(name)
+        except InputError as error:
+            raise NestedErrors({name: str(error)}) from None
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise NestedErrors({name: f"differs from '{other}' only in case, which some file systems ignore"})
+    return experiments
+
+
 class Study(Section):
     """The top level of a study file."""
 
@@ -261,21 +250,7 @@ class Study(Section):
     license: Annotated[Line | None, WORDING] = None
     doi: Annotated[Doi | None, WORDING] = None
     seed: Annotated[Natural, RUNS] = 1
-    plugins: Annotated[
-        Annotated[list[str], BeforeValidator(as_list)] | None, Key(Affects.RUNS, is_path=True)
-    ] = None
-    experiments: Annotated[dict[str, Experiment], Field(min_length=1), RUNS]
+    plugins: Annotated[Names | None, Key(Affects.RUNS, is_path=True)] = None
+    experiments: Annotated[dict[str, Experiment], Field(min_length=1), AfterValidator(_check_names), RUNS]
     checkpoint_every: Annotated[Duration, OPERATION] = DEFAULT_CHECKPOINT_EVERY
     cluster: Annotated[Cluster, OPERATION] = Cluster()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        seen: dict[str, str] = {}
-        for name in self.experiments:
-            try:
-                check_experiment_name(name)
-                if (other := seen.setdefault(name.casefold(), name)) != name:
-                    raise InputError(f"differs from '{other}' only in case, which some file systems ignore")
-            except InputError as error:
-                raise NestedErrors((("experiments", name), str(error))) from None
-        return self

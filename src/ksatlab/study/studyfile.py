@@ -54,6 +54,14 @@ class StudyFile:
         kind = MissingFilesError if isinstance(cause, MissingFilesError) else InputError
         return kind(_error_message(self.path, self.lines, place, cause))
 
+    @contextlib.contextmanager
+    def errors_at(self, *place: str | int) -> Iterator[None]:
+        """Attribute any InputError to that place."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error_at(place, error) from None
+
 
 def load_study(path: Path, scale: str = "laptop") -> StudyFile:
     """Read a study file, load its plugins, and validate it at the given scale."""
@@ -107,7 +115,7 @@ def check_is_listed(defined: Solver | Distribution, source: StudyFile) -> None:
 
     This process may have loaded an unlisted one earlier, but the archive and the next run would lack it.
     """
-    source.plugins.check_is_unambiguous("solver" if isinstance(defined, Solver) else "ensemble", defined.name)
+    source.plugins.definers("solver" if isinstance(defined, Solver) else "ensemble", defined.name)
     listed = [locate(name, source.path.parent).absolute() for name in source.study.plugins or ()]
     if defined.file and Path(defined.file) not in listed:
         raise InputError(f"{defined.name} is defined in {defined.file}; list that file under plugins")
@@ -128,7 +136,7 @@ def _validated(path: Path, content: Any, lines: dict[Place, int], plugins: Study
 def _causes(entry: Any) -> Iterator[tuple[Place, str]]:
     raised = entry.get("ctx", {}).get("error")
     if isinstance(raised, NestedErrors):
-        yield from (((*entry["loc"], *rest), cause) for rest, cause in raised.errors)
+        yield from (((*entry["loc"], key), cause) for key, cause in raised.causes.items())
     elif raised or entry["type"] in _CAUSES:
         yield entry["loc"], str(raised or _CAUSES[entry["type"]])
     else:
@@ -217,9 +225,8 @@ def at_scale(content: Any, lines: dict[Place, int], scale: str) -> tuple[Any, di
             dropped = {"paper", *changes}
             if _CUTOFFS & set(changes):  # any step cutoff replaces any other
                 dropped |= _CUTOFFS
-            experiments[name] = {
-                key: value for key, value in experiment.items() if key not in dropped
-            } | changes
+            kept = {key: value for key, value in experiment.items() if key not in dropped}
+            experiments[name] = kept | changes
             if changes:
                 lines = _with_paper_lines(lines, ("experiments", name), dropped)
     return content | {"experiments": experiments}, lines

@@ -66,8 +66,8 @@ class Sweep(Section):
             declared = self.declared()
         except InputError as error:
             key = error.name if isinstance(error, ParameterError) else "name"
-            raise NestedErrors(((key,), str(error))) from None
-        axes, errors = {}, []
+            raise NestedErrors({key: str(error)}) from None
+        axes, errors = {}, {}
         for name in self.model_extra or {}:
             try:
                 parameter = find_parameter(self.name, declared, name)
@@ -75,9 +75,9 @@ class Sweep(Section):
                 if not [parameter.parse(value) for value in axes[name]]:
                     raise ValueError("must not be an empty list")
             except ValueError as error:
-                errors.append(((name,), str(error)))
+                errors[name] = str(error)
         if errors:
-            raise NestedErrors(*errors)
+            raise NestedErrors(errors)
         if math.prod(map(len, axes.values())) > MAX_SETTINGS:
             raise ValueError(f"sweeps more than the limit of {MAX_SETTINGS:,} settings")
         resolve(self.name, declared, {name: values[0] for name, values in axes.items()}, None)
@@ -127,10 +127,7 @@ def _named(value: Any) -> Any:
     if isinstance(value, list):
         raise ValueError("must be one name or block, not a list; to use several, repeat the block around it")
     if isinstance(value, dict) and "name" not in value:
-        misspelled = [key for key in value if "'name'" in suggest(key, ["name"])]
-        raise NestedErrors(
-            ((*misspelled[:1],), "unknown key; did you mean 'name'?" if misspelled else "needs a 'name'")
-        )
+        raise ValueError(f"needs a 'name', but has the keys {list(value)}")
     return {"name": value} if isinstance(value, str) else value
 
 
