@@ -67,7 +67,7 @@ def keys(*arguments, **options):
         ("{k: 4, n: [1e2, 200], alpha: 9, count: 2}", "{files: '*.cnf'}", "no file matches"),
         ("seed: 3", "seed: 3\nseed: 4", "line 2: duplicate key 'seed' (first on line 1)"),
         ("  main:", "  ../up:", "cannot name an experiment"),
-        ("  main:", "\tmain:", "line 3: not valid YAML: a tab"),
+        ("  main:", "\tmain:", "line 3: not valid YAML: found character '\\t'"),
         ("max_steps: 1e5", "analyses: [scalling]", "did you mean 'scaling'"),
         ("max_steps: 1e5", "max_steps: 1\n    max_steps_per_n: 1", "not both"),
         ("max_steps: 1e5", "paper:\n      repeats: -1", "line 9: experiments.main.repeats"),

@@ -20,13 +20,7 @@ _TEXT_LISTS = ("command", "sbatch", "files", "inputs")
 _ADVICE = "write decimals with a point, thousands with no separator, and a space after each comma of a list"
 # Tabs that separate words, or stand before a comment. PyYAML refuses them, though YAML does not.
 _SPACING_TAB = re.compile(r"^[ \t]+(?=#)|(?<=\S)[ \t]+", re.MULTILINE)
-_HINTS = {
-    r"'\\t'": "a tab; indent with spaces",
-    r"scanning an alias|undefined alias": "{problem}; a value that begins with * is an alias, so quote a pattern",
-    r"character '[%@`]'": "{problem}; quote a value that begins with it",
-    r"mapping values are not allowed": "{problem}; check the indentation, and quote text that holds ': '",
-    r"flow .* but got '[\[{]'": "{problem}; within brackets or braces, quote text that holds either",
-}
+_SYNTAX_ADVICE = "indent with spaces, and quote a pattern or any text that holds ': ', brackets or braces"
 
 
 class Document(NamedTuple):
@@ -84,11 +78,9 @@ def read_yaml(path: Path) -> Document:
         return Document(loader.construct_document(root), lines, _Loader(text).get_single_data())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        message = f"{error.context} {error.problem}"
-        cause = next((hint for sign, hint in _HINTS.items() if re.search(sign, message)), "{problem}")
         context = f" ({error.context}, line {error.context_mark.line + 1})" if error.context_mark else ""
         raise InputError(
-            f"{path}, line {line}: not valid YAML: {cause.format(problem=error.problem)}{context}"
+            f"{path}, line {line}: not valid YAML: {error.problem}{context}; {_SYNTAX_ADVICE}"
         ) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
