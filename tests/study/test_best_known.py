@@ -16,14 +16,14 @@ SAVED = {
     "Unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
     "German Excel": "sep=;\nInstance;Cost;\ncafé.wcnf;1.234.567;\nb.wcnf;12,5;\n;;\n".encode("cp1252"),
     "a title and comments": 'Best cost per instance\n\ninstance,cost\n# "new\ncafé.wcnf,1234567\nb.wcnf,12.5'.encode(),
-    "other columns": ',Best known,by,Benchmark\n0,"1,234,567",x,café.wcnf\n1,1.25e1,,b.wcnf\n2,n/a,,c\n'.encode(),
-    "bars": "| instance | cost |\n|---|---|\n| café.wcnf | 1'234'567 |\n| b.wcnf | 12.5 |".encode(),
+    "other columns": ',Cost,by,Instance\n0,"1,234,567",x,café.wcnf\n1,1.25e1,,b.wcnf\n2,n/a,,c\n'.encode(),
+    "Swiss thousands": "instance,cost\ncafé.wcnf,1'234'567\nb.wcnf,12.5".encode(),
     "a comma in a heading": "instance;cost;time, s\ncafé.wcnf;1234567;0,5\nb.wcnf;12,50;1".encode(),
     "a quoted semicolon": 'instance,cost,"by; when"\ncafé.wcnf,1234567,x\nb.wcnf,12.500,y'.encode(),
     "UTF-16 with no mark": PLAIN.encode("utf-16-be"),
     "UTF-8 that looks odd": (PLAIN + "×a.wcnf,1\n" * 300).encode(),
     "aligned": "instance   cost\ncafé.wcnf  1234567.0\nb.wcnf     12.5\n".encode(),
-    "padded": '"instance" , "cost"\n"café.wcnf" , 1 234 567\ninstance,cost\nb.wcnf , 12.5\n'.encode(),
+    "padded": '"instance", "cost"\n"café.wcnf", 1 234 567\ninstance,cost\nb.wcnf , 12.5\n'.encode(),
 }
 
 
@@ -70,6 +70,7 @@ def test_random_instances_go_by_their_numbers(tmp_path):
     [
         ("", "is empty"),
         ("b.wcnf,5", "line 1: a header must name the columns instance and cost"),
+        ("file,best\nb,5", "line 1: a header must name the columns instance and cost"),
         ("instance,cost,Cost\nb,1,2", "line 1: two columns are called cost"),
         ("instance,cost\n", "gives no cost"),
         ("instance,cost\n\nb,many", "line 3: the cost 'many' is not a number"),

@@ -13,10 +13,6 @@ from ksatlab.base.errors import InputError, warn
 from ksatlab.study.csvfile import CsvRow, read_rows
 from ksatlab.study.ensembles import Ensemble, Instance
 
-_COLUMNS = {
-    "instance": ("instance", "instancename", "file", "filename", "benchmark"),
-    "cost": ("cost", "bestknowncost", "bestknown", "bestcost", "best"),
-}
 _UNKNOWN = ("", "-", "–", "—", "?", "na", "n/a", "#n/a", "nan", "none", "null", "unknown", "inf")
 _COMPRESSION, _FORMAT = r"\.(gz|bz2|xz|lzma)$", r"\.(w?cnf|dimacs)$"
 
@@ -38,7 +34,7 @@ def best_known_costs(path: Path, ensembles: Iterable[Ensemble]) -> tuple[tuple[s
     for instance in instances:
         for spelling in _spellings(instance):
             by_spelling[spelling].append(instance)
-    rows = list(read_rows(path, _COLUMNS))
+    rows = list(read_rows(path, ("instance", "cost")))
     if not rows:
         raise InputError(f"{path} gives no cost below its header")
     matches = defaultdict(list)

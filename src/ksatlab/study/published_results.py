@@ -29,7 +29,7 @@ def result_files(folder: Path, k: int) -> dict[str, Path]:
 
 def read_results(path: Path) -> Iterator[tuple[int, ...]]:
     """Yield the values of `COLUMNS` in each row of the file."""
-    for row in read_rows(path, {name: [name.lower()] for name in COLUMNS}):
+    for row in read_rows(path, COLUMNS):
         try:
             yield tuple(int(cell.removesuffix(".0")) for cell in row.cells)
         except ValueError:
