@@ -7,15 +7,7 @@ from hypothesis import strategies as st
 from ksatlab.base.rows import Row
 from ksatlab.store.format import table as tables
 from ksatlab.store.format.chunks import ChunkReader, ChunkWriter, Compression
-from ksatlab.store.format.hdf5 import (
-    DamagedError,
-    FormatError,
-    TooNewError,
-    TooOldError,
-    create,
-    is_intact,
-    open_file,
-)
+from ksatlab.store.format.hdf5 import DamagedError, FormatError, create, is_intact, open_file
 from ksatlab.store.format.table import Table, write_table
 from tests.support import flip_byte
 
@@ -111,19 +103,19 @@ def test_the_seal_covers_every_byte(tmp_path, position):
 
 
 @pytest.mark.parametrize(
-    ("attribute", "value", "error"),
+    ("attribute", "value", "cause"),
     [
-        ("format_version", 99, TooNewError),
-        ("format_version", 0, TooOldError),
-        ("format", "other", FormatError),
+        ("format_version", 99, "newer"),
+        ("format_version", 0, "older"),
+        ("format", "other", "did not write it"),
     ],
 )
-def test_other_formats_are_told_apart(tmp_path, attribute, value, error):
+def test_other_formats_are_told_apart(tmp_path, attribute, value, cause):
     with create(tmp_path / "t.h5", "runs", {}):
         pass
     with h5py.File(tmp_path / "t.h5", "r+") as file:
         file.attrs[attribute] = value
-    with pytest.raises(error, match=r"t\.h5"):
+    with pytest.raises(FormatError, match=rf"t\.h5.*{cause}"):
         open_file(tmp_path / "t.h5", "runs")
 
 

@@ -51,10 +51,8 @@ class ChunkWriter:
         values = values.astype(self.dtype, copy=False)
         if len(self._held):
             missing = self._chunk - len(self._held)
-            self._held, values = (
-                self._write_whole(np.concatenate([self._held, values[:missing]])),
-                values[missing:],
-            )
+            self._held = self._write_whole(np.concatenate([self._held, values[:missing]]))
+            values = values[missing:]
         if len(values):
             self._held = self._write_whole(values)
 
@@ -73,17 +71,13 @@ class ChunkWriter:
 
     def _write(self, chunk: Array) -> None:
         raw = np.ascontiguousarray(chunk).view(np.uint8)
-        content, skipped_filters = (
-            (_shuffled(raw, self.dtype.itemsize) if self._shuffles else raw).tobytes(),
-            0,
-        )
+        content = (_shuffled(raw, self.dtype.itemsize) if self._shuffles else raw).tobytes()
+        skipped_filters = 0  # This has a bit for each filter, in their order.
         if self._compression is not Compression.NONE:
             if compressed := self._compressed(content):
                 content = compressed
             else:
-                skipped_filters = (
-                    2 if self._shuffles else 1
-                )  # This has a bit for each filter, in their order.
+                skipped_filters = 2 if self._shuffles else 1
         self.dataset.id.write_direct_chunk((self._written,), content + fletcher32(content), skipped_filters)
         self._written += len(chunk)
 
@@ -148,10 +142,8 @@ class ChunkReader:
             if not skipped_filters >> shuffles & 1:
                 content = isal_zlib.decompress(content, bufsize=chunk * width)
             rows = target[max(start - first, 0) : start + chunk - first]
-            wanted, raw = (
-                slice(offset := max(first - start, 0), offset + len(rows)),
-                np.frombuffer(content, np.uint8),
-            )
+            offset, raw = max(first - start, 0), np.frombuffer(content, np.uint8)
+            wanted = slice(offset, offset + len(rows))
             if not shuffles or skipped_filters & 1:
                 rows[:] = raw.reshape(chunk, width)[wanted]
                 continue

@@ -19,7 +19,6 @@ from ksatlab.store.format.provenance import provenance
 
 FORMAT = "ksatlab"
 FORMAT_VERSION = 3
-OLDEST_VERSION = 1
 _SEAL_BYTES = 512  # HDF5's user block, which the library never touches
 _CACHE_BYTES = 1 << 19  # for each open dataset; a file of runs has about fifty
 _HDF5_ERRORS: tuple[Any, ...] = (
@@ -36,14 +35,6 @@ _HDF5_ERRORS: tuple[Any, ...] = (
 
 class FormatError(KsatlabError):
     """A file is intact, but this release cannot read it, or it is of the wrong kind."""
-
-
-class TooOldError(FormatError):
-    """A file's format version is older than any that was released."""
-
-
-class TooNewError(FormatError):
-    """A file's format version is newer than this release reads."""
 
 
 class DamagedError(KsatlabError):
@@ -157,9 +148,9 @@ def open_file(path: Path, *kinds: str) -> h5py.File:
 def check_version(path: Path, version: int) -> None:
     """Raise an error unless this release reads that format version."""
     if version > FORMAT_VERSION:
-        raise TooNewError(
+        raise FormatError(
             f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this release reads; "
             "upgrade ksatlab"
         )
-    if version < OLDEST_VERSION:
-        raise TooOldError(f"{path} has format version {version}, older than any that ksatlab has released")
+    if version < 1:
+        raise FormatError(f"{path} has format version {version}, older than any that ksatlab has released")

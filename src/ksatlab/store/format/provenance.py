@@ -24,11 +24,8 @@ _software: dict[str, Any] = {}
 
 
 def provenance() -> dict[str, Any]:
-    return (
-        software()
-        | _machine()
-        | {TIMING: TIMING_VERSION, "time": datetime.now(UTC).isoformat(timespec="seconds")}
-    )
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    return software() | _machine() | {TIMING: TIMING_VERSION, "time": now}
 
 
 def software() -> dict[str, Any]:

@@ -22,8 +22,7 @@ from ksatlab.store.format.hdf5 import create, open_file
 from ksatlab.store.format.table import Table, write_table
 from ksatlab.store.format.upgrade import open_table, upgraded_provenance
 from ksatlab.study.keys import keys_to_hex
-from ksatlab.study.plan import RunKind, RunList
-from ksatlab.study.runs import Cutoff
+from ksatlab.study.runs import Cutoff, RunKind, RunList
 
 Jobs = dict[str, dict[str, Any]]  # the provenance of each job that computed some of the runs
 _JOB_SCHEMA: dict[str, type] = {"job": str, "provenance": str}
@@ -67,12 +66,8 @@ def copy_to_part(
 ) -> None:
     """Copy the rows at `positions` of a table of `source` into a new part, as `change` returns them."""
     with open_file(source, *KINDS) as file:
-        write_part(
-            part,
-            json.loads(file.attrs["study"]),
-            map(change, run_table(file, table).blocks(positions)),
-            jobs_of(file),
-        )
+        blocks = map(change, run_table(file, table).blocks(positions))
+        write_part(part, json.loads(file.attrs["study"]), blocks, jobs_of(file))
 
 
 def run_table(file: h5py.File, name: str = "runs") -> Table:
@@ -92,21 +87,21 @@ def read_row(path: Path, index: int) -> Row:
 
 def planned_columns(runs: RunList) -> dict[str, Array]:
     """Return the columns that the plan gives the runs: those that follow from their keys, and their labels."""
-    each = {"run": keys_to_hex(runs.keys), "seed": runs.seeds(), "repeat": runs.repeat.astype(np.int64)}
-    return (
-        each
-        | {"instance_id": runs.instance_ids(), "instance": runs.instance_names()}
-        | _by_kind(runs.trimmed())
-    )
+    used = runs.trimmed()
+    rows = [_columns_of(kind) for kind in used.kinds]
+    return {
+        "run": keys_to_hex(runs.keys),
+        "seed": runs.seeds(),
+        "repeat": runs.repeat.astype(np.int64),
+        "instance_id": runs.instance_ids(),
+        "instance": runs.instance_names(),
+        **{name: as_stored([row[name] for row in rows], RUN_SCHEMA[name])[used.kind] for name in rows[0]},
+    }
 
 
-def _by_kind(runs: RunList) -> dict[str, Array]:
-    rows = [_identity(kind) | _labels(kind) for kind in runs.kinds]
-    return {name: as_stored([row[name] for row in rows], RUN_SCHEMA[name])[runs.kind] for name in rows[0]}
-
-
-def _identity(kind: RunKind) -> dict[str, Any]:
+def _columns_of(kind: RunKind) -> dict[str, Any]:
     instance, setting = kind.instance, kind.entry.setting
+    steps, seconds, _ = kind.cutoff
     return {
         "k": instance.k,
         "n": instance.n,
@@ -116,16 +111,10 @@ def _identity(kind: RunKind) -> dict[str, Any]:
         "protocol_params": json.dumps(setting.protocol_params) if setting.protocol_params else None,
         "setting": canonical(setting.key_fields()),
         "reads": canonical(kind.reads) if kind.reads else None,
-    }
-
-
-def _labels(kind: RunKind) -> dict[str, Any]:
-    """These may differ between experiments which share a run."""
-    steps, seconds, _ = kind.cutoff
-    return {
+        # The rest may differ between experiments which share a run.
         "solver": kind.entry.label,
-        "params": json.dumps(kind.entry.setting.params),
-        "alpha": kind.instance.alpha,
+        "params": json.dumps(setting.params),
+        "alpha": instance.alpha,
         "family": kind.family,
         "max_steps": None if steps == NO_LIMIT else steps,
         "max_seconds": seconds if seconds < math.inf else None,

@@ -165,10 +165,8 @@ class Table:
             return None
         offsets = self._dataset(f"{name}/offsets").read(first, end + 1)
         span = int(offsets[0]), int(offsets[-1])
-        return Ragged(
-            offsets - offsets[0],
-            {key: self._dataset(f"{name}/{key}").read(*span) for key in self._series[name]},
-        )
+        arrays = {key: self._dataset(f"{name}/{key}").read(*span) for key in self._series[name]}
+        return Ragged(offsets - offsets[0], arrays)
 
     def sizes(self, series: Iterable[str]) -> Array:
         """Return the number of bytes that each row holds in those series."""
