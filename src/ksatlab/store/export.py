@@ -17,13 +17,8 @@ class RunsCsv:
     def __init__(self, results: ResultFiles, stream: TextIO, more: Sequence[str] = ()) -> None:
         details = [name for name in results.names_in("details") if name not in COLUMNS]
         self._user_columns, self._more = UserColumns(results, {*details, *more}), more
-        names = [
-            *(name for name in COLUMNS if name != "cpu"),
-            *details,
-            *self._user_columns.names,
-            "cpu",
-            *more,
-        ]
+        standard = [name for name in COLUMNS if name != "cpu"]
+        names = [*standard, *details, *self._user_columns.names, "cpu", *more]
         self._writer = csv.DictWriter(stream, names, lineterminator="\n")
         self._writer.writerow({name: as_cell(name) for name in names})
 

@@ -52,12 +52,10 @@ class FrameBuilder:
         """Add rows without their details."""
         for name, parts in self._parts.items():
             values = compacted(block.columns[name])
-            if values.dtype.kind == "S":
-                values = (
-                    as_objects(values)
-                    if values.strides[0]
-                    else constant(as_objects(values[:1])[0], len(values), object)
-                )
+            if values.dtype.kind == "S" and values.strides[0]:
+                values = as_objects(values)
+            elif values.dtype.kind == "S":
+                values = constant(as_objects(values[:1])[0], len(values), object)
             parts.append(values)
         self.count += len(block)
 
@@ -87,11 +85,9 @@ def _series(parts: list[Array], kind: type) -> pd.Series:
     arrays = [values, values == -1] if kind is int else [values.astype(bool) if kind is bool else values]
     if has_one_value:
         arrays = [np.broadcast_to(array, count) for array in arrays]
-    return pd.Series(
-        pd.arrays.IntegerArray(*arrays) if kind is int else arrays[0],
-        dtype=None if kind is int else arrays[0].dtype,
-        copy=False,
-    )
+    if kind is int:
+        return pd.Series(pd.arrays.IntegerArray(*arrays), copy=False)
+    return pd.Series(arrays[0], dtype=arrays[0].dtype, copy=False)
 
 
 def _exact_series(values: list[Any], index: Any = None) -> pd.Series:

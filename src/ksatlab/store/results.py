@@ -8,6 +8,7 @@ import weakref
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -166,21 +167,16 @@ class ResultFiles:
         keys, order = self._sorted_keys
         start = key.encode(errors="replace")
         low, high = (bisect.bisect_left(order, bound, key=keys.item) for bound in (start, start + b"~"))
-        partly_done = [
-            (
-                table,
-                (np.strings.startswith(own, start) & (table.array("status") == PAUSED.encode())).nonzero()[0],
-                own,
-            )
-            for table, own in (zip(self.paused, self._paused_keys, strict=True) if paused else ())
-        ]
-        found = np.concatenate([keys[order[low:high]], *(own[rows] for _, rows, own in partly_done)])
+        found, partly_done = keys[order[low:high]], []
+        for table, own in zip(self.paused, self._paused_keys, strict=True) if paused else ():
+            is_match = np.strings.startswith(own, start) & (table.array("status") == PAUSED.encode())
+            found = np.append(found, own[is_match])
+            partly_done.append(map(table.row, is_match.nonzero()[0].tolist()))
         if not len(found):
             raise InputError(f"{self.path} holds no run '{key}'; `ksatlab export` lists the keys")
         if (found != found[0]).any():
             raise InputError(f"several runs in {self.path} start with '{key}'; give more of the key")
-        rows = list(map(self.row, order[low:high].tolist()))
-        rows += [table.row(number) for table, numbers, _ in partly_done for number in numbers.tolist()]
+        rows = list(chain(map(self.row, order[low:high].tolist()), *partly_done))
         names = [row.columns["experiment"] for row in rows]
         if experiment is not None and experiment not in names:
             raise InputError(
@@ -193,10 +189,8 @@ class UserColumns:
     def __init__(self, results: ResultFiles, built_in: Collection[str]) -> None:
         """`built_in` are the other columns that the runs have."""
         settings = [entry.setting for experiment in results.plan.experiments for entry in experiment.entries]
-        taken = {
-            *built_in,
-            *(name for setting in settings for name in setting.params | setting.protocol_params),
-        }
+        taken = {name for setting in settings for name in setting.params | setting.protocol_params}
+        taken.update(built_in)
         self._columns: dict[str, dict[str, str]] = {}
         for stored, prefix in PREFIXES.items():
             self._columns[stored] = distinct_names(results.names_in(stored), taken, prefix)

@@ -157,10 +157,8 @@ class _Files:
 
 def _solution_text(columns: dict[str, Any], values: Array, *, is_weighted: bool) -> str:
     """The values are literals for a weighted formula too, as suits the style of WCNF in which it is written."""
-    answer, remark = (
-        competition_answer(columns["status"], columns["hard_violated"], is_weighted=is_weighted),
-        "",
-    )
+    answer = competition_answer(columns["status"], columns["hard_violated"], is_weighted=is_weighted)
+    remark = ""
     if answer == "UNKNOWN":
         count, kind = (columns["hard_violated"], "hard ") if is_weighted else (columns["best_energy"], "")
         remark = f"c This is the run's best assignment. It violates {count} of the {kind}clauses.\n"

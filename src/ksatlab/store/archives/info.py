@@ -8,8 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ksatlab.base.arrays import distinct
-from ksatlab.base.types import Array
+from ksatlab.base.rows import as_objects
 from ksatlab.protocols.columns import CPU_SEPARATOR, STATE
 from ksatlab.store.archives.needs import find_needs, study_folder
 from ksatlab.store.format.hdf5 import DamagedError, is_intact
@@ -34,7 +33,6 @@ def describe_results(results: ResultFiles) -> dict[str, Any]:
     kind, jobs = "folder" if path.is_dir() else str(attributes["kind"]), list(results.jobs().values())
     sources = sources_of(ResultsFolder(path), plan) if path.is_dir() else read_sources(results.files[0])
     needs = find_needs(plan, sources, lambda entry: study_folder(entry, path))
-    keys, seconds = _column(results, "run"), _column(results, "cpu_seconds")
     return {
         "kind": kind,
         "title": plan.name,
@@ -42,9 +40,9 @@ def describe_results(results: ResultFiles) -> dict[str, Any]:
         "authors": plan.study.get("authors", []),
         "license": plan.study.get("license"),
         "doi": plan.study.get("doi"),
-        "runs": len(keys),
+        "runs": results.run_count(),
         "planned": plan.run_count(),
-        "core_hours": _core_hours(keys, seconds),
+        "core_hours": _core_hours(results),
         "experiments": {experiment.name: _experiment(results, experiment) for experiment in plan.experiments},
         "holds": _holds(results, kind, sources),
         "format_version": int(attributes["format_version"]),
@@ -63,14 +61,11 @@ def _sorted(values: Iterable[Any]) -> list[Any]:
     return sorted({value for value in values if value is not None})
 
 
-def _column(results: ResultFiles, name: str) -> Array:
-    return np.concatenate([table.array(name) for table in results.tables])
-
-
-def _core_hours(keys: Array, seconds: Array) -> float:
+def _core_hours(results: ResultFiles) -> float:
     """Count a run that several experiments share once, at its highest cutoff."""
-    longest = np.zeros(len(keys))
-    np.fmax.at(longest, KeyIndex(keys_from_hex(keys)).first_occurrences(), seconds)
+    seconds = np.concatenate([table.array("cpu_seconds") for table in results.tables])
+    longest = np.zeros(len(seconds))
+    np.fmax.at(longest, KeyIndex(keys_from_hex(results.keys())).first_occurrences(), seconds)
     return float(longest.sum()) / 3600
 
 
@@ -79,10 +74,7 @@ def _experiment(results: ResultFiles, experiment: ExperimentPlan) -> dict[str, A
     seconds = 0.0
     for table in results.tables:
         for block in table.blocks(rows_of(table, experiment.name), (), ("status", "cpu_seconds")):
-            names, which = distinct(block.columns["status"])
-            statuses.update(
-                dict(zip((name.decode() for name in names), np.bincount(which).tolist(), strict=True))
-            )
+            statuses.update(as_objects(block.columns["status"]).tolist())
             seconds += float(np.nansum(block.columns["cpu_seconds"]))
     kinds = [kind for ensemble in experiment.ensembles for kind in ensemble.kinds]
     cutoff = {key: getattr(experiment, key) for key in (*STEP_CUTOFFS, "max_seconds")}

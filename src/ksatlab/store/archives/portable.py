@@ -74,25 +74,17 @@ class PortableNames:
     def _changes(self, value: Any) -> dict[str, Any]:
         match value:
             case Setting() | PluginFunction():
-                return {
-                    "folder": ".",
-                    "plugin": value.plugin and self._plugin(value.plugin),
-                }
+                return {"folder": ".", "plugin": value.plugin and self._plugin(value.plugin)}
             case PluginFiles():
                 return {"name": self.name(value.name), "path": self._plugin(value.path), "folder": "."}
-            case Instance():
-                return {
-                    "path": value.path and (value.name if value.seed is None else self._plugin(value.path))
-                }
+            case Instance() if value.path:
+                return {"path": value.name if value.seed is None else self._plugin(value.path)}
             case Ensemble() | Entry() | Race():
                 return {"family": value.family and self._label(value.family)}
             case ExperimentPlan():
-                published = value.published_results
-                if published:
-                    published = (
-                        self.name(self._study["experiments"][value.name]["published_results"]),
-                        published[1],
-                    )
+                if published := value.published_results:
+                    typed = self._study["experiments"][value.name]["published_results"]
+                    published = self.name(typed), published[1]
                 return {"notes": tuple(map(self._label, value.notes)), "published_results": published}
         return {}
 

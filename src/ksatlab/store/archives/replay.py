@@ -35,18 +35,12 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
     fresh = _repeated(results, planned, columns)
     original, replayed = _compared(columns), _compared(columns | fresh.columns)
     if planned.entry.is_external and columns["stop_code"]:  # It is stopped at another step each time.
-        counts = {
-            "steps",
-            "flips",
-            *(f"the solver's {name}" for name in from_json_cell(columns["own_columns"])),
-        }
-        original = {name: value for name, value in original.items() if name not in counts}
-    if (
-        original["status"] == "cutoff" and planned.entry.is_external
-    ):  # Its reason may quote paths that it printed.
-        original["reason"], replayed["reason"] = (
-            without_folders(each["reason"] or "") for each in (original, replayed)
-        )
+        own = from_json_cell(columns["own_columns"])
+        for name in ("steps", "flips", *(f"the solver's {name}" for name in own)):
+            del original[name]
+    if planned.entry.is_external and original["status"] == "cutoff":
+        for each in (original, replayed):  # Its reason may quote paths that it printed.
+            each["reason"] = without_folders(each["reason"] or "")
     if not original.get("solved_by"):  # An upgraded row may not know it.
         original.pop("solved_by", None)
     differences = [
@@ -75,11 +69,7 @@ def _located(entry: Entry, results: Path) -> Setting:
     """Return the entry's setting for the folder in which its files now lie."""
     folder = study_folder(entry, results)
     # A script may not call each program that its command names in this run.
-    needs = (
-        need
-        for need in files_needed(entry, folder)
-        if need.kind == FILE or need.name not in entry.setting.code
-    )
+    needs = [n for n in files_needed(entry, folder) if n.kind == FILE or n.name not in entry.setting.code]
     if missing := [f"{need}. {need.advice(folder)}" for need in needs if need.state == MISSING]:
         raise InputError("\n  ".join(["this run cannot be replayed:", *missing]))
     return replace(entry.setting, folder=str(folder))

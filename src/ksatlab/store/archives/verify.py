@@ -69,11 +69,9 @@ def _damaged_data(file: h5py.File) -> Iterator[str]:
         except DamagedError:
             yield f"{what} is damaged{_unreadable_part(file, name)}"
     with contextlib.suppress(DamagedError), reading(Path()):
-        yield from (
-            f"{name} was added after the archive was written"
-            for name in checked_paths(file)
-            if name not in expected
-        )
+        for name in checked_paths(file):
+            if name not in expected:
+                yield f"{name} was added after the archive was written"
 
 
 def _unreadable_part(file: h5py.File, name: str) -> str:
@@ -105,10 +103,8 @@ def _false_claims(results: ResultFiles, block: Block) -> Iterator[tuple[int, str
         if instance < 0:
             continue
         formula = results.formulas.formula(ids[instance].decode())
-        for rows in (
-            members[part] for part in slices(len(members), 1 + _CELLS_AT_ONCE // (formula.m + formula.n + 1))
-        ):
-            yield from _false_on(formula, block, rows)
+        for part in slices(len(members), 1 + _CELLS_AT_ONCE // (formula.m + formula.n + 1)):
+            yield from _false_on(formula, block, members[part])
 
 
 def _has_assignment(block: Block) -> Array:
@@ -134,18 +130,13 @@ def _false_on(formula: Formula, block: Block, rows: Array) -> Iterator[tuple[int
     }
     differs["awd"] &= counted.is_solution
     for i in (is_doubtful | differs["planted_distance"] | differs["awd"]).nonzero()[0]:
-        # An energy that is too long for its column is exact only in the details.
+        # An energy that is too long for a double is exact only in `exact_energy`.
         claimed, (energy, _, is_solution, _) = public_columns(block.row(rows[i]).columns), counted.of(i)
         distance, awd = (None if np.isnan(value := found[name][i]) else float(value) for name in differs)
-        if energy != claimed["best_energy"] or is_solution != (claimed["status"] == "solved"):
-            yield (
-                rows[i],
-                f"stored as {claimed['status']} at energy {claimed['best_energy']}, but recounted as {energy}",
-            )
+        status, best, planted = claimed["status"], claimed["best_energy"], claimed["planted_distance"]
+        if energy != best or is_solution != (status == "solved"):
+            yield rows[i], f"stored as {status} at energy {best}, but recounted as {energy}"
         elif differs["planted_distance"][i]:
-            yield (
-                rows[i],
-                f"stored at {claimed['planted_distance']} from the planted assignment, but it is {distance}",
-            )
+            yield rows[i], f"stored at {planted} from the planted assignment, but it is {distance}"
         elif differs["awd"][i]:
             yield rows[i], f"stored with AWD {claimed['awd']}, but whitening gives {awd}"

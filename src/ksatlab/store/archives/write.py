@@ -141,13 +141,11 @@ def _left_out(index: StoreIndex, plan: Plan) -> int:
     for experiment in (*plan.experiments, *plan.training):
         claim(experiment)
     for screening in plan.screening:  # It may have judged more candidates than it needed in the end.
-        factor = 2
-        while claim(
-            replace(
-                screening, ensembles=tuple(replace(e, count=factor * e.count) for e in screening.ensembles)
-            )
-        ):
-            factor *= 2
+        while True:
+            doubled = tuple(replace(ensemble, count=2 * ensemble.count) for ensemble in screening.ensembles)
+            screening = replace(screening, ensembles=doubled)
+            if not claim(screening):
+                break
     return int(is_left_out.sum())
 
 
