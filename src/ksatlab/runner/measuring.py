@@ -3,7 +3,6 @@
 import copy
 import functools
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError, KsatlabError
@@ -14,7 +13,6 @@ from ksatlab.solvers.user.columns import as_column_value, as_columns
 from ksatlab.store.format.hdf5 import DamagedError, open_file
 from ksatlab.store.format.instance_files import formula_of, instance_table, stored_reads
 from ksatlab.store.format.run_files import KINDS, read_row, run_table
-from ksatlab.store.format.table import Table
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoredRun
 from ksatlab.store.live.integrity import distrust
@@ -28,11 +26,13 @@ class FolderReader:
 
     def __init__(self, folder: ResultsFolder) -> None:
         self._folder = folder
-        instances = functools.lru_cache(maxsize=1)(lambda name: _instances(folder.ensemble(name)))
+        instances = functools.lru_cache(maxsize=1)(
+            lambda name: instance_table(open_file(folder.ensemble(name), "ensemble"))
+        )
         self._runs = functools.lru_cache(maxsize=4)(lambda path: run_table(open_file(path, *KINDS)))
         self.ensemble_reads = functools.cache(lambda name: stored_reads(folder.ensemble(name)))
         self._formula = functools.lru_cache(maxsize=1)(
-            lambda name, position: _formula(instances(name), position)
+            lambda name, position: formula_of(instances(name).row(position), instances(name).path)
         )
 
     def formula(self, ensemble: str, position: int) -> Formula:
@@ -46,14 +46,6 @@ class FolderReader:
         if stored.path.parent == self._folder.checkpoints:  # It is replaced under the same name.
             return read_row(stored.path, stored.row)
         return self._runs(stored.path).row(stored.row)
-
-
-def _instances(path: Path) -> Table:
-    return instance_table(open_file(path, "ensemble"))
-
-
-def _formula(table: Table, position: int) -> Formula:
-    return formula_of(table.row(position), table.path)
 
 
 def measured(formula: Formula, row: Row, measures: Iterable[PluginFunction]) -> list[Row]:

@@ -122,10 +122,8 @@ def _first_jobs(found: Comparison, site: Site) -> tuple[list[JobSpec], list[str]
 def _max_seconds(wanted: RunList, stand_ins: list[RunList], index: StoreIndex) -> float:
     runs, saved = RunList.joined([wanted, *stand_ins]), index.furthest(wanted)
     steps, spent, (resumed,) = np.zeros(len(runs), int), np.zeros(len(runs)), (saved != NONE).nonzero()
-    steps[resumed], spent[resumed] = (
-        index.extents.steps[saved[resumed]],
-        index.extents.cpu_seconds[saved[resumed]],
-    )
+    steps[resumed] = index.extents.steps[saved[resumed]]
+    spent[resumed] = index.extents.cpu_seconds[saved[resumed]]
     alike: dict[object, list[RunKind]] = defaultdict(list)
     for kind, _ in runs.kind_counts():
         alike[_speed_class(kind)].append(kind)
@@ -150,13 +148,8 @@ def _speed_class(kind: RunKind) -> object:
 
 def _speed(kind: RunKind) -> Speed:
     run, setting = kind.run(0, 0), kind.entry.setting
-    setup = Setup(
-        _trial_formula(run.instance),
-        setting.params,
-        0,
-        folder=Path(setting.folder),
-        max_seconds=run.max_seconds,
-    )
+    formula = _trial_formula(run.instance)
+    setup = Setup(formula, setting.params, 0, folder=Path(setting.folder), max_seconds=run.max_seconds)
     return find_solver(setting.solver).measure_speed(setup)
 
 

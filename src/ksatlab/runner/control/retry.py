@@ -18,10 +18,9 @@ _OUT_OF_MEMORY = r"oom[-_]kill|Out Of Memory|[Ee]xceeded (job |step )?memory lim
 class _Cause:
     description: str
     max_attempts: int  # how many attempts in a row may end this way with nothing stored
-    advice: str
+    advice: str | None = None  # Without any, the end of the job's log is shown.
 
 
-_LOGS = "see the logs"
 _CAUSES = {
     "PREEMPTED": _Cause(
         "was preempted", 100, "lower checkpoint_every, or change cluster.partition or cluster.qos"
@@ -32,10 +31,10 @@ _CAUSES = {
     "SIGNALLED": _Cause(
         "was told to stop", 10, "if that is a warning of the time limit, raise cluster.runtime"
     ),
-    "GONE": _Cause("has left the queue", 4, _LOGS),
+    "GONE": _Cause("has left the queue", 4),
     "TIMEOUT": _Cause("was killed at its time limit", 2, "raise cluster.runtime"),
     "DEADLINE": _Cause("missed its deadline", 1, "change cluster.sbatch"),
-    "FAILED": _Cause("failed", 4, _LOGS),
+    "FAILED": _Cause("failed", 4),
 }
 
 
@@ -98,18 +97,16 @@ class RetryPolicy:
         if state == "FAILED" and errors and not end.made_progress:
             return JobFailure(f"failed: {errors[0]}")
         state = "SIGNALLED" if state == "COMPLETED" else state
-        cause = _CAUSES.get(state) or _Cause(f"ended as {state}", 4, _LOGS)
+        cause = _CAUSES.get(state) or _Cause(f"ended as {state}", 4)
         self._failures_in_a_row = (
             Counter() if end.made_progress else self._failures_in_a_row + Counter([state])
         )
         if self._failures_in_a_row[state] < cause.max_attempts:
             # A fault that recurs at once is given time to pass.
-            return Resubmit(
-                cause.description,
-                10 * max(self._failures_in_a_row[state] - 1, 0) if cause.advice == _LOGS else 0,
-            )
+            delay = 0 if cause.advice else 10 * max(self._failures_in_a_row[state] - 1, 0)
+            return Resubmit(cause.description, delay)
         times = f" {cause.max_attempts} times in a row with nothing stored" if cause.max_attempts > 1 else ""
-        if cause.advice != _LOGS:
+        if cause.advice:
             return JobFailure(f"{cause.description}{times}: {cause.advice}")
         if not lines:
             return JobFailure(

@@ -11,12 +11,7 @@ from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.types import Array, Params
 from ksatlab.protocols.columns import PAUSED
 from ksatlab.store.live.index import NONE, StoreIndex
-from ksatlab.store.live.under_way import (
-    energy_at_half,
-    partial_entries,
-    read_snapshots,
-    under_way,
-)
+from ksatlab.store.live.under_way import energy_at_half, partial_entries, read_snapshots, under_way
 from ksatlab.study.keys import KeyIndex, keys_of
 from ksatlab.study.runs import Entry, RunList, setting_label, varying_parameters
 
@@ -100,25 +95,23 @@ class Details:
         for place, row in sorted(rows.items()):
             run, columns = runs[place], row.columns
             where = self._snapshots.get(run.key, row).columns
-            yield (
-                int(numbers[place]),
-                {
-                    "run": run.key,
-                    "n": run.instance.n,
-                    "params": _parameters(run.entry),
-                    "instance": run.instance.name,
-                    "repeat": run.repeat,
-                    "steps": None if run.entry.is_external else columns["steps"] or 0,
-                    "max_steps": None if run.max_steps == NO_LIMIT else run.max_steps,
-                    "seconds": columns["cpu_seconds"],
-                    "max_seconds": run.max_seconds,
-                    "best_energy": _whole(columns["best_energy"]),
-                    "best_energy_at_half": _whole(energy_at_half(row)),
-                    "has_checkpoint": bool(entries[place] != NONE and index.has_state[entries[place]]),
-                    "host": where.get("host"),
-                    "rank": where.get("rank"),
-                },
-            )
+            record = {
+                "run": run.key,
+                "n": run.instance.n,
+                "params": _parameters(run.entry),
+                "instance": run.instance.name,
+                "repeat": run.repeat,
+                "steps": None if run.entry.is_external else columns["steps"] or 0,
+                "max_steps": None if run.max_steps == NO_LIMIT else run.max_steps,
+                "seconds": columns["cpu_seconds"],
+                "max_seconds": run.max_seconds,
+                "best_energy": _whole(columns["best_energy"]),
+                "best_energy_at_half": _whole(energy_at_half(row)),
+                "has_checkpoint": bool(entries[place] != NONE and index.has_state[entries[place]]),
+                "host": where.get("host"),
+                "rank": where.get("rank"),
+            }
+            yield int(numbers[place]), record
 
 
 def _whole(energy: float | None) -> float | None:

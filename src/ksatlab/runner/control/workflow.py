@@ -149,10 +149,9 @@ class StudyWorkflow:
             for stage in STAGES if self._workflow.is_module else ():
                 if files := self._inputs.made(stage):
                     marker = self._snakemake_name(self.folder.work / f"await-{stage}")
+                    # Snakemake would not miss the files while the marker is there.
                     if not all(Path(file).exists() for file in files):
-                        self._workflow.force(
-                            [marker]
-                        )  # Snakemake would not miss them while the marker is there.
+                        self._workflow.force([marker])
                     self._workflow.await_checkpoint(marker)
                     self._awaited.add(stage)
             return self._prepare()

@@ -89,9 +89,8 @@ class Backlog:
                 self._starts[number := int(answered[members[member]])] = Start(stored=stored)
                 self._measure_set[number] = _number_of(measures, self._measures)
         self.done = int(is_own[np.delete(answers, list(self._starts))].sum())
-        has_failed = (
-            is_left & (answers == NONE) & is_own[index.failures(runs)]
-        )  # The next command tries it again.
+        # The next command tries a failed run again.
+        has_failed = is_left & (answers == NONE) & is_own[index.failures(runs)]
         self.failed = int(has_failed.sum())
         return is_left & (answers == NONE) & ~has_failed
 
@@ -147,9 +146,8 @@ class Backlog:
         """A run that may be long counts as a whole batch, so that no other run waits behind it."""
         kinds = self.runs.kind[numbers]
         seconds = self._seconds[self.costs.classes[kinds]]
-        is_program = (
-            self._is_external[kinds] & ~self._is_answered[numbers]
-        )  # An answered one is only measured.
+        # An answered run is only measured.
+        is_program = self._is_external[kinds] & ~self._is_answered[numbers]
         return np.where(is_program | (seconds == 0), BATCH_SECONDS, 1.25 * seconds)
 
     def put_back(self, numbers: Array) -> None:

@@ -17,9 +17,7 @@ from ksatlab.store.live.folder import ResultsFolder
 
 _POLL_SECONDS = 0.3
 MAX_SHARE = 0.05  # of a run's time, unless the study insists on its `checkpoint_every`
-_BYTES_PER_SECOND = (
-    1e8  # This is the assumed speed of the first checkpoint. Later ones are predicted from it.
-)
+_BYTES_PER_SECOND = 1e8  # the assumed speed of the first checkpoint; later ones are predicted from it
 
 
 class Stopping:

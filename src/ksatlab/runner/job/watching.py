@@ -15,9 +15,7 @@ from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.under_way import publish_snapshots
 
 _MIN_SECONDS = 1.0
-_SNAPSHOTS_PER_SECOND = (
-    100  # of a whole job. Neither its messages nor its writes grow with its ranks beyond that.
-)
+_SNAPSHOTS_PER_SECOND = 100  # of a whole job, whose messages and writes stop growing with its ranks there
 _THINNING = 1.2  # The points of a history lie about as densely as those of a trace.
 
 

@@ -75,9 +75,8 @@ class Worker:
         self._batch, self._seeds = batch, runs.seeds().tolist()
         self._results: list[Block] = []
         self._indices: list[int] = []  # of the runs of those results
-        self._errors: dict[
-            int, Exception
-        ] = {}  # These runs have failed in a block, which then lost the earlier ones.
+        # These runs have failed in a block, which then lost the earlier ones.
+        self._errors: dict[int, Exception] = {}
         self._done = self._size = 0
         self._kinds, self._positions = runs.kind.tolist(), runs.position.tolist()
         # The runs of a block start from their seeds, and have one entry, and one formula or small ones of one size.
@@ -173,11 +172,11 @@ class Worker:
 
     def _compute(self, kind: RunKind, position: int, end: int) -> None:
         """Compute runs as a block for one time slice, and then the one that is under way to its end."""
-        start, (max_steps, max_seconds, wall_seconds) = (
-            self._batch.starts.get(self._done, _FROM_SEED),
-            kind.cutoff,
-        )
-        earlier = self._resumed(start.resume)
+        start = self._batch.starts.get(self._done, _FROM_SEED)
+        max_steps, max_seconds, wall_seconds = kind.cutoff
+        earlier = None
+        with contextlib.suppress(FileNotFoundError):  # It is a checkpoint that has been cleared away since.
+            earlier = start.resume and self._as_row(start.resume)
         cpus = joined_models(earlier and earlier.columns["cpu"], self._cpu)
         run = Run(
             self._reader.formula(kind.ensemble, position),
@@ -267,11 +266,6 @@ class Worker:
 
     def _as_row(self, place: StoredRun | Row) -> Row:
         return self._reader.row(place) if isinstance(place, StoredRun) else place
-
-    def _resumed(self, resume: StoredRun | Row | None) -> Row | None:
-        with contextlib.suppress(FileNotFoundError):  # It is a checkpoint that has been cleared away since.
-            return resume and self._as_row(resume)
-        return None
 
 
 def job_label(job: JobSpec) -> str:

@@ -35,7 +35,7 @@ class OtherRules:
     def output(self, path: Path, *, must_be_folder: bool = False) -> str | None:
         """Return the name under which a rule makes the file at this absolute path, if one does."""
         for name in filter(None, (self.named_files.get(path), os.path.relpath(path), str(path))):
-            for rule in self._producers(name):
+            for rule in self.producers(name):
                 output = next((each for each in rule.output if each.match(name)), None)
                 with contextlib.suppress(_NeedsResults):
                     if output and (output.is_directory or not must_be_folder) and self._applies(rule, name):
@@ -47,7 +47,7 @@ class OtherRules:
                         return name
         return None
 
-    def _producers(self, name: str) -> set[Any]:
+    def producers(self, name: str) -> set[Any]:
         return self._workflow.dag.output_index.match_producers(name)
 
     def _applies(self, rule: Any, name: str, wanted_by: tuple[tuple[Any, str], ...] = ()) -> bool:
@@ -58,9 +58,8 @@ class OtherRules:
             return False  # or that rule would be followed for ever
         if (rule, name) not in self._known:
             has_inputs = self._has_inputs(rule, name, (*wanted_by, (rule, name)))
-            self._known[rule, name] = (
-                has_inputs or not rule.has_wildcards()
-            )  # Snakemake then says what it lacks.
+            # For a rule without wildcards, Snakemake says what it lacks.
+            self._known[rule, name] = has_inputs or not rule.has_wildcards()
         return self._known[rule, name]
 
     def _has_inputs(self, rule: Any, name: str, wanted_by: tuple[tuple[Any, str], ...]) -> bool:
@@ -72,9 +71,6 @@ class OtherRules:
             return False
         # None is skipped, since any of them may turn out to need the results.
         made = {
-            file
-            for file in inputs
-            for other in self._producers(file)
-            if self._applies(other, file, wanted_by)
+            file for file in inputs for other in self.producers(file) if self._applies(other, file, wanted_by)
         }
         return all(file in made or file.is_storage or os.path.exists(file) for file in inputs)  # noqa: PTH110

@@ -85,16 +85,13 @@ class SnakemakeWorkflow:
         """In an input function, have Snakemake make this output of a checkpoint first, and then ask again."""
         from snakemake.checkpoints import Checkpoint
 
-        for rule in self._producers(file):
+        for rule in self.other_rules.producers(file):
             if rule.is_checkpoint:
                 Checkpoint(rule, self._workflow.checkpoints).get(**rule.get_wildcards(file))
 
     def make_locally(self, file: str) -> None:
         """Make the rule for this file a local one, as `localrules` does."""
-        self._workflow.localrules(*(rule.name for rule in self._producers(file)))
-
-    def _producers(self, file: str) -> set[Any]:
-        return self._workflow.dag.output_index.match_producers(file)
+        self._workflow.localrules(*(rule.name for rule in self.other_rules.producers(file)))
 
     def force(self, files: Iterable[str]) -> None:
         """Make these files again, as `--forcerun` does."""
