@@ -149,11 +149,9 @@ def as_formula(formula: Formula | PathLike) -> Formula:
 
 
 def as_assignment(given: Any, formula: Formula) -> Array:
-    return (
-        read_assignment(Path(given), formula)
-        if isinstance(given, str | os.PathLike)
-        else as_values(given, formula)
-    )
+    if isinstance(given, str | os.PathLike):
+        return read_assignment(Path(given), formula)
+    return as_values(given, formula)
 
 
 def whiten(formula: Formula | PathLike, solution: Iterable[int] | PathLike) -> Whitening:
@@ -182,13 +180,10 @@ def whiten(formula: Formula | PathLike, solution: Iterable[int] | PathLike) -> W
         ([2, 1, 0], 1.0, 0.0)
     """
     formula = as_formula(formula)
-    is_file, values = isinstance(solution, str | os.PathLike), as_assignment(solution, formula)
+    values = as_assignment(solution, formula)
     if not (counted := recount(formula, values)).is_solution:
-        name = solution if is_file else "the assignment"
-        what = (
-            f"{counted.energy} clause(s)"
-            if formula.weights is None
-            else f"clauses of weight {counted.energy}"
-        )
+        name = solution if isinstance(solution, str | os.PathLike) else "the assignment"
+        energy = counted.energy
+        what = f"{energy} clause(s)" if formula.weights is None else f"clauses of weight {energy}"
         raise InputError(f"{name} is not a solution: it violates {what}")
     return whitening.whiten(formula, values)

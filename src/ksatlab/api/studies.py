@@ -107,16 +107,10 @@ def _as_yaml_value(value: Any, files: list[str]) -> Any:
         files.append(os.path.relpath(file))
         return value.function.__name__
     if isinstance(value, np.generic | np.ndarray):
-        return (
-            [_as_yaml_value(item, files) for item in np.asarray(value)]
-            if value.ndim
-            else _as_python_number(value)
-        )
+        if value.ndim:
+            return [_as_yaml_value(item, files) for item in np.asarray(value)]
+        # linspace gives 4.1000000000000005 where a user would type 4.1.
+        return float(f"{float(str(value)):.13g}") if value.dtype.kind == "f" else value.item()
     if isinstance(value, list | tuple | range):
         return [_as_yaml_value(item, files) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _as_python_number(number: Any) -> Any:
-    """Round a float to 13 digits, because linspace gives 4.1000000000000005 where a user would type 4.1."""
-    return float(f"{float(str(number)):.13g}") if number.dtype.kind == "f" else number.item()

@@ -44,11 +44,8 @@ class Sweep(Section):
 
     def points(self) -> list[Params]:
         """Return every combination of the parameters' values."""
-        axes = self._axes()
+        axes = {name: self._axis(name) for name in self.model_extra or {}}
         return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-    def _axes(self) -> Params:
-        return {name: self._axis(name) for name in self.model_extra or {}}
 
     def _axis(self, name: str) -> list[Any]:
         return self._values(find_parameter(self.name, self.declared(), name), (self.model_extra or {})[name])
@@ -92,7 +89,15 @@ class SolverSweep(Sweep):
 
     def at(self, k: int | None) -> "SolverSweep":
         """Return the sweep with the values that `by_k` gives for clauses of that length."""
-        given = {name: at_k(name, value, k) for name, value in (self.model_extra or {}).items()}
+        given = {}
+        for name, value in (self.model_extra or {}).items():
+            if (values := by_k(value)) is None:
+                continue
+            if k is None or k not in values:
+                wanted = f"K = {k}" if k else "mixed clause lengths"
+                known = ", ".join(map(str, values))
+                raise InputError(f"by_k gives no value of {name} for {wanted}, only for K = {known}")
+            given[name] = values[k]
         return self.model_copy(update=given)
 
     def ranges(self) -> tuple[Range, ...]:
@@ -150,17 +155,6 @@ def by_k(value: Any) -> dict[int, Any] | None:
         return {as_integer(k): each for k, each in value["by_k"].items()}
     except ValueError as error:
         raise ValueError(f"by_k: each K {error}") from None
-
-
-def at_k(name: str, value: Any, k: int | None) -> Any:
-    if (values := by_k(value)) is None:
-        return value
-    if k not in values:
-        wanted = f"K = {k}" if k else "mixed clause lengths"
-        raise InputError(
-            f"by_k gives no value of {name} for {wanted}, only for K = {', '.join(map(str, values))}"
-        )
-    return values[k or 0]
 
 
 def tuned_range(parameter: Parameter, block: dict[str, Any]) -> Range:
