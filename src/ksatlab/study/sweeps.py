@@ -44,11 +44,8 @@ class Sweep(Section):
 
     def points(self) -> list[Params]:
         """Return every combination of the parameters' values."""
-        axes = self._axes()
+        axes = {name: self._axis(name) for name in self.model_extra or {}}
         return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-    def _axes(self) -> Params:
-        return {name: self._axis(name) for name in self.model_extra or {}}
 
     def _axis(self, name: str) -> list[Any]:
         return self._values(find_parameter(self.name, self.declared(), name), (self.model_extra or {})[name])
@@ -66,8 +63,8 @@ class Sweep(Section):
             declared = self.declared()
         except InputError as error:
             key = error.name if isinstance(error, ParameterError) else "name"
-            raise NestedErrors(((key,), str(error))) from None
-        axes, errors = {}, []
+            raise NestedErrors({key: str(error)}) from None
+        axes, errors = {}, {}
         for name in self.model_extra or {}:
             try:
                 parameter = find_parameter(self.name, declared, name)
@@ -75,9 +72,9 @@ class Sweep(Section):
                 if not [parameter.parse(value) for value in axes[name]]:
                     raise ValueError("must not be an empty list")
             except ValueError as error:
-                errors.append(((name,), str(error)))
+                errors[name] = str(error)
         if errors:
-            raise NestedErrors(*errors)
+            raise NestedErrors(errors)
         if math.prod(map(len, axes.values())) > MAX_SETTINGS:
             raise ValueError(f"sweeps more than the limit of {MAX_SETTINGS:,} settings")
         resolve(self.name, declared, {name: values[0] for name, values in axes.items()}, None)
@@ -92,7 +89,15 @@ class SolverSweep(Sweep):
 
     def at(self, k: int | None) -> "SolverSweep":
         """Return the sweep with the values that `by_k` gives for clauses of that length."""
-        given = {name: at_k(name, value, k) for name, value in (self.model_extra or {}).items()}
+        given = {}
+        for name, value in (self.model_extra or {}).items():
+            if (values := by_k(value)) is None:
+                continue
+            if k is None or k not in values:
+                wanted = f"K = {k}" if k else "mixed clause lengths"
+                known = ", ".join(map(str, values))
+                raise InputError(f"by_k gives no value of {name} for {wanted}, only for K = {known}")
+            given[name] = values[k]
         return self.model_copy(update=given)
 
     def ranges(self) -> tuple[Range, ...]:
@@ -127,10 +132,7 @@ def _named(value: Any) -> Any:
     if isinstance(value, list):
         raise ValueError("must be one name or block, not a list; to use several, repeat the block around it")
     if isinstance(value, dict) and "name" not in value:
-        misspelled = [key for key in value if "'name'" in suggest(key, ["name"])]
-        raise NestedErrors(
-            ((*misspelled[:1],), "unknown key; did you mean 'name'?" if misspelled else "needs a 'name'")
-        )
+        raise ValueError(f"needs a 'name', but has the keys {list(value)}")
     return {"name": value} if isinstance(value, str) else value
 
 
@@ -153,17 +155,6 @@ def by_k(value: Any) -> dict[int, Any] | None:
         return {as_integer(k): each for k, each in value["by_k"].items()}
     except ValueError as error:
         raise ValueError(f"by_k: each K {error}") from None
-
-
-def at_k(name: str, value: Any, k: int | None) -> Any:
-    if (values := by_k(value)) is None:
-        return value
-    if k not in values:
-        wanted = f"K = {k}" if k else "mixed clause lengths"
-        raise InputError(
-            f"by_k gives no value of {name} for {wanted}, only for K = {', '.join(map(str, values))}"
-        )
-    return values[k or 0]
 
 
 def tuned_range(parameter: Parameter, block: dict[str, Any]) -> Range:
