@@ -14,13 +14,24 @@ BOUNDS_CAPTION = (
 )
 STOPPED_CAPTION = "A curve that ends in an arrowhead has runs that were stopped there without finishing."
 DENSITIES = ("alpha", "alpha_over_sat")
-AXIS_LABELS = {"n": "N", "alpha": "α", "alpha_over_sat": r"α / α$_\mathrm{sat}$", "steps_per_n": "steps / N"}
+# These label the axes that show a column. Any other column is labelled with its name.
+AXIS_LABELS = {
+    "n": "N",
+    "alpha": "α",
+    "alpha_over_sat": r"α / α$_\mathrm{sat}$",
+    "steps_per_n": "steps / N",
+    "median_steps_per_n": "median steps / N",
+    "median_energy_per_n": "energy / N",
+    "seconds": "CPU seconds",
+    "complexity": "complexity Σ",
+}
 
 
 @dataclass(frozen=True)
 class Chart:
     """Each combination of `panels` gets a panel, and in it each combination of `series` a curve.
 
+    Of `series`, x and the columns that the table lacks are ignored.
     The columns `<y>_low` and `<y>_high` give intervals, and `<y>_is_bound` marks lower bounds. A timeline is
     a line that ends in a marker. It keeps its colour and its place in the legend even where it has no values.
     An axis label may name one of `panels` in braces. It then takes that value, which the title leaves out.
@@ -31,7 +42,7 @@ class Chart:
     table: pd.DataFrame
     x: str
     y: str
-    y_label: str
+    y_label: str = ""
     x_label: str = ""
     series: list[str] = field(default_factory=lambda: list(LEGEND))
     panels: list[str] = field(default_factory=list)
@@ -46,9 +57,7 @@ class Chart:
     behind: str | None = None  # The curve of this setting is wide and pale, so that it hides no other.
     diagonal: bool = False
     lines: str | None = None  # Within a curve, each value of this column gets a step line that ends in a dot.
-    parameter: str | None = (
-        None  # If x is a parameter of the settings, this is its name. Its symbol labels x.
-    )
+    parameter: str | None = None  # This names x if that is a parameter of the settings. Its symbol labels x.
     # These other parameters differ between the points too, so no title states them.
     varied: frozenset[str] = frozenset()
     # It adds nothing to the report, so it is drawn only when asked for by name.
@@ -58,13 +67,21 @@ class Chart:
     uniform_families: frozenset[str] = frozenset()
 
 
+def column_label(column: str) -> str:
+    return AXIS_LABELS.get(column, column.replace("_", " "))
+
+
 def legend_without(*axes: str) -> list[str]:
     """Return the columns that tell cells apart, except for those that are plotted as `axes`."""
     return [column for column in LEGEND if column not in axes]
 
 
-def varying(table: pd.DataFrame, column: str, within: list[str]) -> pd.DataFrame:
-    """Return the rows of those curves along which `column` takes several values. `within` identifies a curve."""
+def varying(table: pd.DataFrame, column: str, within: list[str] | None = None) -> pd.DataFrame:
+    """Return the rows of those curves along which `column` takes several values.
+
+    `within` identifies a curve. By default that is the rest of the legend.
+    """
     if table.empty:
         return table
-    return table[table.groupby(within, dropna=False)[column].transform("nunique") > 1]
+    curves = table.groupby(within or legend_without(column), dropna=False)
+    return table[curves[column].transform("nunique") > 1]

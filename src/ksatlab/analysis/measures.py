@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.formatting import cell_name, format_curve
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis
@@ -47,7 +47,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
                 x=axis,
                 y="mean",
                 y_label=name.replace("$", r"\$"),
-                series=legend_without(axis, "k"),
                 panels=["k"],
                 log="x" if axis == "n" else "",
             )

@@ -84,7 +84,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
                 y=y,
                 x_label=unit,
                 y_label=what,
-                series=["setting"],
                 panels=["family", "k", "max_weight", "n", "alpha"],
                 style="lines",
                 log="xy",

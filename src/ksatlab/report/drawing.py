@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from ksatlab.analysis.chart import AXIS_LABELS, FIGURE_DPI, Chart
+from ksatlab.analysis.chart import FIGURE_DPI, Chart, column_label
 from ksatlab.report.panels import MAX_LEGEND, MAX_ORDERED_LEGEND, Panel, Style, arrange, axis_label
 from ksatlab.report.ticks import label_ticks
 from ksatlab.report.transitions import mark_transitions
@@ -282,15 +282,15 @@ def _cut_long_bars(axes: Axes, values: pd.Series) -> None:
 
 def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
     """Set a panel's labels, scales and limits, and draw its reference lines."""
-    if chart.parameter:
-        x_label = chart.names.symbol(chart.parameter)
-    else:
-        x_label = chart.x_label or AXIS_LABELS.get(chart.x, chart.x.replace("_", " "))
+    x_label = (
+        chart.names.symbol(chart.parameter) if chart.parameter else chart.x_label or column_label(chart.x)
+    )
+    y_label = chart.y_label or column_label(chart.y)
     axes.set_xlabel(textwrap.fill(axis_label(chart, x_label, panel), 44))
-    axes.set_ylabel(textwrap.fill(axis_label(chart, chart.y_label, panel), 34))
+    axes.set_ylabel(textwrap.fill(axis_label(chart, y_label, panel), 34))
     if chart.style == "timeline" and panel[chart.y].isna().all():
         axes.set(xlim=(panel[chart.x].min(), panel[chart.x].max()), yticks=[])
-        axes.text(0.5, 0.5, f"no {chart.y_label} to show", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, f"no {y_label} to show", ha="center", transform=axes.transAxes)
     if "x" in chart.log and (panel[chart.x] > 0).any():
         axes.set_xscale("log")
     if "y" in chart.log and (panel[chart.y] > 0).any():

@@ -54,13 +54,15 @@ class Panel:
 
 def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
     """Return the panels that show those rows of a chart, and whether they share one legend."""
+    along = "alpha" if chart.x in DENSITIES else chart.x
+    curve_keys = [key for key in chart.series if key in table and key != along]
     panel_keys = chart.panels
-    if "family" in table and "family" not in chart.series + panel_keys:  # Families never share a curve.
+    if "family" in table and "family" not in curve_keys + panel_keys:  # Families never share a curve.
         panel_keys = ["family", *panel_keys]
     while True:
         tables = [group for _, group in groups(table, panel_keys)]
         counts = {
-            key: max((each[key].nunique(dropna=False) for each in tables), default=0) for key in chart.series
+            key: max((each[key].nunique(dropna=False) for each in tables), default=0) for key in curve_keys
         }
         series = [key for key, count in counts.items() if count > 1]
         curves = [list(groups(each, series)) for each in tables]
@@ -80,7 +82,7 @@ def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
     )
     shared_styles = _styles(chart, every) if is_shared else {}
     on_axes = [key for key in chart.panels if f"{{{key}}}" in chart.x_label + chart.y_label]
-    fixed = [key for key in dict.fromkeys(panel_keys + chart.series) if key not in series + on_axes]
+    fixed = [key for key in dict.fromkeys(panel_keys + curve_keys) if key not in series + on_axes]
     named = sorted(fixed, key=lambda key: [*LEGEND, key].index(key))
     panels = []
     for own_table, own, labels in zip(tables, curves, labelled, strict=True):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.chart import Chart, column_label, varying
 from ksatlab.analysis.formatting import (
     cell_name,
     format_curve,
@@ -94,19 +94,16 @@ def _by_file(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
-    table, panels = tables["best-energy"], ["k", "max_weight", "n"]
-    y, label = (
-        ("mean_score", "mean score") if pools_files(table) else ("mean_best_energy", "mean best energy")
-    )
+    table = tables["best-energy"]
+    y = "mean_score" if pools_files(table) else "mean_best_energy"
     yield Chart(
         "best-energy-against-alpha",
-        f"{label.capitalize()} against clause density. Bars are 95% intervals.",
-        varying(table, "alpha", legend_without("alpha")),
+        f"{column_label(y).capitalize()} against clause density. Bars are 95% intervals.",
+        varying(table, "alpha"),
         x="alpha",
         y=y,
-        y_label=label,
         series=["setting"],
-        panels=panels,
+        panels=["k", "max_weight", "n"],
     )
 
 

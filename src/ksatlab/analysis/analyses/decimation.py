@@ -122,6 +122,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
     if (table := tables.get("decimation")) is None:
         return
+    has_rivals = table["setting"].nunique() > 1
     for y, (label, caption) in _MEASURES.items():
         yield Chart(
             f"decimation-{y}",
@@ -131,10 +132,8 @@ def charts(tables: Tables) -> Iterator[Chart]:
             y=y,
             x_label="share of variables fixed",
             y_label=label,
-            series=["setting"] if table["setting"].nunique() > 1 else ["n", "alpha"],
-            panels=["k", "max_weight", "n", "alpha"]
-            if table["setting"].nunique() > 1
-            else ["setting", "k", "max_weight"],
+            series=["setting"] if has_rivals else ["n", "alpha"],
+            panels=["k", "max_weight", "n", "alpha"] if has_rivals else ["setting", "k", "max_weight"],
             style="path",
             log="y" if y == "sweeps" else "",
         )

@@ -26,49 +26,6 @@ violated again; the spectrum is the Fourier amplitude of their histogram, in whi
 Depth is the mean number of violated clauses after the first 100 steps, and mobility the mean Hamming distance
 covered in 10, 100 or 1000 steps. Coverage is 1 − gap/N, an estimate: the gap is from the opposite of the majority
 of the assignments on the trace's grid to the nearest of them."""
-# Each table maps to its caption, x, y, their labels, and the logarithmic axes.
-_FIGURES = {
-    "neighbours": (
-        "Critical neighbours of violated clauses, over their number by chance.",
-        "steps_per_n",
-        "ratio_to_chance",
-        "",
-        "neighbours / chance",
-        "x",
-    ),
-    "neighbour-excess": (
-        "The distribution of critical neighbours, less their number by chance.",
-        "excess_pairs",
-        "density",
-        "neighbours beyond chance",
-        "density",
-        "",
-    ),
-    "violation-times": (
-        "Steps for which each clause was violated, by rank.",
-        "rank",
-        "steps",
-        "rank of the clause",
-        "steps violated",
-        "xy",
-    ),
-    "return-times": (
-        "The distribution of return times.",
-        "steps",
-        "density",
-        "return time, steps",
-        "density",
-        "xy",
-    ),
-    "return-spectrum": (
-        "Its spectrum. A period would stand as a peak.",
-        "frequency",
-        "amplitude",
-        "frequency, 1 / steps",
-        "amplitude",
-        "xy",
-    ),
-}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -177,6 +134,9 @@ def _spectrum(samples: pd.DataFrame, n: float) -> pd.DataFrame:
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
+    def lines(name: str, caption: str, *axes: Any, **more: Any) -> Chart:
+        return Chart(name, caption, tables[name], *axes, style="lines", **more)
+
     if (classes := tables.get("clause-classes")) is not None:
         yield Chart(
             "clause-classes",
@@ -190,46 +150,49 @@ def charts(tables: Tables) -> Iterator[Chart]:
             style="lines",
             log="xy",
         )
-    for name, (caption, x, y, x_label, y_label, log) in _FIGURES.items():
-        if name in tables:
-            yield Chart(
-                name,
-                caption,
-                tables[name],
-                x,
-                y,
-                y_label,
-                x_label,
-                style="lines",
-                log=log,
-                level=1 if name == "neighbours" else None,
-            )
-    if "violation-window" in tables:
-        caption = (
-            "Steps for which each clause was violated within one window of "
-            "N steps, in the first run of each cell."
+    if "neighbours" in tables:
+        caption = "Critical neighbours of violated clauses, over their number by chance."
+        yield lines(
+            "neighbours", caption, "steps_per_n", "ratio_to_chance", "neighbours / chance", log="x", level=1
         )
+    if "neighbour-excess" in tables:
+        caption = "The distribution of critical neighbours, less their number by chance."
+        yield lines(
+            "neighbour-excess", caption, "excess_pairs", "density", x_label="neighbours beyond chance"
+        )
+    if "violation-times" in tables:
+        caption = "Steps for which each clause was violated, by rank."
+        yield lines(
+            "violation-times", caption, "rank", "steps", "steps violated", "rank of the clause", log="xy"
+        )
+    if "return-times" in tables:
+        caption = "The distribution of return times."
+        yield lines("return-times", caption, "steps", "density", x_label="return time, steps", log="xy")
+    if "return-spectrum" in tables:
+        caption = "Its spectrum. A period would stand as a peak."
+        yield lines(
+            "return-spectrum", caption, "frequency", "amplitude", x_label="frequency, 1 / steps", log="xy"
+        )
+    if "violation-window" in tables:
         yield Chart(
             "violation-window",
-            caption,
+            "Steps for which each clause was violated within one window of N steps, in the first run of each cell.",
             tables["violation-window"],
-            "clause",
-            "steps",
-            "steps violated",
-            series=[],
+            x="clause",
+            y="steps",
+            y_label="steps violated",
             panels=list(LEGEND),
             style="scatter",
         )
     if {"depth", "mobility_100"} <= set(explored := tables.get("exploration", ())):
-        caption = "Depth against mobility. Good searches stay low and move far."
         yield Chart(
             "exploration",
-            caption,
+            "Depth against mobility. Good searches stay low and move far.",
             explored,
-            "mobility_100",
-            "depth",
-            "depth, violated clauses",
-            "distance covered in 100 steps",
+            x="mobility_100",
+            y="depth",
+            x_label="distance covered in 100 steps",
+            y_label="depth, violated clauses",
             log="y",
         )
 

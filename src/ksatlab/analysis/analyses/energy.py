@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.chart import Chart, legend_without
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import cell_name, format_list, format_number, join_sentences
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
@@ -75,9 +75,13 @@ def _value_at(trace: dict[str, Array], column: str, steps: Array) -> Array:
     return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]
 
 
+def without_start(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the first steps of `curves`, in which the energy has hardly moved."""
+    return table[(table["steps_per_n"] >= 0.01) | (table["step"] >= table["step"].max() / 100)]
+
+
 def charts(tables: Tables) -> Iterator[Chart]:
-    table = tables["energy"]
-    table = table[(table["steps_per_n"] >= 0.01) | (table["step"] >= table["step"].max() / 100)]
+    table = without_start(tables["energy"])
     # Within a panel, compare settings or sizes where there are several, and else densities.
     is_crowded = table["setting"].nunique() > 1 or table["n"].nunique() > 1
     panels = ["pooled", "k", "max_weight", *(["alpha"] if is_crowded else [])]
@@ -87,8 +91,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
         table,
         x="steps_per_n",
         y="median_energy_per_n",
-        y_label="energy / N",
-        series=legend_without(*panels),
         panels=panels,
         style="lines",
         log="xy",

@@ -75,9 +75,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             "energy-above-ground-state",
             f"Median best energy so far against the steps of local search. {_LINE}, unless that is 0. "
             "A curve that ends early has reached a solution.",
-            trajectory[
-                (trajectory["steps_per_n"] >= 0.01) | (trajectory["step"] >= trajectory["step"].max() / 100)
-            ],
+            energy.without_start(trajectory),
             x="steps_per_n",
             y="median_best_energy_per_n",
             y_label="best energy / N",
@@ -95,7 +93,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
             x="value",
             y="mean_best_energy",
             parameter="y",
-            y_label="mean best energy",
             series=["setting"],
             panels=_PANELS,
             level="ground_state",

@@ -1,7 +1,6 @@
 """The noise at which a trapped search escapes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,55 +95,50 @@ def charts(tables: Tables) -> Iterator[Chart]:
     if "heating" not in tables:
         return
     table = tables["heating"]
-    by_k: dict[str, Any] = {"series": legend_without("k", "alpha"), "panels": ["k", "alpha"]}
-    caption = "Mean energy after each quench; dashed, just before it."
+    panels = ["k", "alpha"]
     yield Chart(
         "heating-energy",
-        caption,
+        "Mean energy after each quench; dashed, just before it.",
         table,
-        "noise",
-        "quenched_energy_per_n",
-        "energy / N",
+        x="noise",
+        y="quenched_energy_per_n",
+        y_label="energy / N",
+        panels=panels,
         dashed="hot_energy_per_n",
         style="lines",
         log="y",
-        **by_k,
     )
     caption = "Mean distance from the trap after each quench."
-    yield Chart("heating-distance", caption, table, "noise", "distance", "distance from the trap / N", **by_k)
-    escape = varying(tables["escape"], "k", ["solver"])
-    caption = "The escape noise against K. Bars are 95% intervals."
+    distance = "distance from the trap / N"
+    yield Chart("heating-distance", caption, table, "noise", "distance", distance, panels=panels)
     yield Chart(
         "escape-against-k",
-        caption,
-        escape,
-        "k",
-        "escape_noise",
-        "escape noise",
-        "K",
-        ["solver", "n"],
+        "The escape noise against K. Bars are 95% intervals.",
+        varying(tables["escape"], "k", ["solver"]),
+        x="k",
+        y="escape_noise",
+        x_label="K",
+        series=["solver", "n"],
         log="y",
     )
+    series = ["solver", *legend_without("setting")]
     yield Chart(
         "escape-against-heating-time",
         f"The escape noise against the length of each heating. {BOUNDS_CAPTION}",
-        varying(tables["escape"], "heat_steps_per_n", ["solver", *legend_without("setting")]),
-        "heat_steps_per_n",
-        "escape_noise",
-        "escape noise",
-        "steps / N of each heating",
-        ["solver", *legend_without("setting")],
+        varying(tables["escape"], "heat_steps_per_n", series),
+        x="heat_steps_per_n",
+        y="escape_noise",
+        x_label="steps / N of each heating",
+        series=series,
         log="x",
     )
-    if (trajectory := tables.get("heating-course")) is not None:
+    if (course := tables.get("heating-course")) is not None:
+        caption = "The first run of each cell, through heatings and quenches at rising noise."
         for name, y, label in (
-            ("course", "distance", "distance from the trap / N"),
-            ("course-energy", "energy_per_n", "energy / N"),
+            ("heating-course", "distance", distance),
+            ("heating-course-energy", "energy_per_n", "energy / N"),
         ):
-            caption = "The first run of each cell, through heatings and quenches at rising noise."
-            yield Chart(
-                f"heating-{name}", caption, trajectory, "steps_per_n", y, label, style="lines", **by_k
-            )
+            yield Chart(name, caption, course, "steps_per_n", y, label, panels=panels, style="lines")
 
 
 def conclusions(tables: Tables) -> Iterator[str]:

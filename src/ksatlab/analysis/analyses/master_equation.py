@@ -87,7 +87,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
         gaps.assign(gap=gaps["gap"].map("gap {:.1%}".format)),
         x="steps_per_n",
         y="median_energy_per_n",
-        y_label="energy / N",
         series=["n", "alpha", "gap"],
         panels=["setting"],
         style="lines",

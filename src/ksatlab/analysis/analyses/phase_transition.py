@@ -1,6 +1,7 @@
 """The satisfiability transition, from a complete solver: its place, its hardness peak, and finite-size scaling."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -161,40 +162,16 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
 
 def charts(tables: Tables) -> Iterator[Chart]:
     table = tables["satisfiable-share"]
-    by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
+    by_size = partial(Chart, table=table, series=["n"], panels=legend_without("n", "alpha"))
     caption = f"Share of the instances that are satisfiable. {BOUNDS_CAPTION}"
-    yield Chart(
-        "satisfiable-share",
-        caption,
-        table,
-        "alpha",
-        "satisfiable_share",
-        "satisfiable share",
-        level=0.5,
-        **by_size,
-    )
+    yield by_size("satisfiable-share", caption, x="alpha", y="satisfiable_share", level=0.5)
     caption = f"Median cost of deciding an instance. {BOUNDS_CAPTION}"
-    yield Chart(
-        "hardness",
-        caption,
-        table,
-        "alpha",
-        "median_cost",
-        "median " + " or ".join(table["cost_unit"].unique()),
-        log="y",
-        **by_size,
-    )
-    caption, scaled = "The shares on the fitted finite-size scale.", r"(α − α$_c$) N$^{1/ν}$"
-    yield Chart(
-        "collapse",
-        caption,
-        table,
-        "scaled_alpha",
-        "satisfiable_share",
-        "satisfiable share",
-        scaled,
-        style="scatter",
-        **by_size,
+    cost = "median " + " or ".join(table["cost_unit"].unique())
+    yield by_size("hardness", caption, x="alpha", y="median_cost", y_label=cost, log="y")
+    caption = "The shares on the fitted finite-size scale."
+    scaled = r"(α − α$_c$) N$^{1/ν}$"
+    yield by_size(
+        "collapse", caption, x="scaled_alpha", y="satisfiable_share", x_label=scaled, style="scatter"
     )
 
 

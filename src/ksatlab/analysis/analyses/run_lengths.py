@@ -85,7 +85,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
         x="steps",
         y="finished_share",
         y_label="share of repeats finished",
-        series=["setting"],
         panels=panels,
         style="steps",
         log="x",

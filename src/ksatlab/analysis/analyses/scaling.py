@@ -79,7 +79,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def charts(tables: Tables) -> Iterator[Chart]:
     distribution, medians = tables["distribution"], tables["scaling"]
-    by_size = varying(distribution, "n", legend_without("n"))
+    by_size = varying(distribution, "n")
     others = distribution.drop(by_size.index)
     share, note = "share of runs finished", ""
     if distribution["finished_share_is_bound"].any():
@@ -96,7 +96,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
             x="steps_per_n",
             y="finished_share",
             y_label=share,
-            series=[curves],
             panels=legend_without(curves),
             style="steps",
             only_on_request=not distribution["finished_share"].any(),
@@ -105,14 +104,12 @@ def charts(tables: Tables) -> Iterator[Chart]:
     yield Chart(
         "steps-against-n",
         f"Median steps / N against N; a level curve means linear time. {BOUNDS_CAPTION}",
-        varying(medians, "n", legend_without("n")),
+        varying(medians, "n"),
         x="n",
         y="median_steps_per_n",
-        y_label="median steps / N",
-        series=legend_without("n"),
         log="xy",
     )
-    by_alpha = varying(medians, "alpha", legend_without("alpha"))
+    by_alpha = varying(medians, "alpha")
     for name, x, panels in (
         ("steps-against-alpha", "alpha", ["k"]),
         ("steps-against-alpha-ratio", "alpha_over_sat", []),
@@ -124,8 +121,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
             by_alpha,
             x=x,
             y="median_steps_per_n",
-            y_label="median steps / N",
-            series=legend_without("alpha", *panels),
             panels=panels,
             log="y",
             only_on_request=not panels and by_alpha["k"].nunique() < 2,
@@ -139,7 +134,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
             x="alpha",
             y="late_exponent",
             y_label="exponent of steps against N",
-            series=legend_without("n", "alpha", "k"),
             panels=["k"],
             level=1,
             only_on_request=varying(tables["exponent"], "alpha", legend_without("n", "alpha")).empty,

@@ -153,9 +153,7 @@ def _energies(pool: dict[str, Any], results: pd.DataFrame) -> Iterator[dict[str,
 def charts(tables: Tables) -> Iterator[Chart]:
     if (sizes := tables.get("scorecard-sizes")) is not None:
         caption = "The score at each size. Bars are 95% intervals."
-        yield Chart(
-            "scorecard", caption, sizes, "n", "score", "score", series=["setting"], panels=["k"], log="x"
-        )
+        yield Chart("scorecard", caption, sizes, "n", "score", series=["setting"], panels=["k"], log="x")
     yield Chart(
         "scorecard-shares",
         "Share of all instances that each solver solves, satisfiable or not.",

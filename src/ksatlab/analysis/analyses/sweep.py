@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without
+from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart
 from ksatlab.analysis.derived_columns import parameters, swept_parameters, swept_values
 from ksatlab.analysis.formatting import format_list, join_sentences
 from ksatlab.analysis.grouping import group_numbers, groups
@@ -116,7 +116,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
                     y=y,
                     parameter=parameter,
                     y_label=label,
-                    series=legend_without("k"),
                     panels=["k"],
                     log=f"{log_x}y" if name in costs else log_x,
                     marks="decimation_stop" if name == "energy" and "decimation_stop" in table else None,

@@ -121,11 +121,10 @@ def charts(tables: Tables) -> Iterator[Chart]:
             yield Chart(
                 name + suffix,
                 f"Median TTS99 at its best cutoff, in {unit}.{hint} {BOUNDS_CAPTION}",
-                varying(table, x, legend_without(x)),
+                varying(table, x),
                 x=x,
                 y=y,
                 y_label=f"TTS99, {unit}",
-                series=legend_without(x, "family", "k"),
                 panels=["family", "k"],
                 log=log,
             )

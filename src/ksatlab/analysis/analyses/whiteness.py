@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.estimators.statistics import instance_means, t_critical_value
 from ksatlab.analysis.formatting import (
     cell_name,
@@ -34,21 +34,14 @@ is over the white solutions alone; the table counts the unsolved runs and the co
 it is higher at the last density than at an earlier one, beyond chance (Welch tests on logarithms, corrected for
 their number). Only densities at which more than half of the runs are solved enter that."""
 _CURVE = without(CELL, "alpha", "alpha_over_sat")
-_MEASURES = {
-    "AWD": "mean_awd_of_white",
-    "chain length": "mean_chain_length_of_solved",
-    "their ratio": "mean_ratio_of_white",
-}
+_AWD, _CHAIN_LENGTH, _RATIO = "mean_awd_of_white", "mean_chain_length_of_solved", "mean_ratio_of_white"
+_MEASURES = {"AWD": _AWD, "chain length": _CHAIN_LENGTH, "their ratio": _RATIO}
 BOTH = "awd-and-chain-length"
 _FIGURES = {
-    "awd": ("mean_awd_of_white", "AWD", "Average whiteness depth, mean over the white solutions"),
-    "chain-length": (
-        "mean_chain_length_of_solved",
-        "chain length",
-        "Chain length, mean over the solved runs",
-    ),
+    "awd": (_AWD, "AWD", "Average whiteness depth, mean over the white solutions"),
+    "chain-length": (_CHAIN_LENGTH, "chain length", "Chain length, mean over the solved runs"),
     "awd-over-chain-length": (
-        "mean_ratio_of_white",
+        _RATIO,
         "AWD / chain length",
         "AWD over chain length, mean over the white solutions",
     ),
@@ -127,18 +120,18 @@ def _welch_score(first: Array, second: Array, comparisons: int) -> float:
 def charts(tables: Tables) -> Iterator[Chart]:
     table, x = tables["whiteness"], "alpha"
     for along in ("alpha", "n"):
-        if len(curves := varying(table, along, legend_without(along))):
+        if len(curves := varying(table, along)):
             table, x = curves, along
             break
-    series, note = legend_without(x), "Bars are 95% intervals."
+    note = "Bars are 95% intervals."
     if cored := table["with_core"].sum():
         note += f" Of {table['solved'].sum():,} solutions, the {cored:,} with a core have no AWD."
     if x == "alpha" and table["k"].nunique() > 1 and table["alpha_over_sat"].notna().all():
         x = "alpha_over_sat"
     # Where most runs are unsolved, the solutions are those of the easiest instances.
     table = table.assign(doubt=(2 * table["solved"] <= table["runs"]).map({True: "half or fewer solved"}))
-    axes: dict[str, Any] = {"x": x, "series": series, "log": "x" if x == "n" else "", "hollow": "doubt"}
-    if table["mean_chain_length_of_solved"].notna().any():
+    axes: dict[str, Any] = {"x": x, "log": "x" if x == "n" else "", "hollow": "doubt"}
+    if table[_CHAIN_LENGTH].notna().any():
         parts = [
             table.rename(columns=lambda name, y=y: name.replace(y, "mean")).assign(measure=label)
             for y, label, _ in (_FIGURES["awd"], _FIGURES["chain-length"])
@@ -192,7 +185,7 @@ def _means(table: pd.DataFrame) -> Iterator[str]:
 
 def finding(tables: Tables) -> Finding:
     table = tables["whiteness"]
-    figure = BOTH if table[_MEASURES["chain length"]].notna().any() else "awd"
+    figure = BOTH if table[_CHAIN_LENGTH].notna().any() else "awd"
     if "whiteness-trends" not in tables:
         return Finding(f"{join_sentences(_means(table))} {_cores(table)}".strip(), figure, Priority.MINOR)
     trends = tables["whiteness-trends"]
