@@ -3,7 +3,7 @@
 Many columns of such a frame have one value, and take no memory as long as pandas does not copy them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,16 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any
     named = [values for values, _ in kinds.groupby(keys, dropna=False, sort=False)] if keys else [()]
     for values, (_, rows) in zip(named, grouped(numbers), strict=False):
         yield dict(zip(keys, values, strict=True)), rows_at(frame, rows)
+
+
+def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join the rows of any number of tables."""
+    return pd.concat(list(tables) or [pd.DataFrame()], ignore_index=True)
+
+
+def only_value(column: pd.Series) -> Any:
+    """Return the value that all rows share, or NaN if they differ."""
+    return column.iloc[0] if column.nunique(dropna=False) == 1 else np.nan
 
 
 def select(frame: pd.DataFrame, is_wanted: Any) -> pd.DataFrame:

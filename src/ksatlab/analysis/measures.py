@@ -28,8 +28,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
 
 def _curves(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Return the rows to plot against α and against N. If neither varies, the points are plotted against α."""
-    keys = without(CELL, "alpha_over_sat")
-    found = {axis: varying(table, axis, without(keys, axis)) for axis in ("alpha", "n")}
+    found = {axis: varying(table, axis, without(CELL, axis)) for axis in ("alpha", "n")}
     return {axis: rows for axis, rows in found.items() if len(rows)} or {"alpha": table}
 
 
@@ -55,7 +54,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
 def conclusions(tables: Tables) -> Iterator[str]:
     for keys, table in groups(tables["measures"], ["measure"]):
         along = "alpha" if "alpha" in _curves(table) else "n"
-        for cell, curve in groups(table, without(CELL, along, "alpha_over_sat")):
+        for cell, curve in groups(table, without(CELL, along)):
             yield f"{cell_name(cell)}: the mean {keys['measure']} is {format_curve(curve, 'mean', along)}."
 
 

@@ -14,7 +14,7 @@ from ksatlab.analysis.estimators.statistics import (
     paired_difference,
     sign_test_rank,
 )
-from ksatlab.analysis.grouping import group_numbers, groups, select
+from ksatlab.analysis.grouping import group_numbers, groups, only_value, select, stacked
 from ksatlab.analysis.runs import ENSEMBLE, Runs
 from ksatlab.base.types import Array
 from ksatlab.ranking.margins import Outcomes, energy_margins, log_ratio_bounds, time_margins
@@ -92,7 +92,7 @@ def ranking_table(runs: Runs) -> pd.DataFrame:
                     candidates.append(({"family": cell["family"], "k": cell["k"]}, own))
             for place, group in candidates:
                 parts += [ranked.table(place) for ranked in rankings_of(group)]
-        _tables[runs] = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        _tables[runs] = stacked(parts)
     return _tables[runs]
 
 
@@ -108,10 +108,8 @@ def _limits(runs: pd.DataFrame, unit: str, cost: pd.Series) -> pd.Series:
     """Return the cost at which each run was cut off, or would have been."""
     if unit == STEPS:
         return runs["max_steps"].fillna(np.inf).clip(lower=1)
-    budget, is_cut = (
-        runs["time_limit"].astype(float),
-        ~runs["finished"] & ~runs["gave_up"] & (runs["status"] != "failed"),
-    )
+    budget = runs["time_limit"].astype(float)
+    is_cut = ~runs["finished"] & ~runs["gave_up"] & (runs["status"] != "failed")
     # A cutoff in steps is no budget in seconds. The time that it allowed is known only from the runs that reached it.
     reached = cost.mask(runs["out_of_time"] | (cost >= budget), budget).fillna(cost).where(is_cut)
     usual = reached.groupby([runs["setting"], runs["n"].fillna(0), runs["alpha"].fillna(0)]).transform(
@@ -198,10 +196,7 @@ class Ranking:
         shared = {
             "among": runs["solver"].iloc[0] if runs["solver"].nunique() == 1 else ALL_SOLVERS,
             **place,
-            **{
-                key: runs[key].iloc[0] if runs[key].nunique(dropna=False) == 1 else np.nan
-                for key in ("max_weight", "n", "alpha")
-            },
+            **{key: only_value(runs[key]) for key in ("max_weight", "n", "alpha")},
             "ensembles": len(np.unique(group_numbers(runs, ["n", "alpha", "max_weight"])[runs["is_random"]])),
             "objective": self.objective,
             "unit": self.unit if self.objective == TIME else None,
@@ -216,24 +211,19 @@ class Ranking:
             own = select(runs[_COUNTED], self._columns == index)
             rivals = [other for other in tests.order if tests.succeeds_more[other, index]]
             is_open = index != leader and tests.is_unbeaten[index]
-            rows.append(
-                shared
-                | {
-                    "setting": self.settings[index],
-                    "solver": own["solver"].iloc[0],
-                    "_swept": own["_swept"].iloc[0],
-                }
-                | self._counts(own)
-                | (self._mean_scores[index].columns("score") if self._is_scored else {})
-                | self._beside_leader(leader, index)
-                | {
-                    "succeeds_less_than": self.settings[rivals[0]] if rivals else None,
-                    "needed": tests.units_to_separate(leader, index) if is_open else np.nan,
-                    "is_unbeaten": bool(tests.is_unbeaten[index]),
-                    "is_winner": index == winner,
-                    "planned": len(own),
-                }
-            )
+            row = shared | {"setting": self.settings[index]} | own[["solver", "_swept"]].iloc[0].to_dict()
+            row |= self._counts(own)
+            if self._is_scored:
+                row |= self._mean_scores[index].columns("score")
+            row |= self._beside_leader(leader, index)
+            row |= {
+                "succeeds_less_than": self.settings[rivals[0]] if rivals else None,
+                "needed": tests.units_to_separate(leader, index) if is_open else np.nan,
+                "is_unbeaten": bool(tests.is_unbeaten[index]),
+                "is_winner": index == winner,
+                "planned": len(own),
+            }
+            rows.append(row)
         return pd.DataFrame(rows)
 
     def _counts(self, own: pd.DataFrame) -> dict[str, Any]:
@@ -252,14 +242,8 @@ class Ranking:
         is_cut_in_steps = (
             self.unit == SECONDS and (~own["finished"] & ~own["no_answer"] & ~own["out_of_time"]).any()
         )
-        return (
-            counts
-            | median.columns("cost")
-            | {
-                "cutoff": limit.iloc[0] if limit.nunique(dropna=False) == 1 else np.nan,
-                "is_cut_in_steps": bool(is_cut_in_steps),
-            }
-        )
+        counts |= median.columns("cost")
+        return counts | {"cutoff": only_value(limit), "is_cut_in_steps": bool(is_cut_in_steps)}
 
     def _beside_leader(self, leader: int, index: int) -> dict[str, Any]:
         """Return a setting's wins and losses against the leader, and its cost beside the leader's."""

@@ -266,4 +266,10 @@ def _sorted_by_size(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def without(keys: list[str], *dropped: str) -> list[str]:
-    return [key for key in keys if key not in dropped]
+    """Return the other keys. α takes α/α_sat with it."""
+    return [key for key in keys if key.removesuffix("_over_sat") not in dropped]
+
+
+def records(tables: Tables, name: str) -> list[dict[str, Any]]:
+    """Return the rows of a table, or none if it was dropped for being empty."""
+    return tables[name].to_dict("records") if name in tables else []

@@ -17,6 +17,7 @@ from ksatlab.protocols.columns import SOLVING_STAGES
 
 # The summary's column mean_NAME is ours for these names, and holds a user's measure for any other.
 _OUR_MEANS = ("steps_per_n", "best_energy", "planted_distance", "score")
+_CLAIMS = ("unsat", "optimum")
 
 
 def summarise(runs: Runs) -> pd.DataFrame:
@@ -29,17 +30,14 @@ def summarise(runs: Runs) -> pd.DataFrame:
             "instances": planned["instance_id"].nunique(),
             "planned": len(planned),
             "runs": int((~planned["pending"]).sum()),
-            **{
-                name: int(statuses.get(name, 0))
-                for name in ("solved", "unsat", "optimum", "cutoff", "failed")
-            },
+        }
+        counts |= {
+            name: int(statuses.get(name, 0)) for name in ("solved", "unsat", "optimum", "cutoff", "failed")
         }
         if planned["hard_violated"].notna().any():
             counts["feasible"] = int(planned["feasible"].sum())
         if planned["decimates"].any():
-            counts |= {
-                f"solved_by_{stage}": int((planned["solved_by"] == stage).sum()) for stage in SOLVING_STAGES
-            }
+            counts |= count_stages(planned)
         known = planned[planned["status"] != "failed"] if counts["failed"] else planned
         is_searched = len(known) and (known["protocol"] != "survey").any()
         estimates = _estimates(known) if is_searched else {}
@@ -50,6 +48,11 @@ def summarise(runs: Runs) -> pd.DataFrame:
             estimates |= score_columns(planned)
         rows.append(cell | counts | estimates)
     return pd.DataFrame(rows)
+
+
+def count_stages(runs: pd.DataFrame) -> dict[str, int]:
+    """Count the solutions of decimating runs by the stage that found them."""
+    return {f"solved_by_{stage}": int((runs["solved_by"] == stage).sum()) for stage in SOLVING_STAGES}
 
 
 def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
@@ -88,12 +91,10 @@ def mean_energy(runs: pd.DataFrame) -> Estimate:
 
     It is unknown if a cut-off run has no assignment, since the others are then the better runs.
     """
+    if lacks_assignment(runs).any():
+        return Estimate(float("nan"))
     scored = runs.loc[runs["feasible"], ["energy", "instance_id"]]
-    return (
-        Estimate(float("nan"))
-        if lacks_assignment(runs).any()
-        else mean(scored["energy"], scored["instance_id"])
-    )
+    return mean(scored["energy"], scored["instance_id"])
 
 
 def _measure_names(runs: pd.DataFrame) -> list[str]:
@@ -125,29 +126,24 @@ def mean_columns(runs: pd.DataFrame, names: Iterable[str], signed: Collection[st
     return columns
 
 
-def find_clashes(runs: pd.DataFrame) -> pd.DataFrame:
+def find_clashes(runs: Runs) -> pd.DataFrame:
     """Return one row for each claim that another run's recounted assignment refutes."""
-    energy = runs["best_energy"]
-    is_feasible = (runs["status"] == "solved") | (runs["hard_violated"] == 0).fillna(False).astype(bool)
-    claims = runs[runs["status"].isin(["unsat", "optimum"])]
-    witnesses = runs[energy.notna() & runs["instance_id"].isin(claims["instance_id"])]
-    best = witnesses.loc[sorted(witnesses.index, key=energy.get)].drop_duplicates("instance_id")
+    claimed = runs.done["instance_id"][runs.done["status"].isin(_CLAIMS)]
+    frame = runs.with_keys(runs.done[runs.done["instance_id"].isin(claimed)])
+    energy = frame["best_energy"]  # Unlike `energy`, this column is exact.
+    is_feasible = (frame["status"] == "solved") | (frame["hard_violated"] == 0).fillna(False).astype(bool)
+    best = frame.loc[sorted(energy.dropna().index, key=energy.get)].drop_duplicates("instance_id")
     witness_of = dict(zip(best["instance_id"], best.index, strict=True))
     rows = []
-    for index, claim in claims.iterrows():
+    for index, claim in frame[frame["status"].isin(_CLAIMS)].iterrows():
         if (other := witness_of.get(claim["instance_id"])) is None:
             continue
         is_refuted = is_feasible[other] if claim["status"] == "unsat" else energy[other] < energy[index]
         if is_refuted:
-            refutation = {
-                "refuted_by": runs["solver"][other],
-                "with_run": runs["run"][other],
-                "at_energy": energy[other],
-            }
-            rows.append(claim[["run", "solver", "instance", "status"]].to_dict() | refutation)
-    return pd.DataFrame(
-        rows, columns=["run", "solver", "instance", "status", "refuted_by", "with_run", "at_energy"]
-    )
+            row = claim[["run", "solver", "instance", "status"]].to_dict()
+            row |= {"refuted_by": frame["solver"][other], "with_run": frame["run"][other]}
+            rows.append(row | {"at_energy": energy[other]})
+    return pd.DataFrame(rows)
 
 
 def default_finding(summary: pd.DataFrame) -> Finding:

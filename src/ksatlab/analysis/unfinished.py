@@ -7,7 +7,7 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import cell_name, format_number
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
@@ -31,20 +31,14 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         longest = group.sort_values(["steps", "cpu_seconds"], ascending=False, kind="stable").head(_MAX_RUNS)
         drawn = set(longest.index[:_MAX_TRACES])
         for index, row in runs.paused_rows(longest):
-            rows.append(
-                cell
-                | {name: row.columns[name] for name in _RUN_COLUMNS}
-                | {"best_energy_at_half": energy_at_half(row)}
-            )
+            columns = {name: row.columns[name] for name in _RUN_COLUMNS}
+            rows.append(cell | columns | {"best_energy_at_half": energy_at_half(row)})
             if index in drawn and (points := _points(row)):
                 traces.append(pd.DataFrame(cell | {"run": row.columns["run"]} | points))
     if not rows:
         return {}
     table = pd.DataFrame(rows).astype({"steps": "Int64", "best_energy": float, "best_energy_at_half": float})
-    return {
-        "unfinished-runs": table,
-        "unfinished-traces": pd.concat(traces or [pd.DataFrame()], ignore_index=True),
-    }
+    return {"unfinished-runs": table, "unfinished-traces": stacked(traces)}
 
 
 def _points(row: Row) -> dict[str, object]:

@@ -93,9 +93,7 @@ class Contents:
         failures = self.runs.with_keys(runs[runs["status"] == "failed"])[
             ["run", "solver", "family", "instance", "reason"]
         ]
-        claimed = runs.loc[runs["status"].isin(["unsat", "optimum"]), "instance_id"]
-        clashes = find_clashes(self.runs.with_keys(runs[runs["instance_id"].isin(claimed)]))
-        tables = {"summary": self._summary, "failures": failures, "clashes": clashes}
+        tables = {"summary": self._summary, "failures": failures, "clashes": find_clashes(self.runs)}
         return self._tidied({name: table for name, table in tables.items() if len(table)})
 
     def tables(self, analysed: AnalysisResult) -> Tables:

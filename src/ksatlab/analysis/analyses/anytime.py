@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ksatlab.analysis.formatting import (
     join_sentences,
     stated,
 )
-from ksatlab.analysis.grouping import group_numbers, groups, select
+from ksatlab.analysis.grouping import group_numbers, groups, select, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import ENERGY, SECONDS, Ranking, by_objective, pools
 from ksatlab.analysis.ranking_text import describe_group
@@ -63,7 +64,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             parts["anytime-ranking"].append(
                 Ranking(pool, ENERGY, ERROR_RATE, SECONDS, by_score=True).table(keys)
             )
-    found = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
+    found = {name: stacked(tables) for name, tables in parts.items() if tables}
     return found and found | {"new-best": new_best(runs)}
 
 
@@ -162,31 +163,10 @@ class _Timelines:
 def charts(tables: Tables) -> Iterator[Chart]:
     table = tables["anytime"]
     bounds = " Dotted lines are lower bounds." if table["score_is_bound"].any() else ""
-    yield _score_chart(
+    scores_in_time = Chart(
         "anytime",
         "The mean score against CPU seconds; higher is better. Bands are 95% intervals for further instances "
         f"like these, so few instances give wide bands even where the paired ranking is clear.{bounds}",
-        table,
-        band=("score_low", "score_high"),
-    )
-    pools = group_numbers(table, ["family", "k"])
-    last = table["score"].groupby([pools, table["setting"]]).transform("last")
-    highest = last.groupby(pools).transform("max")
-    floor = 2 * last.where(last >= _CLOSE * highest).groupby(pools).transform("min") - highest - 0.02
-    if table["setting"].nunique() > 1 and highest.any():
-        yield _score_chart(
-            "anytime-close-up",
-            "The mean scores of the leading settings against CPU seconds, without their intervals. "
-            f"Settings that end far behind have no curve.{bounds}",
-            table.assign(score=table["score"].where(table["score"] >= floor)),
-        )
-    yield from _cost_charts(tables["anytime-costs"])
-
-
-def _score_chart(name: str, caption: str, table: pd.DataFrame, band: tuple[str, str] | None = None) -> Chart:
-    return Chart(
-        name,
-        caption,
         table,
         x="seconds",
         y="score",
@@ -195,9 +175,24 @@ def _score_chart(name: str, caption: str, table: pd.DataFrame, band: tuple[str, 
         panels=["k"],
         style="timeline",
         log="x",
-        band=band,
+        band=("score_low", "score_high"),
         level=1,
     )
+    yield scores_in_time
+    pools = group_numbers(table, ["family", "k"])
+    last = table["score"].groupby([pools, table["setting"]]).transform("last")
+    highest = last.groupby(pools).transform("max")
+    floor = 2 * last.where(last >= _CLOSE * highest).groupby(pools).transform("min") - highest - 0.02
+    if table["setting"].nunique() > 1 and highest.any():
+        yield replace(
+            scores_in_time,
+            name="anytime-close-up",
+            caption="The mean scores of the leading settings against CPU seconds, without their intervals. "
+            f"Settings that end far behind have no curve.{bounds}",
+            table=table.assign(score=table["score"].where(table["score"] >= floor)),
+            band=None,
+        )
+    yield from _cost_charts(tables["anytime-costs"])
 
 
 def _cost_charts(table: pd.DataFrame) -> Iterator[Chart]:

@@ -11,7 +11,7 @@ from ksatlab.analysis.formatting import (
     format_number,
     join_sentences,
 )
-from ksatlab.analysis.grouping import group_numbers, groups, select
+from ksatlab.analysis.grouping import group_numbers, groups, select, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
 from ksatlab.analysis.ranking import ALL_SOLVERS, ENERGY, Ranking, pools, ranking_table, unit_of
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
@@ -74,7 +74,7 @@ def ranking(frame: pd.DataFrame) -> pd.DataFrame:
             table = Ranking(pool, ENERGY, ERROR_RATE, unit_of(pool)).table(keys)
             lowest_on = table["setting"].map(lowest).fillna(0).astype(int)
             tables.append(table.assign(lowest_on=lowest_on, mean_best_energy=table["cost"]))
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return stacked(tables)
 
 
 def _by_file(frame: pd.DataFrame) -> pd.DataFrame:
@@ -114,13 +114,12 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 def _means(table: pd.DataFrame) -> Iterator[str]:
     along = "n" if table["n"].nunique() > table["alpha"].nunique() else "alpha"
-    for keys, curve in groups(table, without(CELL, along, "alpha_over_sat")):
+    for keys, curve in groups(table, without(CELL, along)):
         runs, feasible, silent = (curve[name].sum() for name in ("runs", "feasible", "without_assignment"))
         text = f"{cell_name(keys)}: the mean best energy is {format_curve(curve, 'mean_best_energy', along)}."
         if pools_files(curve):
-            low, high = map(
-                format_number, (curve["lowest_best_energy"].min(), curve["highest_best_energy"].max())
-            )
+            low = format_number(curve["lowest_best_energy"].min())
+            high = format_number(curve["highest_best_energy"].max())
             files, known = (int(curve[name].sum()) for name in ("instances", "with_best_known"))
             text = (
                 f"{cell_name(keys)}: the best energies on {format_count(files, 'file')} range from {low} to {high}, "
@@ -130,9 +129,8 @@ def _means(table: pd.DataFrame) -> Iterator[str]:
             text += f" {feasible:,} of {format_count(runs, 'run')} satisfy the hard clauses."
         if silent:
             text += f" {format_count(silent, 'cut-off run')} gave no assignment."
-        yield (
-            Reading(text) if len(curve) > 1 and along == "alpha" and feasible == runs and not silent else text
-        )
+        is_plain = len(curve) > 1 and along == "alpha" and feasible == runs and not silent
+        yield Reading(text) if is_plain else text
 
 
 def finding(tables: Tables) -> Finding:

@@ -1,6 +1,8 @@
 """A comparison of solvers on the same instances, by PAR-2 scores, cactus plots and paired tests."""
 
 import itertools
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,10 +16,10 @@ from ksatlab.analysis.formatting import (
     format_estimate,
     join_sentences,
 )
-from ksatlab.analysis.grouping import group_numbers, groups, rows_at
+from ksatlab.analysis.grouping import group_numbers, groups, only_value, rows_at, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
-from ksatlab.analysis.ranking import SECONDS, STEPS, Ranking, pools, ranking_table, rankings_of, unit_of
+from ksatlab.analysis.ranking import SECONDS, STEPS, pools, ranking_table, rankings_of, unit_of
 from ksatlab.analysis.ranking_text import NOT_APART, rests_on_seconds, sentences
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.types import Array
@@ -38,19 +40,15 @@ VIRTUAL_BEST = "virtual best"
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    parts: dict[str, list[pd.DataFrame]] = {
-        name: [] for name in ("par2", "cactus", "paired-differences", "paired-costs")
-    }
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for keys, pool in pools(runs.planned):
         if pool["setting"].nunique() > 1:
             planned = {"planned": int(pool.groupby("setting").size().max())}
-            sizes = {
-                key: pool[key].iloc[0] if pool[key].nunique(dropna=False) == 1 else np.nan for key in _SIZES
-            }
+            sizes = {key: only_value(pool[key]) for key in _SIZES}
             for name, table in _compare(pool).items():
                 columns = keys | dict(table.items()) | planned | (sizes if name == "cactus" else {})
                 parts[name].append(pd.DataFrame(columns, table.index))
-    found = {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items() if tables}
+    found = {name: stacked(tables) for name, tables in parts.items()}
     return found and {"ranking": ranking_table(runs)} | found
 
 
@@ -59,9 +57,7 @@ def _with_costs(pool: pd.DataFrame, unit: str) -> pd.DataFrame:
     spent, limit = pool["steps"], pool["max_steps"]
     if unit == SECONDS:
         spent = pool["cpu_seconds"].fillna(0)
-        size = (
-            pool["variables"] * pool["is_random"]
-        )  # Files all get the size 0, so that they share one limit.
+        size = pool["variables"] * pool["is_random"]  # Files all get the size 0, and so share one limit.
         longest = spent.groupby([pool["setting"], size]).transform("max")
         limit = pool["time_limit"].fillna(longest)
     return pool.assign(
@@ -88,11 +84,14 @@ def _compare(pool: pd.DataFrame) -> Tables:
     by = ["par2"] if unit == STEPS else ["finished", "par2"]
     par2 = par2.sort_values(by, ascending=[name == "par2" for name in by], kind="stable")
     order = [setting for setting in par2["setting"] if setting != VIRTUAL_BEST]
-    pairwise = _PairwiseComparisons(pool, order, next(rankings_of(pool), None))
-    return {
-        "par2": par2.assign(is_unbeaten=par2["setting"].map(pairwise.unbeaten())),
-        "cactus": cactus,
-    } | pairwise.tables(unit)
+    wins, beats = np.zeros((2, len(order), len(order)), int)
+    ranking = next(rankings_of(pool), None)  # This is in time, or in energy if no run has finished.
+    if ranking and set(order) == set(ranking.settings):
+        places = np.ix_(*[ranking.settings.get_indexer(order)] * 2)
+        wins, beats = ranking.by_instance.wins[places], ranking.tests.beats[places]
+    is_unbeaten = dict(zip(order, (~beats.any(axis=0)).tolist(), strict=True))
+    par2["is_unbeaten"] = par2["setting"].map(is_unbeaten)
+    return {"par2": par2, "cactus": cactus} | _compare_pairs(pool, unit, order, wins, beats)
 
 
 def _with_virtual_best(pool: pd.DataFrame, best: Array) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -114,77 +113,38 @@ def _score(runs: pd.DataFrame) -> dict[str, Any]:
     if runs["setting"].iloc[0] != VIRTUAL_BEST:
         # The score is given in both units, because the unit of `par2` depends on the other settings.
         for name, unit in (("par2_steps", STEPS), ("par2_seconds", SECONDS)):
-            is_known = not is_open and (
-                unit == SECONDS or (runs["step_kind"].notna() & ~runs["is_timed"]).all()
-            )
-            row[name] = (
-                instance_means(_with_costs(runs, unit)["cost"], runs["instance_id"]).mean()
-                if is_known
-                else np.nan
-            )
+            is_known = unit == SECONDS or (runs["step_kind"].notna() & ~runs["is_timed"]).all()
+            row[name] = np.nan
+            if is_known and not is_open:
+                row[name] = instance_means(_with_costs(runs, unit)["cost"], runs["instance_id"]).mean()
     return row
 
 
-class _PairwiseComparisons:
-    """The comparisons of all pairs of settings. Each array has a row per instance and a column per setting."""
-
-    def __init__(self, pool: pd.DataFrame, order: list[str], ranking: Ranking | None) -> None:
-        """The `ranking` is that in time, or that in energy if no run has finished."""
-        pool = pool.assign(spent=pool["spent"].where(pool["finished"], 0), missed=1.0 - pool["finished"])
-        means = (
-            pool.groupby(["instance_id", "setting"])[["spent", "missed", "limit"]].mean().unstack().dropna()
+def _compare_pairs(pool: pd.DataFrame, unit: str, order: list[str], wins: Array, beats: Array) -> Tables:
+    """Compare the settings two at a time, on the instances that all have. `wins` and `beats` follow `order`."""
+    pool = pool.assign(spent=pool["spent"].where(pool["finished"], 0), missed=1.0 - pool["finished"])
+    means = pool.groupby(["instance_id", "setting"])[["spent", "missed", "limit"]].mean().unstack().dropna()
+    if means.empty:
+        return {}
+    spent, missed, limit = (means[name][order].to_numpy(float).T for name in ("spent", "missed", "limit"))
+    differences, points, count = [], [], len(order)
+    for first, second in itertools.combinations(range(count), 2):
+        if first and count > _MAX_PAIRED:
+            break
+        penalty = 2 * np.maximum(limit[first], limit[second])
+        own, theirs = spent[[first, second]] + missed[[first, second]] * penalty
+        names: dict[str, Any] = {"first": order[first], "second": order[second], "unit": unit}
+        counts = {"first_wins": wins[first, second], "second_wins": wins[second, first]}
+        verdict = (
+            "first wins" if beats[first, second] else "second wins" if beats[second, first] else NOT_APART
         )
-        self._spent, self._missed, self._limit = (
-            means[name][order].to_numpy(float) for name in ("spent", "missed", "limit")
-        )
-        self._order, self._pairs = order, len(order) * (len(order) - 1) // 2
-        self._wins, self._beats = np.zeros((2, len(order), len(order)), int)
-        if ranking and set(order) == set(ranking.settings):
-            places = np.ix_(*[ranking.settings.get_indexer(order)] * 2)
-            self._wins, self._beats = ranking.by_instance.wins[places], ranking.tests.beats[places]
-
-    def _costs(self, first: int) -> tuple[Array, Array]:
-        """Return the costs of setting `first` against each other setting, and those of the others against it."""
-        penalty = 2 * np.maximum(self._limit[:, [first]], self._limit)
-        own = self._spent[:, [first]] + self._missed[:, [first]] * penalty
-        return own, self._spent + self._missed * penalty
-
-    def unbeaten(self) -> dict[str, bool]:
-        return dict(zip(self._order, np.logical_not(self._beats.sum(axis=0)).tolist(), strict=True))
-
-    def tables(self, unit: str) -> Tables:
-        differences, points, count = [], [], len(self._order)
-        for first, pairs in itertools.groupby(itertools.combinations(range(count), 2), lambda pair: pair[0]):
-            if (first and count > _MAX_PAIRED) or not len(self._spent):
-                break
-            own, theirs = self._costs(first)
-            for _, second in pairs:
-                names: dict[str, Any] = {
-                    "first": self._order[first],
-                    "second": self._order[second],
-                    "unit": unit,
-                }
-                wins = {"first_wins": self._wins[first, second], "second_wins": self._wins[second, first]}
-                if self._beats[first, second]:
-                    conclusion = "first wins"
-                elif self._beats[second, first]:
-                    conclusion = "second wins"
-                else:
-                    conclusion = NOT_APART
-                gap = paired_difference(theirs[:, second] - own[:, second], self._pairs).columns(
-                    "second_minus_first"
-                )
-                differences.append(names | wins | {"verdict": conclusion} | gap)
-                if not first:
-                    costs = {"first_cost": own[:, second], "second_cost": theirs[:, second]}
-                    is_finished = ~self._missed[:, [first, second]].any(axis=1)
-                    points.append(pd.DataFrame(names | costs | {"both_finished": is_finished}))
-        if not points:
-            return {}
-        return {
-            "paired-differences": pd.DataFrame(differences),
-            "paired-costs": pd.concat(points, ignore_index=True),
-        }
+        gap = paired_difference(theirs - own, math.comb(count, 2))
+        differences.append(names | counts | {"verdict": verdict} | gap.columns("second_minus_first"))
+        if not first:
+            is_finished = ~missed[[first, second]].any(axis=0)
+            costs = {"first_cost": own, "second_cost": theirs, "both_finished": is_finished}
+            points.append(pd.DataFrame(names | costs))
+    return {"paired-differences": pd.DataFrame(differences), "paired-costs": stacked(points)}
 
 
 def charts(tables: Tables) -> Iterator[Chart]:

@@ -9,15 +9,16 @@ import pandas as pd
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, mean, zero_crossing
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.runs import CELL, Runs, Tables, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
+from ksatlab.analysis.summary import count_stages
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
 from ksatlab.protocols.columns import SOLVING_STAGES
 
 _STAGE_WORDS = dict(zip(SOLVING_STAGES, ("decimation", "the finisher", "local search alone"), strict=True))
-_CURVE = without(CELL, "alpha", "alpha_over_sat")
+_CURVE = without(CELL, "alpha")
 _STILL_BIASED = 0.3
 METHOD = """\
 A round passes messages until they converge, then fixes or releases variables. Decimation stops when no variable is
@@ -42,23 +43,13 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     for cell, group in groups(runs.frame.dropna(subset="decimation_stop"), CELL):
         for reason, same in groups(group, ["decimation_stop"]):
             fixed = same["variables_fixed"] / same["variables"]
-            counts = {"runs": len(same), "solved": int(same["solved"].sum())}
-            counts |= {
-                f"solved_by_{stage}": int((same["solved_by"] == stage).sum()) for stage in SOLVING_STAGES
-            }
-            stops.append(
-                cell
-                | reason
-                | counts
-                | {"mean_fixed_share": fixed.mean(), "mean_sweeps": same["sweeps"].mean()}
-            )
+            counts = {"runs": len(same), "solved": int(same["solved"].sum())} | count_stages(same)
+            means = {"mean_fixed_share": fixed.mean(), "mean_sweeps": same["sweeps"].mean()}
+            stops.append(cell | reason | counts | means)
         for index, rounds in runs.series("decimation", first := runs.with_keys(group.head(1))):
-            trajectory = pd.DataFrame(
-                cell | {"run": first["run"][index], "round": range(len(rounds["fixed"]))} | rounds
-            )
-            trajectories.append(
-                trajectory.assign(fixed_share=trajectory["fixed"] / group["variables"][index])
-            )
+            names = {"run": first["run"][index], "round": range(len(rounds["fixed"]))}
+            fixed_share = rounds["fixed"] / group["variables"][index]
+            trajectories.append(pd.DataFrame(cell | names | rounds | {"fixed_share": fixed_share}))
     residuals = _residuals(runs)
     return {
         "residual-complexity": pd.DataFrame(
@@ -73,7 +64,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             if curve["alpha"].nunique() > 1
         ),
         "decimation-stops": pd.DataFrame(stops),
-        "decimation": pd.concat(trajectories) if trajectories else pd.DataFrame(),
+        "decimation": stacked(trajectories),
     }
 
 
@@ -139,19 +130,13 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
 
 
-def _thresholds(tables: Tables) -> Iterator[str]:
-    if "decimation-threshold" not in tables:
-        return
-    for row in tables["decimation-threshold"].to_dict("records"):
+def conclusions(tables: Tables) -> Iterator[str]:
+    for row in records(tables, "decimation-threshold"):
         span = f"{cell_name(row)}: from α = {row['from_alpha']:.4g} to {row['to_alpha']:.4g}, the residual complexity"
         if np.isfinite([row["threshold"], row["threshold_low"], row["threshold_high"]]).all():
             yield f"{span} heads for zero at α = {format_estimate(row, 'threshold', 4)}."
         else:
             yield f"{span} does not clearly fall, so it gives no threshold; add instances, or raise N."
-
-
-def conclusions(tables: Tables) -> Iterator[str]:
-    yield from _thresholds(tables)
     for keys, stops in groups(tables["decimation-stops"], ["setting", "family"]):
         total = stops.sum(numeric_only=True)
         fixed = (stops["mean_fixed_share"] * stops["runs"]).sum() / total["runs"]

@@ -9,7 +9,7 @@ import pandas as pd
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import mean
 from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, LEGEND, Runs, Tables
 from ksatlab.analysis.summary import mean_columns
@@ -61,7 +61,7 @@ def _curves(
             curves.append(
                 pd.DataFrame(cell | dict(reduce(pd.concat(series), group["variables"].mean()).items()))
             )
-    return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+    return stacked(curves)
 
 
 def _on_grid(samples: pd.DataFrame, n: float) -> pd.DataFrame:
@@ -124,13 +124,8 @@ def _spectrum(samples: pd.DataFrame, n: float) -> pd.DataFrame:
     times = _return_times(samples, n)
     amplitude = pd.Series(np.abs(np.fft.rfft(times["density"] * times["steps"][1]))[1:])
     above = amplitude / amplitude.rolling(_SMOOTHING, center=True).median()
-    return pd.DataFrame(
-        {
-            "frequency": np.fft.rfftfreq(len(times), times["steps"][1])[1:],
-            "amplitude": amplitude,
-            "over_background": above,
-        }
-    )
+    frequency = np.fft.rfftfreq(len(times), times["steps"][1])[1:]
+    return pd.DataFrame({"frequency": frequency, "amplitude": amplitude, "over_background": above})
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
@@ -222,11 +217,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def finding(tables: Tables) -> Finding | None:
     # A range over all cells would pool the families, so each cell gets its own sentence.
     if any(table["family"].notna().any() for table in tables.values()):
-        return (
-            Finding(text, priority=Priority.PRIMARY)
-            if (text := join_sentences(conclusions(tables)))
-            else None
-        )
+        text = join_sentences(conclusions(tables))
+        return Finding(text, priority=Priority.PRIMARY) if text else None
 
     def span(values: Any, form: str) -> str:
         return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))

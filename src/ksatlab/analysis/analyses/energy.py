@@ -7,9 +7,9 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import cell_name, format_list, format_number, join_sentences
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
-from ksatlab.analysis.runs import CELL, Runs, Tables
+from ksatlab.analysis.runs import CELL, Runs, Tables, records
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
 
@@ -54,7 +54,7 @@ def curves(runs: Runs, frame: pd.DataFrame) -> pd.DataFrame:
             "median_best_energy_per_n": np.median(best, axis=0),
         }
         found.append(pd.DataFrame(cell | columns))
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+    return stacked(found)
 
 
 def _describe_files(runs: pd.DataFrame, family: str | None) -> str | None:
@@ -114,9 +114,7 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def _without_trace(tables: Tables) -> list[str]:
-    names = (
-        list(map(cell_name, tables["without-trace"].to_dict("records"))) if "without-trace" in tables else []
-    )
+    names = [cell_name(row) for row in records(tables, "without-trace")]
     return [f"There is no trace of {format_list(names)}."] if names else []
 
 

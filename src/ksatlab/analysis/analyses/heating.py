@@ -16,7 +16,7 @@ from ksatlab.analysis.formatting import (
     format_number,
     row_names,
 )
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, Runs, Tables
 
@@ -67,10 +67,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
                 for name in ("hot_energy", "quenched_energy")
             }
             curves.append(pd.DataFrame(cell | dict(curve.items()) | per_n))
-    joined = {
-        name: pd.concat(parts) for name, parts in (("heating", curves), ("heating-course", samples)) if parts
-    }
-    return {"escape": pd.DataFrame(escapes)} | joined
+    return {"escape": pd.DataFrame(escapes), "heating": stacked(curves), "heating-course": stacked(samples)}
 
 
 def _plateau_length(trajectory: pd.DataFrame) -> int:

@@ -11,7 +11,7 @@ from ksatlab.analysis.derived_columns import parameters
 from ksatlab.analysis.formatting import cell_name, format_list
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.runs import CELL, Runs, Tables
+from ksatlab.analysis.runs import CELL, Runs, Tables, records
 
 _UNTIL = 10.0
 METHOD = f"""\
@@ -66,16 +66,8 @@ def _threshold(plateaus: dict[float, float]) -> pd.DataFrame:
     if len(plateaus) < 2:
         return pd.DataFrame()
     (first, low), (second, high) = sorted(plateaus.items())[:2]
-    return pd.DataFrame(
-        [
-            {
-                "solver": "random_walk",
-                "from_alpha": first,
-                "and_alpha": second,
-                "threshold": first - low * (second - first) / (high - low),
-            }
-        ]
-    )
+    row = {"solver": "random_walk", "from_alpha": first, "and_alpha": second}
+    return pd.DataFrame([row | {"threshold": first - low * (second - first) / (high - low)}])
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
@@ -101,8 +93,8 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def _describe_threshold(tables: Tables) -> Iterator[str]:
-    if "master-equation-threshold" in tables:
-        yield f"They put the random walk's threshold at {tables['master-equation-threshold']['threshold'].item():.2f}."
+    for row in records(tables, "master-equation-threshold"):
+        yield f"They put the random walk's threshold at {row['threshold']:.2f}."
 
 
 def finding(tables: Tables) -> Finding:

@@ -17,10 +17,10 @@ from ksatlab.analysis.estimators.statistics import (
     share,
 )
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences, stated
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import SECONDS, STEPS
-from ksatlab.analysis.runs import CELL, Runs, Tables, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 from ksatlab.base.types import Array
 
 _REFITS = 200
@@ -41,7 +41,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = frame[refuted.transform("any").astype(bool)]
     generator = np.random.default_rng(0)
     points, sizes, collapses = [], [], []
-    for keys, family in groups(frame, without(CELL, "n", "alpha", "alpha_over_sat")):
+    for keys, family in groups(frame, without(CELL, "n", "alpha")):
         if family["alpha"].nunique() < 3:
             continue
         cost = "steps" if family["steps"].notna().all() else "cpu_seconds"
@@ -74,12 +74,10 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             collapses.append(keys | alpha_c.columns("alpha_c") | nu.columns("nu"))
             table["scaled_alpha"] = (table["alpha"] - alpha_c.value) * table["n"] ** (1 / nu.value)
         points.append(pd.DataFrame(keys | dict(table.items())))
-    if not points:
-        return {}
     return {
         "transition": pd.DataFrame(sizes),
         "collapse": pd.DataFrame(collapses),
-        "satisfiable-share": pd.concat(points),
+        "satisfiable-share": stacked(points),
     }
 
 
@@ -179,7 +177,7 @@ def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["transition"].to_dict("records"):
         half, peak = (format_estimate(row, name) for name in ("alpha_half", "alpha_peak"))
         yield f"{cell_name(row)}: α½ is {half}, and the peak of the cost is at {peak}."
-    for row in tables.get("collapse", pd.DataFrame()).to_dict("records"):
+    for row in records(tables, "collapse"):
         yield (
             f"{cell_name(row)}: the sizes meet at α = {format_estimate(row, 'alpha_c', 4)}, "
             f"with ν = {format_estimate(row, 'nu')}."

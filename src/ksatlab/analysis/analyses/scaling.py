@@ -30,7 +30,7 @@ from ksatlab.analysis.linearity import (
     exponent_columns,
 )
 from ksatlab.analysis.phases import describe_phase
-from ksatlab.analysis.runs import CELL, Runs, Tables, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 
 METHOD = f"""\
 A step is one pass of a solver's main loop, whether or not it flips. Runs that reached the cutoff are censored:
@@ -42,7 +42,7 @@ that exponent lies above {ABOVE_ONE}. Otherwise it is called linear if the whole
 ratio of the quartiles is smaller at the largest size than at the smallest one that is fitted. Either holds for these
 sizes only, and a verdict of linear does not rule out N log N."""
 _NARROW_PASS = 0.02  # A finding says so if the interval ends this close to its limit.
-_CURVE = without(CELL, "n", "alpha", "alpha_over_sat")
+_CURVE = without(CELL, "n", "alpha")
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -54,16 +54,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         # A pending run is censored at the longest length, because short runs finish first.
         lengths = group["reach_per_n"].mask(group["pending"], group["reach_per_n"].max())
         steps, shares = finished_by(lengths, group["finished"])
-        curves.append(
-            pd.DataFrame(
-                cell
-                | {
-                    "steps_per_n": steps,
-                    "finished_share": shares,
-                    "finished_share_is_bound": group["pending"].any(),
-                }
-            )
-        )
+        columns = {"finished_share": shares, "finished_share_is_bound": group["pending"].any()}
+        curves.append(pd.DataFrame(cell | {"steps_per_n": steps} | columns))
     counts = ["planned", "runs", *summary.filter(regex="^solved($|_by)")]
     steps = summary.filter(regex="^(median|mean)_steps_per_n(_low|_high|_is_bound)?$")
     medians = summary.loc[summary["protocol"] == "solve", [*CELL, *counts, *steps]]
@@ -145,10 +137,8 @@ def _late_exponent(row: dict[str, Any]) -> str:
     sizes = f"from N = {row['late_from_n']:,.0f} to {row['late_to_n']:,.0f}"
     if pd.notna(row["late_exponent"]):
         # An end that rounds to a limit of the verdict would seem to contradict it.
-        is_close = {round(row["late_exponent_low"], 2), round(row["late_exponent_high"], 2)} & {
-            ABOVE_ONE,
-            NEAR_ONE,
-        }
+        ends = {round(row["late_exponent_low"], 2), round(row["late_exponent_high"], 2)}
+        is_close = ABOVE_ONE in ends or NEAR_ONE in ends
         return f"{format_estimate(row, 'late_exponent', 4 if is_close else 3)} {sizes}"
     return (
         f"at least {format_number(row['late_exponent_low'])} {sizes}" if row["verdict"] == NOT_LINEAR else ""
@@ -202,8 +192,7 @@ def _describe_exponent(row: dict[str, Any]) -> str:
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
-    if "exponent" in tables:
-        yield from map(_describe_exponent, tables["exponent"].to_dict("records"))
+    yield from map(_describe_exponent, records(tables, "exponent"))
     for keys, cells in groups(tables["scaling"], _CURVE):
         along = "n" if cells["n"].nunique() > 1 else "alpha"
         for fixed, curve in groups(cells, ["alpha" if along == "n" else "n"]):

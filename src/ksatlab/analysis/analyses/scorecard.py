@@ -56,10 +56,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     measures = {"solved": "mean", "energy": "median", "cpu_seconds": "mean"}
     ours = frame.groupby([*instance, "setting"], dropna=False, sort=False, as_index=False).agg(measures)
     theirs, why_missing = _published_results(runs, ours[instance].drop_duplicates())
-    sources = [ours.assign(source=OURS)]
-    if theirs is not None:
-        sources.append(theirs)
-    every = pd.concat(sources, ignore_index=True)
+    every = pd.concat([ours.assign(source=OURS), theirs], ignore_index=True)
     every["is_solvable"] = every.groupby(_INSTANCE)["solved"].transform("max") > 0
     shown = every.dropna(subset="setting")
     return {
@@ -137,17 +134,8 @@ def _energies(pool: dict[str, Any], results: pd.DataFrame) -> Iterator[dict[str,
         for other, theirs in groups(results[results["source"] == THEIRS], ["setting"]):
             pairs = ours.merge(theirs, on=_INSTANCE)
             signs = np.sign(pairs["energy_x"] - pairs["energy_y"])
-            counts = {
-                name: int((signs == sign).sum())
-                for name, sign in (("equal", 0), ("lower", -1), ("higher", 1))
-            }
-            yield (
-                keys
-                | {"beside": other["setting"]}
-                | pool
-                | {"instances": len(pairs), "planned": len(ours)}
-                | counts
-            )
+            row = keys | {"beside": other["setting"]} | pool | {"instances": len(pairs), "planned": len(ours)}
+            yield row | {"equal": (signs == 0).sum(), "lower": (signs < 0).sum(), "higher": (signs > 0).sum()}
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
@@ -178,11 +166,12 @@ def _main_conclusions(tables: Tables) -> Iterator[str]:
         text = (
             f"{place}: on {part}{format_count(int(first['instances']), 'instance')} the scores are {scores}"
         )
-        if "published_score" in rows and rows["published_score"].notna().any():
+        has_published = "published_score" in rows and rows["published_score"].notna().any()
+        if has_published:
             best = rows.loc[rows["published_score"].idxmax()]
             text += f", beside a published {best['published_score']:.2f} for {best['setting']}"
         yield f"{text}. The denominator is the {first['solvable']:,.0f} solved by {first['denominator']}."
-        if pool["k"] == 4 and "published_score" in rows and rows["published_score"].notna().any():
+        if pool["k"] == 4 and has_published:
             yield f"{_PUBLISHED_4SAT_CAVEAT}."
 
 

@@ -46,9 +46,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         curves += [cell | point for point in _curve(runs, group)]
     # At finite y the complexity's zero marks y*, not a threshold.
     at_infinite_y = frame[frame["y"].isna() & frame["usable"]].dropna(subset="complexity")
-    zeros = [
-        keys | _zero(group) for keys, group in groups(at_infinite_y, without(CELL, "alpha", "alpha_over_sat"))
-    ]
+    zeros = [keys | _zero(group) for keys, group in groups(at_infinite_y, without(CELL, "alpha"))]
     return {
         "survey": pd.DataFrame(cells),
         "free-energy": pd.DataFrame(curves),

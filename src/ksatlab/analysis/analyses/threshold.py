@@ -44,7 +44,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = frame.assign(solved=frame["solved"] & (frame["solved_by"] != "local_search"))
     generator = np.random.default_rng(0)
     thresholds, halves = [], []
-    for keys, group in groups(frame, without(CELL, "n", "alpha", "alpha_over_sat")):
+    for keys, group in groups(frame, without(CELL, "n", "alpha")):
         if group["alpha"].nunique() < 2:
             continue
         points = {

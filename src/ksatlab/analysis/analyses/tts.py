@@ -22,7 +22,7 @@ from ksatlab.analysis.formatting import (
 )
 from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.runs import CELL, Runs, Tables, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 
 METHOD = f"""\
 Given {MIN_REPEATS} repeats or more. Restarting every t steps, an instance that is solved within t in a share p
@@ -150,7 +150,7 @@ def _unit_of(row: dict[str, Any], column: str) -> tuple[str, str]:
 
 
 def _laws(tables: Tables) -> Iterator[str]:
-    for row in tables.get("tts-growth", pd.DataFrame()).to_dict("records"):
+    for row in records(tables, "tts-growth"):
         suffix, unit = _unit_of(row, "sizes_used")
         law = {column.replace(suffix, ""): value for column, value in row.items() if suffix in column}
         if pd.isna(law["rate"]):

@@ -33,7 +33,7 @@ is over the white solutions alone; the table counts the unsolved runs and the co
 / chain starts − 1, averaged over the solved runs. The ratio is AWD / chain length, run by run. A measure rises if
 it is higher at the last density than at an earlier one, beyond chance (Welch tests on logarithms, corrected for
 their number). Only densities at which more than half of the runs are solved enter that."""
-_CURVE = without(CELL, "alpha", "alpha_over_sat")
+_CURVE = without(CELL, "alpha")
 _AWD, _CHAIN_LENGTH, _RATIO = "mean_awd_of_white", "mean_chain_length_of_solved", "mean_ratio_of_white"
 _MEASURES = {"AWD": _AWD, "chain length": _CHAIN_LENGTH, "their ratio": _RATIO}
 BOTH = "awd-and-chain-length"
