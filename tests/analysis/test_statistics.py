@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ksatlab.analysis.analyses import scaling, sweep, whiteness
-from ksatlab.analysis.estimators.statistics import censored_median, finished_by, mean, share
+from ksatlab.analysis.estimators.statistics import censored_median, finished_by, mean, share, sign_test_rank
 from tests.analysis.frames import analysed, run
 
 
@@ -129,3 +129,14 @@ def test_a_constant_sample_gives_a_trend_only_beside_one_that_varies():
     constant, varied = np.full(4, 2.0), np.array([8.0, 9, 10, 11])
     assert whiteness.trend({3: constant, 4: varied})["trend"] == "rises"
     assert whiteness.trend({3: constant, 4: 2 * constant})["trend"] == "undecided"
+
+
+@pytest.mark.parametrize("finishing", [0, 0.7, 1])
+@pytest.mark.parametrize("count", [1, 5, 6, 7, 40, 401])
+def test_the_distribution_and_the_sign_test_equal_scipys(count, finishing):
+    draw = np.random.default_rng(count)
+    values, finished = draw.integers(1, 30, count), draw.random(count) < finishing
+    expected = stats.ecdf(stats.CensoredData.right_censored(values, ~finished)).cdf
+    np.testing.assert_array_equal(finished_by(values, finished), [expected.quantiles, expected.probabilities])
+    for tail in (0.025, 0.05 / 12, 1e-6):
+        assert sign_test_rank(count, tail) == stats.binom.ppf(tail, count, 0.5)

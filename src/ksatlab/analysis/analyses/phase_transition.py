@@ -13,6 +13,7 @@ from ksatlab.analysis.estimators.statistics import (
     MIN_FOR_RESAMPLING,
     Estimate,
     censored_median,
+    from_resamples,
     percentile_interval,
     share,
 )
@@ -70,7 +71,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             and decided["n"].nunique() > 1
             and decided["satisfiable_share"].between(0, 1, "neither").sum() >= 6
         ):
-            alpha_c, nu = (_estimate(values) for values in _collapse(decided, generator).T)
+            alpha_c, nu = (from_resamples(values) for values in _collapse(decided, generator).T)
             collapses.append(keys | alpha_c.columns("alpha_c") | nu.columns("nu"))
             table["scaled_alpha"] = (table["alpha"] - alpha_c.value) * table["n"] ** (1 / nu.value)
         points.append(pd.DataFrame(keys | dict(table.items())))
@@ -93,18 +94,11 @@ def _share(cell: pd.DataFrame) -> dict[str, Any]:
 def _half_point(runs: pd.DataFrame, generator: Any) -> Estimate:
     """Estimate α½ midway between its values if no undecided instance is satisfiable and if all are."""
     runs = runs.assign(possible=runs["status"] != "unsat")
-    lowest = _estimate(bootstrap_half_points(runs, "solved", generator))
+    lowest = from_resamples(bootstrap_half_points(runs, "solved", generator))
     if runs["finished"].all():
         return lowest
-    highest = _estimate(bootstrap_half_points(runs, "possible", generator))
+    highest = from_resamples(bootstrap_half_points(runs, "possible", generator))
     return Estimate((lowest.value + highest.value) / 2, lowest.low, highest.high)
-
-
-def _estimate(values: Array) -> Estimate:
-    """Return the first value, which is as measured, with the percentile interval of the other, resampled ones."""
-    return Estimate(
-        values[0], *percentile_interval(values[1:][np.isfinite(values[1:]) & np.isfinite(values[0])])
-    )
 
 
 def _peak(cells: dict[float, pd.DataFrame], cost: str, generator: Any) -> Estimate:

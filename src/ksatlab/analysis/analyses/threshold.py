@@ -13,6 +13,7 @@ from ksatlab.analysis.estimators.statistics import (
     MIN_FOR_RESAMPLING,
     RESAMPLES,
     Estimate,
+    from_resamples,
     percentile_interval,
     share,
 )
@@ -54,24 +55,15 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         }
         enclosed = {n: p for n, p in points.items() if not np.isnan(p[0]) and np.isnan(p).mean() <= _MAX_LOST}
         for n, point in enclosed.items():
-            low, high = percentile_interval(
-                point[1:][
-                    ~np.isnan(point[1:])
-                    & has_enough_instances(group.loc[group["n"] == n, ["n", "alpha", "instance_id"]])
-                ]
-            )
-            halves.append(
-                keys | {"n": n, "alpha_half": point[0], "alpha_half_low": low, "alpha_half_high": high}
-            )
-        thresholds.append(
-            keys
-            | {
-                "sizes_used": len(enclosed),
-                "cutoff": _describe_cutoff(group),
-                "_swept": group["_swept"].iloc[0],
-            }
-            | _extrapolate(group, enclosed)
-        )
+            has_interval = has_enough_instances(group.loc[group["n"] == n, ["n", "alpha", "instance_id"]])
+            half = from_resamples(point) if has_interval else Estimate(point[0])
+            halves.append(keys | {"n": n} | half.columns("alpha_half"))
+        row = {
+            "sizes_used": len(enclosed),
+            "cutoff": _describe_cutoff(group),
+            "_swept": group["_swept"].iloc[0],
+        }
+        thresholds.append(keys | row | _extrapolate(group, enclosed))
     if not thresholds:
         return {}
     shares = pd.DataFrame(
@@ -117,14 +109,14 @@ def _no_estimate(reason: str) -> dict[str, Any]:
 
 
 def _describe_cutoff(runs: pd.DataFrame) -> str:
-    limits: list[str] = []
-    for unit, values in (("steps/N", (runs["max_steps"] / runs["n"]).round(3)), ("steps", runs["max_steps"])):
-        if not limits and values.nunique() == 1:
-            limits.append(f"{format_number(values.iloc[0])} {unit}")
-    if not limits and runs["max_steps"].notna().any():
-        limits.append(
-            f"{format_number(runs['max_steps'].min())} to {format_number(runs['max_steps'].max())} steps"
-        )
+    limits, steps = [], runs["max_steps"]
+    per_n = (steps / runs["n"]).round(3)
+    if per_n.nunique() == 1:
+        limits.append(f"{format_number(per_n.iloc[0])} steps/N")
+    elif steps.nunique() == 1:
+        limits.append(f"{format_number(steps.iloc[0])} steps")
+    elif steps.notna().any():
+        limits.append(f"{format_number(steps.min())} to {format_number(steps.max())} steps")
     if runs["max_seconds"].notna().any():
         limits.append(f"{runs['max_seconds'].max():g} s")
     return " or ".join(limits)
@@ -134,10 +126,8 @@ def _describe_rise(runs: pd.DataFrame) -> str | None:
     """Describe the solved share at the largest size at which it rises with α beyond chance, if there is one."""
     for n, same in sorted(runs.groupby("n"), key=lambda item: -item[0]):
         cells = {alpha: share(cell["solved"], cell["instance_id"]) for alpha, cell in same.groupby("alpha")}
-        alphas, (values, lows, highs) = (
-            np.array(list(cells)),
-            np.array([each[:3] for each in cells.values()]).T,
-        )
+        alphas = np.array(list(cells))
+        values, lows, highs = np.array([each[:3] for each in cells.values()]).T
         if (lows > np.minimum.accumulate(highs)).any():
             lowest, changes = values.argmin(), np.flatnonzero(np.diff(values > 0.5))
             text = f": at N = {n:,.0f} it is lowest at α = {alphas[lowest]:g}, with {values[lowest]:.0%}"

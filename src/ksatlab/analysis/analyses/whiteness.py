@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.estimators.statistics import instance_means, t_critical_value
@@ -110,6 +109,8 @@ def trend(samples: dict[float, Array]) -> dict[str, Any]:
 
 def _welch_score(first: Array, second: Array, comparisons: int) -> float:
     """Return Welch's t statistic over its critical value, so that a magnitude above 1 is significant."""
+    from scipy import stats
+
     if not (first.var() or second.var()):  # Samples without any spread say nothing of chance.
         return 0
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # SciPy warns if one is constant.

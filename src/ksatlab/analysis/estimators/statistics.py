@@ -1,13 +1,15 @@
 """Estimates whose intervals hold in small samples, from runs that may have been cut off.
 
 The unit of every interval is the instance, since repeats share one. `verification/test_coverage.py` simulates each.
+Every analysing process imports this module, so it does without scipy.stats, which is slow to import.
 """
 
+import bisect
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from ksatlab.base.types import Array
 
@@ -24,9 +26,7 @@ class Estimate(NamedTuple):
     value: float
     low: float = np.nan
     high: float = np.nan
-    is_bound: bool | None = (
-        None  # This says whether `value` is only a lower bound. It is None if it never can be.
-    )
+    is_bound: bool | None = None  # Whether `value` is only a lower bound, or None if it never can be.
 
     def columns(self, name: str) -> dict[str, Any]:
         """Return the estimate as the table columns `name`, `name_low`, `name_high` and `name_is_bound`."""
@@ -40,6 +40,12 @@ def percentile_interval(resampled: Array) -> tuple[float, float]:
         return np.nan, np.nan
     low, high = np.quantile(resampled, [_TAIL, 1 - _TAIL], method="inverted_cdf")
     return float(low), float(high)
+
+
+def from_resamples(values: Array) -> Estimate:
+    """Return the first value, which is as measured, with the percentile interval of the other, resampled ones."""
+    resampled = values[1:][np.isfinite(values[1:]) & np.isfinite(values[0])]
+    return Estimate(values[0], *percentile_interval(resampled))
 
 
 def instance_means(values: Any, instances: Any) -> Array:
@@ -150,13 +156,16 @@ def sign_test_rank(count: int, tail: float = _TAIL) -> int:
 
     Each end errs with a chance of at most `tail`. The result is 0 if `count` is too small for any interval.
     """
-    return int(stats.binom.ppf(tail, count, 0.5))
+    return bisect.bisect_left(range(count), tail, key=lambda rank: special.bdtr(rank, count, 0.5))
 
 
 def _kaplan_meier(values: Array, finished: Array) -> tuple[Array, Array]:
     """Return the distinct values in rising order, and the Kaplan-Meier distribution function at each."""
-    distribution = stats.ecdf(stats.CensoredData.right_censored(values, ~finished)).cdf
-    return distribution.quantiles, distribution.probabilities
+    lengths, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if finished.all():  # The shares are then exact fractions, which the product would round.
+        return lengths, np.cumsum(counts) / len(values)
+    at_risk = np.cumsum(counts[::-1])[::-1]
+    return lengths, 1 - np.cumprod((at_risk - np.bincount(places, finished)) / at_risk)
 
 
 def _kaplan_meier_median(values: Array, finished: Array) -> tuple[float, bool]:

@@ -16,9 +16,7 @@ _CUTOFFS_PER_DECADE = 24
 # A count of successes stands for all values that round to it. Medians of whole counts would move in steps as the
 # cutoff grows, and a minimum would find the foot of a step.
 _ROUNDING_OFFSETS = np.linspace(-0.5, 0.5, 43)[1::2]
-_ERROR_PENALTY = (
-    2.0  # In choosing a cutoff, this many standard errors are added to the TTS of each candidate.
-)
+_ERROR_PENALTY = 2.0  # In choosing a cutoff, this many standard errors are added to each candidate's TTS.
 _FEW_SUCCESSES = 2
 HIGHEST, LOWEST = "highest cutoff", "lowest cutoff"
 
@@ -28,9 +26,7 @@ class Optimum(NamedTuple):
 
     tts: Estimate
     cutoff: float
-    edge: (
-        str | None
-    )  # This is HIGHEST or LOWEST if the best cutoff lies at that end of those that the data cover.
+    edge: str | None  # HIGHEST or LOWEST, if the best cutoff lies at that end of those that the data cover
 
 
 def _success_probability(successes: Array, repeats: int) -> Array:
