@@ -15,6 +15,7 @@ _DEFAULTS = {
     "protocol": "solve",
     "cpu_seconds": 1.0,
     "repeat": 0,
+    "ended": False,
     "family": "uniform",
 }
 

@@ -8,8 +8,7 @@ Nothing here draws or writes a file; `ksatlab.report` does that. A module import
     measures         Gives the means of the user's measures.
     tuning           Shows the candidates of each tuning race.
     unfinished       Shows what the partly done runs have reached.
-    cpu_models       Warns of seconds from several CPU models.
-    maxsat_caveats   Points out violated hard clauses, and costs below the best known ones.
+    caveats          Points out violated hard clauses, costs below the best known ones, and mixed CPU models.
     ranking_text     Puts the ranking into sentences.
     ranking          Ranks the settings, for `comparison`, `sweep` and `best_energy` alike.
     summary          Computes the tables that every experiment gets.

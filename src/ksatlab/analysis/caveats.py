@@ -21,7 +21,7 @@ def cost_caveats(runs: Runs) -> list[str]:
         refuted = frame["instance_id"][frame["status"] == "unsat"]
         frame = select(frame, (frame["protocol"] == "solve") & ~frame["instance_id"].isin(refuted))
         notes = [*_infeasible(select(frame, frame["status"] != "failed")), *_files_without_cost(frame)]
-    return [*notes, *describe_new_best(new_best(runs))]
+    return [*notes, *_describe_new_best(new_best(runs))]
 
 
 def _infeasible(frame: pd.DataFrame) -> list[str]:
@@ -81,18 +81,16 @@ def new_best(runs: Runs) -> pd.DataFrame:
     )
 
 
-def describe_new_best(table: pd.DataFrame) -> list[str]:
+def _describe_new_best(table: pd.DataFrame) -> list[str]:
+    if table.empty:
+        return []
     lowest = table.sort_values("cost", kind="stable").drop_duplicates(["family", "instance"])
     cases = [
         f"{row['setting']} reaches {row['cost']:,} on {row['instance']} (best known: {row['best_known']:,})"
         for row in lowest.to_dict("records")
     ]
     beat = f"{format_count(len(table), 'run')} {agreeing(len(table), 'beats', 'beat')}"
-    return (
-        [f"{beat} a best known cost, so the lower cost is the reference: {format_list(cases)}."]
-        if cases
-        else []
-    )
+    return [f"{beat} a best known cost, so the lower cost is the reference: {format_list(cases)}."]
 
 
 def cpu_caveats(runs: Runs, finding: Finding) -> list[str]:

@@ -6,26 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.grouping import distinct_rows, expanded, group_numbers, groups
+from ksatlab.analysis.grouping import constant_column, distinct_rows, expanded, group_numbers, groups
 from ksatlab.formula.ensembles.uniform import ALPHA_SAT
 from ksatlab.solvers.interface import StopCode
 from ksatlab.store.live.under_way import PENDING
 from ksatlab.study.runs import setting_label, varying_parameters
 
-_KIND = [
-    *(
-        "solver",
-        "params",
-        "protocol",
-        "protocol_params",
-        "step_kind",
-        "max_steps",
-        "max_seconds",
-        "status",
-        "stop_code",
-    ),
-    *("family", "k", "n", "alpha", "max_weight", "is_random", "is_uniform"),
+# These columns make the kind of a run, from which most others follow. The analyses see the second group converted.
+_AS_STORED = [
+    "solver",
+    "params",
+    "protocol",
+    "family",
+    "is_random",
+    "step_kind",
+    "status",
+    "stop_code",
+    "ended",
 ]
+_CONVERTED = ["protocol_params", "max_steps", "max_seconds", "k", "n", "alpha", "max_weight", "is_uniform"]
 
 
 def parameters(row: Any) -> dict[str, Any]:
@@ -46,16 +45,15 @@ def swept_parameters(frame: pd.DataFrame) -> list[str]:
 
 def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Add the columns that the analyses share, such as `finished`, `steps_per_n` and `setting`."""
-    steps, status = frame["steps"].astype(float), frame["status"]
-    flags = {
-        "has_steps": steps.notna(),
-        "ended": frame["ended"].astype(bool) if "ended" in frame else False,
-    }
-    # Most columns follow from a few others, so they are derived once for each combination of those.
-    numbers, kinds = distinct_rows(frame.assign(**flags), [*_KIND, *flags])
+    steps = frame["steps"].astype(float)
+    if (is_pending := frame["status"] == PENDING).any():
+        steps = steps.mask(is_pending & frame["step_kind"].isna())
+    # Most columns are derived once for each kind of run.
+    numbers, kinds = distinct_rows(
+        frame.assign(has_steps=steps.notna()), [*_AS_STORED, *_CONVERTED, "has_steps"]
+    )
     derived = _derived_from_kind(kinds)
     frame = frame.assign(**{name: expanded(derived[name], numbers, frame) for name in derived})
-    steps = steps.mask(frame["pending"] & frame["step_kind"].isna()) if (status == PENDING).any() else steps
     energy = frame["best_energy"].astype(float)
     per_n = reach_per_n = steps / frame["variables"]
     if (is_censored_later := frame["gave_up"] & steps.notna()).any():
@@ -67,7 +65,7 @@ def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
         steps_per_n=per_n,
         # This is the number of steps per variable at which a run finished or is censored.
         reach_per_n=reach_per_n,
-        solved_by=frame["solved_by"] if "solved_by" in frame else expanded([None], numbers, frame),
+        solved_by=frame["solved_by"] if "solved_by" in frame else constant_column(None, frame),
         energy=energy,
         feasible=energy.notna() & (frame["hard_violated"].astype(float).fillna(0) == 0),
     )
@@ -75,19 +73,19 @@ def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 def with_references(frame: pd.DataFrame, best_known: dict[str, float]) -> pd.DataFrame:
     """Add each instance's `best_known` cost, and its `reference`: the lowest of that and of all its runs' costs."""
-    known = expanded(np.array([np.nan]), np.zeros(0, int), frame)
+    known = constant_column(np.nan, frame)
     if best_known:
         known = frame["instance_id"].map({id_: float(cost) for id_, cost in best_known.items()}).astype(float)
     if frame["energy"].any():
         lowest = frame["energy"].where(frame["feasible"]).groupby(group_numbers(frame, ["instance_id"]))
         reference = np.fmin(lowest.transform("min"), known)
     else:
-        reference = expanded(np.zeros(1), np.zeros(0, int), frame)
+        reference = constant_column(0.0, frame)
     return frame.assign(best_known=known, reference=reference)
 
 
 def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns that follow from those of `_KIND`, and those of them that change."""
+    """Return the columns that follow from a run's kind, and those of `_CONVERTED`."""
     frame = frame.copy()
     # The searches of x-satisfiability differ in their distance alone, so they form one cell.
     frame["protocol_params"] = (
@@ -99,7 +97,6 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
     frame["finished"] = frame["status"].isin(["solved", "unsat", "optimum"])
     frame["solved"] = frame["status"] == "solved"
     frame["pending"] = frame["status"] == PENDING
-    frame["has_steps"] &= ~(frame["pending"] & frame["step_kind"].isna())
     # A search that ends of its own accord would not have finished by any cutoff, however early it stopped.
     frame["gave_up"] = frame["ended"] & (frame["status"] == "cutoff") & (frame["protocol"] == "solve")
     # A program that reached its `time_limit` is censored at the steps that it had taken.
@@ -123,16 +120,4 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
             frame.loc[runs.index, "_swept"] = json.dumps({name: values.get(name) for name in shown})
             if runs["step_kind"].isna().all() or timed_out[runs.index].any():
                 frame.loc[runs.index, "time_limit"] = runs["max_seconds"].fillna(values["time_limit"])
-    kept = (
-        "has_steps",
-        "ended",
-        "solver",
-        "params",
-        "protocol",
-        "family",
-        "status",
-        "stop_code",
-        "step_kind",
-        "is_random",
-    )
-    return frame.drop(columns=list(kept))
+    return frame.drop(columns=[*_AS_STORED, "has_steps"])

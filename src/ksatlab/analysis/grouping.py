@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.base.arrays import grouped, stretch_bounds
+from ksatlab.base.arrays import constant, grouped, stretch_bounds
 from ksatlab.base.types import Array
 
 _MANY_ROWS = 20_000
@@ -18,6 +18,10 @@ _MANY_ROWS = 20_000
 def is_constant(column: pd.Series) -> bool:
     """Return whether this is one of the columns that hold a single value for all rows."""
     return isinstance(column.dtype, np.dtype) and not column.to_numpy().strides[0]
+
+
+def constant_column(value: Any, frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(constant(value, len(frame)), frame.index, copy=False)
 
 
 def group_numbers(frame: pd.DataFrame, keys: list[str]) -> Array:

@@ -113,23 +113,21 @@ def _conclusion(rows: list[_Row]) -> str:
     leader, second = rows[:2]
     name, is_time = leader["setting"], leader["objective"] == TIME
     unbeaten = [row for row in _with_result(rows) or rows if row["is_unbeaten"]]
+    names = format_list(row["setting"] for row in unbeaten)
     if not is_time and not any(row["feasible"] for row in rows):
         if len(unbeaten) == 1:
-            return f"no setting is best, although {unbeaten[0]['setting']} violates the fewest hard clauses"
-        return f"{format_list(row['setting'] for row in unbeaten)} {NOT_APART} by their violated hard clauses"
+            return f"no setting is best, although {names} violates the fewest hard clauses"
+        return f"{names} {NOT_APART} by their violated hard clauses"
     numbers = (_time_numbers if is_time else _energy_numbers)(leader, second)
     if leader["is_winner"]:
         if leader["among"] != ALL_SOLVERS and swept_values(leader):
             values = " ".join(format_parameters(swept_values(leader), " = "))
             return f"{leader['solver']} is best at {values}: it {numbers}"
-        verdict = (
-            "does best"
-            if is_time
-            else "scores highest"
-            if _is_scored(leader)
-            else "reaches the lowest energy"
+        if is_time:
+            return f"{name} does best: it {numbers}"
+        return (
+            f"{name} {'scores highest' if _is_scored(leader) else 'reaches the lowest energy'}: it {numbers}"
         )
-        return f"{name} {verdict}: it {numbers}"
     if not unbeaten:
         return f"no setting is best, as each is beaten by another; {name} {numbers}"
     is_unfair = is_time and any(row["is_cut_in_steps"] for row in unbeaten)
@@ -150,22 +148,18 @@ def _conclusion(rows: list[_Row]) -> str:
     if len(unbeaten) > 2 and not is_unfair:
         advice = f"for the first two, {advice}"
     if len(unbeaten) == 1:
-        return f"{unbeaten[0]['setting']} leads, but the runs are too few to call it best ({advice}): {name} {numbers}"
+        return f"{names} leads, but the runs are too few to call it best ({advice}): {name} {numbers}"
     if leader["among"] == ALL_SOLVERS and len({row["solver"] for row in unbeaten}) == 1:
-        names = format_list(row["setting"] for row in unbeaten)
         return f"{leader['solver']} beats the other solvers, but {names} {NOT_APART} ({advice}): {name} {numbers}"
-    return f"{format_list(row['setting'] for row in unbeaten)} {NOT_APART} ({advice}): {name} {numbers}"
+    return f"{names} {NOT_APART} ({advice}): {name} {numbers}"
 
 
 def _advice(rival: _Row) -> str:
     """Say how many instances would separate the leader from its nearest rival."""
     noun = "instances" if rival["pairs"] == rival["instances"] else "runs of each"
     if not rival["wins"] + rival["losses"]:
-        return (
-            "they are even throughout, or too quick to time"
-            if rival["objective"] == TIME
-            else "they are even"
-        )
+        is_time = rival["objective"] == TIME
+        return "they are even throughout, or too quick to time" if is_time else "they are even"
     if _is_scored(rival) and rival["wins"] > rival["losses"]:
         return f"{rival['setting']} does better more often, but not in the mean"
     if not rival["needed"] < _MAX_NEEDED * rival["pairs"]:

@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.derived_columns import (
-    with_derived_columns,
-    with_references,
-)
-from ksatlab.analysis.grouping import distinct_rows, expanded, group_numbers, rows_at, select
+from ksatlab.analysis.derived_columns import with_derived_columns, with_references
+from ksatlab.analysis.grouping import constant_column, distinct_rows, expanded, group_numbers, rows_at, select
 from ksatlab.base.arrays import slices
 from ksatlab.base.rows import Row
 from ksatlab.base.types import Array
@@ -77,13 +74,12 @@ class Runs:
         best_known: Iterable[tuple[str, float]] = (),
     ) -> None:
         self._results, self._experiment = results, experiment
-        self._paused: tuple[Table, pd.Series] | None = (
-            None  # the row in that table, by the index of a pending run
-        )
+        # This has the row in that table, by the index of a pending run.
+        self._paused: tuple[Table, pd.Series] | None = None
         is_usual = planned["family"].nunique() == 1 and (planned["is_uniform"] | ~planned["is_random"]).all()
         self.only_family = planned["family"].iloc[0] if is_usual else None
         if self.only_family:
-            planned = planned.assign(family=expanded([None], np.zeros(0, int), planned))
+            planned = planned.assign(family=constant_column(None, planned))
         self.best_known = dict(self.plan.best_known if self.plan else best_known)
         self._hard_weights: dict[str, float | None] = {}
         self.planned = planned = with_references(with_derived_columns(planned), self.best_known)
@@ -107,11 +103,9 @@ class Runs:
 
         The index of a stored run is its number for `ResultFiles.row`.
         """
-        plan, total = results.plan.experiment(experiment), 0
-        builder, numbers = (
-            FrameBuilder([*_LOADED, *(["measures", "measure_errors"] if plan.measures else [])]),
-            [],
-        )
+        plan = results.plan.experiment(experiment)
+        builder = FrameBuilder([*_LOADED, *(["measures", "measure_errors"] if plan.measures else [])])
+        numbers, total = [], 0
         for table in results.tables:
             builder.add_table(table, rows := rows_of(table, experiment))
             numbers.append(total + rows)
@@ -182,12 +176,9 @@ class Runs:
     @cached_property
     def jobs(self) -> Jobs:
         """This is the provenance of each job that computed some of the runs."""
-        names = set(self.done["job"].unique()) if self._results else set()
-        return (
-            {job: record for job, record in self._results.jobs().items() if job in names}
-            if self._results
-            else {}
-        )
+        names = set(self.done["job"].unique())
+        jobs = self._results.jobs() if self._results else {}
+        return {job: record for job, record in jobs.items() if job in names}
 
     @cached_property
     def cpus(self) -> pd.Series:
@@ -243,11 +234,7 @@ class Runs:
 
 def _measure_columns(cells: list[str | None], error_cells: list[str | None]) -> pd.DataFrame:
     values = pd.concat(
-        pd.DataFrame(
-            list(map(from_json_cell, cells[part])),
-            range(part.start, part.stop),
-            dtype=float,
-        )
+        pd.DataFrame(list(map(from_json_cell, cells[part])), range(part.start, part.stop), dtype=float)
         for part in list(slices(len(cells))) or [slice(0, 0)]
     )
     errors = pd.Series([from_json_cell(text) or None for text in error_cells], dtype=object)

@@ -32,6 +32,10 @@ _OUR_COLUMNS = (
 )
 
 
+def _format_values(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+
+
 def _edges(race: Race) -> list[str]:
     values = race.chosen or ()
     return [each.name for each, value in zip(race.ranges, values, strict=False) if each.is_at_edge(value)]
@@ -95,6 +99,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
         values, tuned = rows["value"], frozenset().union(*rows["_values"])
         others = " The candidates also differ in their other tuned parameters." if len(tuned) > 1 else ""
+        has_several_races = rows.groupby(_RACE[:3], dropna=False)["race"].nunique().max() > 1
         yield Chart(
             f"tuning-{re.sub(r'[^A-Za-z0-9_]', '_', name)}",
             f"The training score of each candidate against {name}; lower is better. Scores are smoothed, and most "
@@ -105,11 +110,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             parameter=name,
             y_label="smoothed score",
             series=["role"],
-            panels=[
-                "solver",
-                "k",
-                *(["race"] if rows.groupby(_RACE[:3], dropna=False)["race"].nunique().max() > 1 else []),
-            ],
+            panels=["solver", "k", "race"] if has_several_races else ["solver", "k"],
             style="scatter",
             varied=tuned,
             log="xy" if 0 < 8 * values.min() <= values.max() else "y",
@@ -119,7 +120,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
 def conclusions(tables: Tables) -> Iterator[str]:
     for keys, rows in groups(tables["tuning"], _RACE):
         (chosen,) = rows[rows["chosen"]].to_dict("records")
-        values = ", ".join(f"{name} = {value:g}" for name, value in chosen["_values"].items())
+        values = _format_values(chosen["_values"])
         text = (
             f"{cell_name(keys | {'setting': keys['solver']})}: tuning chose {values} among "
             f"{format_count(len(rows), 'candidate')}, in {format_count(rows['runs'].sum(), 'training run')}."
@@ -133,7 +134,7 @@ def caveats(plan: ExperimentPlan | None) -> list[str]:
     """Return the sentences on tuning that follow the experiment's finding."""
     races = _races(plan)
     chosen = [
-        f"{label} at {', '.join(f'{name} = {value:g}' for name, value in race.values(race.chosen or ()).items())}"
+        f"{label} at {_format_values(race.values(race.chosen or ()))}"
         + (f" for K = {race.k}" if race.k and len({each.k for _, each in races}) > 1 else "")
         for label, race in races
     ]
@@ -146,11 +147,9 @@ def caveats(plan: ExperimentPlan | None) -> list[str]:
         notes.append(
             f"It trained on {count}, which the experiment leaves out; the table tuning-files has the names."
         )
-    return (
-        [*notes, f"A wider range may do better, as {format_list(edges)} ended at the edge."]
-        if edges
-        else notes
-    )
+    if edges:
+        notes.append(f"A wider range may do better, as {format_list(edges)} ended at the edge.")
+    return notes
 
 
 ANALYSIS = Analysis("tuning", METHOD, analyse, charts, conclusions)
