@@ -9,6 +9,7 @@ from ksatlab.analysis.runs import LEGEND
 from ksatlab.analysis.setting_names import SettingNames
 
 FIGURE_DPI = 170
+FIGURE_FORMATS = {"png": {}, "pdf": {"CreationDate": None}}  # Each file format maps to its metadata.
 BOUNDS_CAPTION = (
     "Bars are 95% intervals, with an arrow where they have no end; hollow triangles are lower bounds."
 )

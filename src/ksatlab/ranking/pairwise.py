@@ -83,10 +83,8 @@ class Pairwise:
         self.wins, more = np.zeros((count, count), int), np.zeros((count, count), int)
         for first in range(count):
             averaged = np.add.reduceat(margins(first), starts) / sizes
-            self.wins[first], more[first] = (
-                (averaged > 1e-10).sum(axis=0),
-                (successes[:, [first]] > successes).sum(axis=0),
-            )
+            self.wins[first] = (averaged > 1e-10).sum(axis=0)
+            more[first] = (successes[:, [first]] > successes).sum(axis=0)
             for second in range(first + 1, count):
                 self.z[first, second], p[first, second] = signed_rank(averaged[:, second])
         self.z -= self.z.T

@@ -67,9 +67,7 @@ def _used_by_setting(setting: Setting) -> Iterator[str]:
     yield from (f"probe {name}" for name in setting.probes)
     if setting.protocol != "survey" and isinstance(finisher := setting.params.get("finisher"), dict):
         yield f"solver {finisher['name']}"
-    if (
-        setting.solver == "external"
-    ):  # A program's file may have a version in its name, as cryptominisat5 has.
+    if setting.solver == "external":  # A program's file may have a version in its name, as in cryptominisat5.
         for word in (*setting.params["command"], *setting.code):
             yield "program " + re.split(r"[^a-z]", PurePath(word).name.lower())[0]
 

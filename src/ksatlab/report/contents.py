@@ -97,14 +97,11 @@ class Contents:
         return self._tidied({name: table for name, table in tables.items() if len(table)})
 
     def tables(self, analysed: AnalysisResult) -> Tables:
-        return (
-            analysed.tables
-            if analysed.analysis.name in self._user_analyses
-            else self._tidied(analysed.tables)
-        )
+        is_users = analysed.analysis.name in self._user_analyses
+        return analysed.tables if is_users else self._tidied(analysed.tables)
 
     def _tidied(self, tables: Tables) -> Tables:
-        return {name: tidy(table, self.runs.only_family) for name, table in tables.items()}
+        return {name: _tidy(table, self.runs.only_family) for name, table in tables.items()}
 
     def charts(self, analysed: AnalysisResult) -> list[Chart]:
         charts = analysed.analysis.charts(analysed.tables) if analysed.tables else ()
@@ -124,14 +121,12 @@ class Contents:
     @property
     def stamp(self) -> str | None:
         """The warning under each figure of an unfinished experiment, or None if it is finished."""
-        return (
-            f"Partial: {self.done:,} of {format_count(self.planned, 'run')}"
-            if self.done < self.planned
-            else None
-        )
+        if self.done >= self.planned:
+            return None
+        return f"Partial: {self.done:,} of {format_count(self.planned, 'run')}"
 
 
-def tidy(table: pd.DataFrame, only_family: str | None) -> pd.DataFrame:
+def _tidy(table: pd.DataFrame, only_family: str | None) -> pd.DataFrame:
     """Drop the internal columns, restore the name of the only family, and make whole numbers integers."""
     table = table.drop(columns=[column for column in table if is_internal(column)])
     if only_family and "family" in table:

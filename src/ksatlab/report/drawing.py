@@ -16,11 +16,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ksatlab.analysis.chart import FIGURE_DPI, Chart, column_label
 from ksatlab.report.panels import MAX_LEGEND, MAX_ORDERED_LEGEND, Panel, Style, arrange, axis_label
-from ksatlab.report.ticks import label_ticks
 from ksatlab.report.transitions import mark_transitions
 
 STYLE: Any = {
@@ -40,6 +40,7 @@ STYLE: Any = {
 _MARKS = "oDs^vP"
 _MAX_NESTED = 3
 _BAR_GAP = 1.5  # in points
+_PLAIN_RANGE = 5e-5, 2e5
 _PANELS_PER_FIGURE = 9
 _MAX_PANELS = 4 * _PANELS_PER_FIGURE
 
@@ -128,7 +129,7 @@ def _figure(chart: Chart, panels: list[Panel], max_columns: int, share_legend: b
         parts = [panel.solver, panel.cell, *_absent_curves(chart, panel)]
         lines = [line for part in parts for line in textwrap.wrap(part, 48)]
         axes.set_title("\n".join(lines[:4]))
-    label_ticks(figure, full_y=chart.style == "timeline")
+    _label_ticks(figure, full_y=chart.style == "timeline")
     for value in chart.table[chart.marks].dropna().unique() if chart.marks else ():
         explained[str(value).replace("_", " ")] = Line2D(
             [], [], color="0.4", linestyle="", marker=_mark(chart, value), markersize=6
@@ -313,3 +314,38 @@ def _finish_axes(axes: Axes, chart: Chart, panel: pd.DataFrame) -> None:
         limits = min(axes.get_xlim()[0], axes.get_ylim()[0]), max(axes.get_xlim()[1], axes.get_ylim()[1])
         axes.plot(limits, limits, color="0.6", linewidth=0.7, zorder=0)
         axes.set(xlim=limits, ylim=limits)
+
+
+def _label_ticks(figure: Figure, *, full_y: bool) -> None:
+    """Label one axis of all panels alike: with plain numbers, or with powers of ten.
+
+    With `full_y`, the labels of a linear y axis keep all digits, as costs that differ in the fifth one need.
+    """
+    for name in ("x", "y"):
+        logarithmic = []
+        for panel in figure.axes:
+            axis = getattr(panel, f"{name}axis")
+            if axis.get_scale() == "log":
+                logarithmic.append(axis)
+            else:
+                limits = (-4, 10) if full_y and name == "y" else (-5, 6)
+                panel.ticklabel_format(axis=name, useOffset=False, scilimits=limits)
+        ends = [end for axis in logarithmic for end in axis.get_view_interval()]
+        is_plain = all(_PLAIN_RANGE[0] < end < _PLAIN_RANGE[1] for end in ends)
+        for axis in logarithmic:
+            _place_ticks(axis)
+            powers = LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf))
+            axis.set_major_formatter("{x:,g}" if is_plain else powers)
+            axis.set_minor_formatter(NullFormatter())
+
+
+def _place_ticks(axis: Any) -> None:
+    """Place the ticks of a log axis. A short range has too few powers of ten, and x has room for few labels."""
+    low, high = axis.get_view_interval()
+    ratio, is_x = high / low, axis.axis_name == "x"
+    if ratio <= 4:
+        axis.set_major_locator(MaxNLocator(3 if is_x else 4, steps=[1, 2, 5, 10]))
+    elif ratio < 150:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if is_x and ratio > 25 else (1, 2, 5)))
+    elif is_x:
+        axis.set_major_locator(LogLocator(numticks=6))

@@ -7,11 +7,10 @@ import matplotlib as mpl
 from fontTools import subset
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.chart import FIGURE_FORMATS, Chart
 from ksatlab.base.files import replacing
 from ksatlab.report.drawing import house_style, named_figures
 
-_FORMATS = {"png": {}, "pdf": {"CreationDate": None}}  # Each file format maps to its metadata.
 # A PDF holds glyphs that are already placed, so the font's layout tables can be dropped.
 # Subsetting those tables would take a quarter of the time spent on drawing.
 getattr(subset.Options, "_drop_tables_default", []).extend(["GSUB", "GPOS", "GDEF", "MATH", "kern"])
@@ -23,7 +22,7 @@ def save_chart(chart: Chart, stamp: str | None, folder: Path) -> list[dict[str, 
     with house_style():
         for name, figure in named_figures(chart, stamp):
             _lay_out(figure)
-            for kind, metadata in _FORMATS.items():
+            for kind, metadata in FIGURE_FORMATS.items():
                 with replacing(folder / f"{name}.{kind}", sync=False) as temporary:
                     figure.savefig(temporary, format=kind, metadata=metadata)
             saved.append({"name": name, "caption": chart.caption, "inches": figure.get_figwidth()})

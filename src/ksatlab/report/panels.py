@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -42,14 +41,13 @@ class Curve(NamedTuple):
     style: Style
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(NamedTuple):
     table: pd.DataFrame
     solver: str  # This names the solver or setting of all curves, and is empty if the curves have several.
     cell: str  # This gives what else they share.
     curves: list[Curve]
     # If there are too many curves for one legend, each panel shows some, with the others in grey behind them.
-    background: Sequence[pd.DataFrame] = ()
+    background: list[pd.DataFrame]
 
 
 def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
@@ -88,14 +86,11 @@ def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
     for own_table, own, labels in zip(tables, curves, labelled, strict=True):
         solver, cell = _title(chart, own_table, named)
         is_whole = _fits_one_legend(chart, labels)
-        parts = [own] if is_whole else _divided(own)
-        for part in parts:
+        background = [] if is_whole or len(own) > _MAX_BACKGROUND else [rows for _, rows in own]
+        for part in [own] if is_whole else _divided(own):
             styles = shared_styles or _styles(chart, {_label(chart, keys): keys for keys, _ in part})
             drawn = [Curve(keys, rows, label := _label(chart, keys), styles[label]) for keys, rows in part]
-            panel = Panel(own_table, solver, cell, drawn)
-            if not is_whole and len(own) <= _MAX_BACKGROUND:
-                panel = replace(panel, background=[rows for _, rows in own])
-            panels.append(panel)
+            panels.append(Panel(own_table, solver, cell, drawn, background))
     return panels, is_shared
 
 

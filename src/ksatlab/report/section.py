@@ -1,6 +1,7 @@
 """One experiment's tables and figures, written as files and described for the report."""
 
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ksatlab.analysis.chart import FIGURE_DPI
+from ksatlab.analysis.chart import FIGURE_DPI, FIGURE_FORMATS
 from ksatlab.analysis.evaluate import AnalysisResult
 from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.interface import Reading
@@ -56,29 +57,24 @@ def write_section(
 
 
 def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool: Executor) -> Stamp:
-    name, writer, directory = contents.experiment.name, _Writer(folder), folder / "figures"
-    drawing, on_request = {}, []
+    name = contents.experiment.name
+    drawing, on_request = defaultdict(list), []
     for each in contents.analyse():
-        charts = contents.charts(each)
-        on_request += [
-            file for chart in charts if chart.only_on_request for file in _figure_files(chart.name)
-        ]
-        drawing[id(each)] = [
-            plotting_pool.submit(plot_chart, chart, contents.stamp, directory)
-            for chart in charts
-            if not chart.only_on_request
-        ]
-    analyses = [writer.analysis(contents, each, drawing[id(each)]) for each in contents.analysed]
+        for chart in contents.charts(each):
+            if chart.only_on_request:
+                on_request += [f"figures/{chart.name}.{kind}" for kind in FIGURE_FORMATS]
+            else:
+                drawing[id(each)].append(
+                    plotting_pool.submit(plot_chart, chart, contents.stamp, folder / "figures")
+                )
+    analyses = [_write_analysis(folder, contents, each, drawing[id(each)]) for each in contents.analysed]
     runs, finding = contents.runs, contents.finding
-    basic = {title: writer.table(title, table) for title, table in contents.basic_tables().items()}
+    basic = {title: _write_table(folder, title, table) for title, table in contents.basic_tables().items()}
     figures = [figure for analysis in analyses for figure in analysis["figures"]]
     cpus = _cpus_by_job(results)
     section = {
         "finding": finding.text,
-        "lead": next(
-            (figure for figure in figures if figure["name"] == finding.figure),
-            figures[0] if figures else None,
-        ),
+        "lead": max(figures, key=lambda figure: figure["name"] == finding.figure, default=None),
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
         "published": results.plan.study["experiments"][name].get("published"),
@@ -93,7 +89,8 @@ def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool:
         "jobs": {job: record | {"cpu": cpus.get(job, record["cpu"])} for job, record in runs.jobs.items()},
         "cpus": list(runs.cpu_counts),
     }
-    return Stamp(None, list(dict.fromkeys(writer.files)), {"section": section, "on_request": on_request})
+    files = sorted(path.relative_to(folder).as_posix() for path in folder.glob("*/*"))
+    return Stamp(None, files, {"section": section, "on_request": on_request})
 
 
 def write_requested_figure(results: ResultFiles, name: str, folder: ResultsFolder, stem: str) -> None:
@@ -102,10 +99,6 @@ def write_requested_figure(results: ResultFiles, name: str, folder: ResultsFolde
     for chart in (chart for each in contents.analysed for chart in contents.charts(each)):
         if chart.name == stem:
             plot_chart(chart, contents.stamp, folder.root / name / "figures")
-
-
-def _figure_files(stem: str) -> list[str]:
-    return [f"figures/{stem}.{kind}" for kind in ("png", "pdf")]
 
 
 def _cpus_by_job(results: ResultFiles) -> dict[str, str]:
@@ -122,45 +115,37 @@ def _cpus_by_job(results: ResultFiles) -> dict[str, str]:
     }
 
 
-class _Writer:
-    """The writer of one experiment's tables, which also lists all of the experiment's output files."""
+def _write_analysis(
+    folder: Path, contents: Contents, analysed: AnalysisResult, drawing: list[Future[Any]]
+) -> dict[str, Any]:
+    tables = [_write_table(folder, name, table) for name, table in contents.tables(analysed).items()]
+    drawn = [figure for chart in drawing for figure in chart.result()]
+    drawn += [_write_picture(folder, name, files) for name, files in analysed.pictures.items()]
+    return {
+        "name": analysed.analysis.name,
+        "method": analysed.analysis.method,
+        "figures": drawn,
+        "tables": tables,
+        "findings": [text for text in analysed.conclusions if not isinstance(text, Reading)],
+        "readings": [str(text) for text in analysed.conclusions if isinstance(text, Reading)],
+        "error": analysed.error,
+    }
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.files: list[str] = []
 
-    def analysis(
-        self, contents: Contents, analysed: AnalysisResult, drawing: list[Future[Any]]
-    ) -> dict[str, Any]:
-        tables = [self.table(name, table) for name, table in contents.tables(analysed).items()]
-        drawn = [figure for chart in drawing for figure in chart.result()]
-        drawn += [self._picture(name, files) for name, files in analysed.pictures.items()]
-        self.files += [file for figure in drawn for file in _figure_files(figure["name"])]
-        return {
-            "name": analysed.analysis.name,
-            "method": analysed.analysis.method,
-            "figures": drawn,
-            "tables": tables,
-            "findings": [text for text in analysed.conclusions if not isinstance(text, Reading)],
-            "readings": [str(text) for text in analysed.conclusions if isinstance(text, Reading)],
-            "error": analysed.error,
-        }
+def _write_picture(folder: Path, name: str, files: Mapping[str, bytes]) -> dict[str, Any]:
+    """Write a figure that a user's analysis has drawn."""
+    for kind, content in files.items():
+        with replacing(folder / "figures" / f"{name}.{kind}", sync=False) as temporary:
+            temporary.write_bytes(content)
+    (pixels,) = struct.unpack_from(">I", files["png"], _PNG_WIDTH_OFFSET)
+    return {"name": name, "caption": f"{name}.", "inches": pixels / FIGURE_DPI}
 
-    def _picture(self, name: str, files: Mapping[str, bytes]) -> dict[str, Any]:
-        """Write a figure that a user's analysis has drawn."""
-        for kind, content in files.items():
-            with replacing(self._folder / "figures" / f"{name}.{kind}", sync=False) as temporary:
-                temporary.write_bytes(content)
-        (pixels,) = struct.unpack_from(">I", files["png"], _PNG_WIDTH_OFFSET)
-        return {"name": name, "caption": f"{name}.", "inches": pixels / FIGURE_DPI}
 
-    def table(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
-        file = f"tables/{name}.csv"
-        text = table.select_dtypes(exclude=["number", "bool"])
-        safe = table.copy()
-        for column in text:
-            safe[column] = text[column].map(as_cell)
-        safe = safe.rename(columns=as_cell)
-        write_text(self._folder / file, safe.to_csv(index=False, lineterminator="\n"), sync=False)
-        self.files.append(file)
-        return {"name": name, "file": file} | page_table(table)
+def _write_table(folder: Path, name: str, table: pd.DataFrame) -> dict[str, Any]:
+    file, safe = f"tables/{name}.csv", table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = table[column].map(as_cell)
+    write_text(
+        folder / file, safe.rename(columns=as_cell).to_csv(index=False, lineterminator="\n"), sync=False
+    )
+    return {"name": name, "file": file} | page_table(table)

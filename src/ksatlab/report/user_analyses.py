@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ksatlab.analysis.chart import FIGURE_FORMATS
 from ksatlab.analysis.evaluate import AnalysisResult
 from ksatlab.analysis.interface import Analysis, Finding
 from ksatlab.analysis.runs import Runs
@@ -56,9 +57,8 @@ def run_user_analyses(
             read = plugin.project.reads.code(unless=folder.holds)
         except Exception as error:  # Saving a figure may raise anything.
             pieces = [("error", None, describe(error).encode(errors="replace"))]
-        if pyplot := sys.modules.get(
-            "matplotlib.pyplot"
-        ):  # The next analysis must not draw into these figures.
+        # The next analysis must not draw into these figures.
+        if pyplot := sys.modules.get("matplotlib.pyplot"):
             pyplot.close("all")
         inputs = _inputs(function, experiment, runs)
         yield from (
@@ -71,11 +71,8 @@ def _pieces(function: PluginFunction, defined: Any, result: Any, stamp: str | No
     from matplotlib.figure import Figure
 
     place = f"{function.plugin}, line {inspect.unwrap(defined).__code__.co_firstlineno}: {function.name}"
-    yield (
-        "method",
-        None,
-        (inspect.getdoc(defined) or f"It is defined in {Path(function.plugin).name}.").encode(),
-    )
+    method = inspect.getdoc(defined) or f"It is defined in {Path(function.plugin).name}."
+    yield "method", None, method.encode()
     if not isinstance(result, Mapping):
         raise InputError(
             f"{place} must return a dict of tables, figures and a finding, not {type(result).__name__}"
@@ -95,7 +92,7 @@ def _pieces(function: PluginFunction, defined: Any, result: Any, stamp: str | No
         elif isinstance(figure, Figure):
             if stamp:
                 figure.text(0.5, 0, stamp, color="#b00020", fontsize=8, ha="center", va="top")
-            for kind, metadata in {"png": {}, "pdf": {"CreationDate": None}}.items():
+            for kind, metadata in FIGURE_FORMATS.items():
                 figure.savefig(file := io.BytesIO(), format=kind, metadata=metadata, bbox_inches="tight")
                 yield kind, re.sub(r"\.(png|pdf)$", "", name), file.getvalue()
         else:
@@ -144,14 +141,11 @@ def stored_results(
                 name = re.sub(r"\W", "_", function.name) + f"-{name}"
             if output.kind == "table":
                 tables[name] = pd.DataFrame(json.loads(output.content))
-            elif output.kind in ("png", "pdf"):
+            elif output.kind in FIGURE_FORMATS:
                 pictures.setdefault(name, {})[output.kind] = output.content
         names |= {*(f"tables/{name}" for name in tables), *(f"figures/{name}" for name in pictures)}
-        finding = (
-            Finding(texts["finding"], next(iter(pictures), None), in_seconds=True)
-            if texts.get("finding")
-            else None
-        )
+        text = texts.get("finding")
+        finding = Finding(text, next(iter(pictures), None), in_seconds=True) if text else None
         analysis = Analysis(function.name, texts.get("method", ""), lambda *_: {}, lambda _: ())
         error = f"The analysis {function.name} failed: {texts['error']}" if "error" in texts else None
         conclusions = [finding.text] if finding else [] if own else [_NOT_RUN]
