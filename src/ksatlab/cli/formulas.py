@@ -102,15 +102,7 @@ def whiten(
     _check_stdin(file, solution)
     whitening = ksatlab.whiten(file, solution)
     if as_json:
-        print(
-            json.dumps(
-                {
-                    "awd": whitening.awd,
-                    "core_fraction": whitening.core_fraction,
-                    "histogram": whitening.histogram,
-                }
-            )
-        )
+        print(json.dumps({name: getattr(whitening, name) for name in ("awd", "core_fraction", "histogram")}))
         return
     print("awd", "infinite: there is a core" if whitening.awd is None else f"{whitening.awd:.6f}")
     print(f"core_fraction {whitening.core_fraction:.6f}\n\ndepth  variables")

@@ -10,6 +10,7 @@ from typer import Option
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.paths import STANDARD_STREAM
+from ksatlab.base.plurals import format_count
 from ksatlab.cli.formulas import Parameters, PluginFile, Seed, parse_params
 
 if TYPE_CHECKING:
@@ -63,37 +64,25 @@ def generate(
 
     params = parse_params(param or [])
     draw = plan_draw(k, n, alpha, seed, max_weight, params | {"name": ensemble}, plugin)
-    targets = iter([(draw.seed, "")]) if count is None else _numbered(draw, count, output, planted)
-    written = 0
+    targets = [(draw.seed, "")] if count is None else list(_numbered(draw, count, output, planted))
+    flags = {"k": k, "n": n, "alpha": alpha, "seed": seed, "max-weight": max_weight}
+    flags["ensemble"] = None if ensemble == "uniform" else ensemble
+    flags["plugin"] = plugin.name if plugin else None
     for its_seed, name in targets:
         formula = draw.distribution.formula(draw.recipe, its_seed)
-        flags = {
-            "k": k,
-            "n": n,
-            "alpha": alpha,
-            "seed": str(its_seed) if name else seed,
-            "max-weight": max_weight,
-        }
-        flags |= {
-            "ensemble": None if ensemble == "uniform" else ensemble,
-            "plugin": plugin.name if plugin else None,
-        }
-        comment = _command(flags, params)
-        if planted and formula.planted is None:
-            raise InputError(f"--planted: {ensemble} has no planted assignment with these parameters")
-        if planted and formula.planted is not None:
+        comment = _command(flags | {"seed": str(its_seed)} if name else flags, params)
+        if planted:
+            if formula.planted is None:
+                raise InputError(f"--planted: {ensemble} has no planted assignment with these parameters")
             text = f"v {' '.join(map(str, to_literals(formula.planted)))} 0\n"
             write_text(planted / f"{name}.sol" if name else planted, text, sync=not name)
         if output == STANDARD_STREAM:
             sys.stdout.buffer.writelines(dimacs_blocks(formula, comment))
         else:
             write_formula(formula, output / (name + suffix_of(formula)) if name else output, comment)
-        written += 1
     if count is not None:
-        from ksatlab.base.plurals import format_count
-
         solutions = f", each with its planted solution in {planted}" if planted else ""
-        print(f"Wrote {format_count(written, 'formula')} to {output}{solutions}")
+        print(f"Wrote {format_count(len(targets), 'formula')} to {output}{solutions}")
 
 
 def _command(flags: dict[str, str | None], params: dict[str, str]) -> str:

@@ -35,15 +35,9 @@ def info_lines(info: dict[str, Any]) -> Iterator[str]:
 
 
 def _field(name: str, text: str) -> str:
-    start, indent = name.ljust(_INDENT), " " * _INDENT
-    return textwrap.fill(
-        text,
-        110,
-        initial_indent=start,
-        subsequent_indent=indent,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    wrapper = textwrap.TextWrapper(110, name.ljust(_INDENT), " " * _INDENT)
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    return wrapper.fill(text)
 
 
 def _runs(counted: dict[str, Any]) -> str:
@@ -87,11 +81,9 @@ def describe_unlisted(counts: dict[str, Any]) -> list[str]:
 
 def _values(values: list[Any]) -> str:
     texts = [f"{value:.10g}" for value in values]
-    return (
-        ", ".join(texts)
-        if len(texts) <= _MAX_VALUES
-        else f"{len(texts):,} values from {texts[0]} to {texts[-1]}"
-    )
+    if len(texts) > _MAX_VALUES:
+        return f"{len(texts):,} values from {texts[0]} to {texts[-1]}"
+    return ", ".join(texts)
 
 
 def _experiment(experiment: dict[str, Any]) -> Iterator[str]:
@@ -102,20 +94,12 @@ def _experiment(experiment: dict[str, Any]) -> Iterator[str]:
     if experiment["is_weighted"]:
         shape += "; weighted"
     yield _field("  Instances", f"{experiment['instances']:,} of {', '.join(experiment['families'])}{shape}")
-    yield _field(
-        "  Solvers",
-        ", ".join(
-            f"{name} (tuned)" if name in experiment["tuned"] else name for name in experiment["solvers"]
-        ),
-    )
+    solvers = (f"{name} (tuned)" if name in experiment["tuned"] else name for name in experiment["solvers"])
+    yield _field("  Solvers", ", ".join(solvers))
     yield _field("  Cutoff", ", ".join(f"{key} {value:.12g}" for key, value in experiment["cutoff"].items()))
     statuses = ", ".join(f"{count:,} {status}" for status, count in experiment["statuses"].items())
-    yield _field(
-        "  Runs",
-        f"{_runs(experiment)} ({statuses}), which took {_cost(experiment['core_hours'])}"
-        if statuses
-        else _runs(experiment),
-    )
+    outcome = f" ({statuses}), which took {_cost(experiment['core_hours'])}" if statuses else ""
+    yield _field("  Runs", _runs(experiment) + outcome)
 
 
 def _needs(info: dict[str, Any]) -> Iterator[str]:

@@ -56,7 +56,5 @@ def studies() -> None:
 
     archives = bundled_archives()
     for name, path in bundled_studies().items():
-        print(
-            f"{name:20}{read_yaml(path)[0]['title']}"
-            + (" (with an archive of runs)" if name in archives else "")
-        )
+        note = " (with an archive of runs)" if name in archives else ""
+        print(f"{name:20}{read_yaml(path)[0]['title']}{note}")

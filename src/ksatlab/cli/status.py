@@ -26,15 +26,8 @@ _HEADINGS = {
     "best_energy_at_half": "at half",
 }
 # A column is left out if it has only this value, or none.
-_USUAL = {
-    "protocol": "solve",
-    "family": UNIFORM,
-    "repeat": 0,
-    "unsat": 0,
-    "optimum": 0,
-    "failed": 0,
-    "running": 0,
-}
+_USUAL: dict[str, Any] = {"protocol": "solve", "family": UNIFORM}
+_USUAL |= dict.fromkeys(("repeat", "unsat", "optimum", "failed", "running"), 0)
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "run": lambda key: key[:_KEY_DIGITS],
     "alpha": "{:.4g}".format,

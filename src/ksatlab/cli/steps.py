@@ -23,9 +23,7 @@ def generate(folder: ResultsFolder) -> None:
     for ensemble in plan.ensembles():
         path = folder.ensemble(ensemble.name)
         if not (path.exists() and covers(path, ensemble)):
-            if (
-                ensemble.model and ensemble.model.path
-            ):  # It runs in the study's folder, as it did in planning.
+            if ensemble.model and ensemble.model.path:  # It runs in the study's folder, as in planning.
                 load_plugin(Path(ensemble.model.path), Path(plan.experiments[0].entries[0].setting.folder))
             write_ensemble(path, ensemble, plan.study)
     files = [folder.ensemble(ensemble.name).name for ensemble in plan.ensembles()]
@@ -42,11 +40,8 @@ def gather(folder: ResultsFolder, experiment: str) -> None:
     from ksatlab.store.live import gather as gathering
 
     plan = folder.read_plan()
-    planned, path, stamp = (
-        plan.experiment(experiment),
-        folder.runs(experiment),
-        folder.stamp("gather", experiment),
-    )
+    planned = plan.experiment(experiment)
+    path, stamp = folder.runs(experiment), folder.stamp("gather", experiment)
     stamps.claim(stamp, [path.name])
     results = gathering.gather(folder, plan, [planned], path)[experiment]
     stamps.Stamp(stamps.gathering_inputs(plan, planned, results), [path.name]).write(stamp)
@@ -61,9 +56,7 @@ def gather_whole(folder: ResultsFolder, experiment: str) -> None:
 
 
 def table(folder: ResultsFolder, experiment: str, name: str) -> None:
-    _require_output(
-        stamps.Stamp.read(folder.stamp("analyse", experiment)).outputs, experiment, "tables", name
-    )
+    _require_output(folder, experiment, "tables", name)
 
 
 def figure(folder: ResultsFolder, experiment: str, name: str) -> None:
@@ -75,13 +68,13 @@ def figure(folder: ResultsFolder, experiment: str, name: str) -> None:
         write_requested_figure(ResultFiles(folder.runs(experiment)), experiment, folder, Path(name).stem)
         if (folder.root / experiment / "figures" / name).exists():
             return
-    _require_output(stamp.outputs, experiment, "figures", name)
+    _require_output(folder, experiment, "figures", name)
 
 
-def _require_output(files: list[str], experiment: str, directory: str, name: str) -> None:
-    if name not in (
-        made := [file.removeprefix(f"{directory}/") for file in files if file.startswith(directory)]
-    ):
+def _require_output(folder: ResultsFolder, experiment: str, directory: str, name: str) -> None:
+    files = stamps.Stamp.read(folder.stamp("analyse", experiment)).outputs
+    made = [file.removeprefix(f"{directory}/") for file in files if file.startswith(directory)]
+    if name not in made:
         raise KsatlabError(f"the analyses of {experiment} give no {directory}/{name}; {suggest(name, made)}")
 
 

@@ -125,14 +125,11 @@ def doctor(
     from ksatlab.study.schema import Cluster
     from ksatlab.study.userfiles import FileCatalogue
 
-    plan, problems = plan_study(study, scale, FileCatalogue(ResultsFolder(out).catalogue)), 0
-    cluster, runs = (
-        Cluster.model_validate(plan.study["cluster"]),
-        {e.name: e.runs() for e in plan.experiments},
-    )
-    for check in examine(
-        out, cluster, Site.choose(None, profile), lambda site: assign_jobs(plan, runs, "trial", site)
-    ):
+    plan = plan_study(study, scale, FileCatalogue(ResultsFolder(out).catalogue))
+    cluster = Cluster.model_validate(plan.study["cluster"])
+    runs = {each.name: each.runs() for each in plan.experiments}
+    chosen, problems = Site.choose(None, profile), 0
+    for check in examine(out, cluster, chosen, lambda site: assign_jobs(plan, runs, "trial", site)):
         print(f"{check.level:8}{check.subject}: {check.text}", flush=True)
         problems += check.level == "problem"
     raise typer.Exit(1 if problems else 0)
