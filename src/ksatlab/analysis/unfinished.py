@@ -26,8 +26,8 @@ that have finished are left out, so these runs are no fair sample of their cell.
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
-    paused, rows, traces = runs.paused(), [], []
-    for cell, group in groups(paused, CELL) if len(paused) else ():
+    rows, traces = [], []
+    for cell, group in groups(runs.paused(), CELL):
         longest = group.sort_values(["steps", "cpu_seconds"], ascending=False, kind="stable").head(_MAX_RUNS)
         drawn = set(longest.index[:_MAX_TRACES])
         for index, row in runs.paused_rows(longest):
@@ -35,8 +35,6 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             rows.append(cell | columns | {"best_energy_at_half": energy_at_half(row)})
             if index in drawn and (points := _points(row)):
                 traces.append(pd.DataFrame(cell | {"run": row.columns["run"]} | points))
-    if not rows:
-        return {}
     table = pd.DataFrame(rows).astype({"steps": "Int64", "best_energy": float, "best_energy_at_half": float})
     return {"unfinished-runs": table, "unfinished-traces": stacked(traces)}
 

@@ -64,10 +64,11 @@ def generate(
 
     params = parse_params(param or [])
     draw = plan_draw(k, n, alpha, seed, max_weight, params | {"name": ensemble}, plugin)
-    targets = [(draw.seed, "")] if count is None else list(_numbered(draw, count, output, planted))
+    targets = [(draw.seed, "")] if count is None else _numbered(draw, count, output, planted)
     flags = {"k": k, "n": n, "alpha": alpha, "seed": seed, "max-weight": max_weight}
     flags["ensemble"] = None if ensemble == "uniform" else ensemble
     flags["plugin"] = plugin.name if plugin else None
+    written = 0
     for its_seed, name in targets:
         formula = draw.distribution.formula(draw.recipe, its_seed)
         comment = _command(flags | {"seed": str(its_seed)} if name else flags, params)
@@ -80,9 +81,10 @@ def generate(
             sys.stdout.buffer.writelines(dimacs_blocks(formula, comment))
         else:
             write_formula(formula, output / (name + suffix_of(formula)) if name else output, comment)
+        written += 1
     if count is not None:
         solutions = f", each with its planted solution in {planted}" if planted else ""
-        print(f"Wrote {format_count(len(targets), 'formula')} to {output}{solutions}")
+        print(f"Wrote {format_count(written, 'formula')} to {output}{solutions}")
 
 
 def _command(flags: dict[str, str | None], params: dict[str, str]) -> str:

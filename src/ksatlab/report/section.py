@@ -74,6 +74,7 @@ def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool:
     cpus = _cpus_by_job(results)
     section = {
         "finding": finding.text,
+        # This is the finding's figure, or else the first.
         "lead": max(figures, key=lambda figure: figure["name"] == finding.figure, default=None),
         "name": name,
         "description": results.plan.study["experiments"][name].get("description"),
@@ -142,10 +143,10 @@ def _write_picture(folder: Path, name: str, files: Mapping[str, bytes]) -> dict[
 
 
 def _write_table(folder: Path, name: str, table: pd.DataFrame) -> dict[str, Any]:
-    file, safe = f"tables/{name}.csv", table.copy()
+    file = f"tables/{name}.csv"
+    safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
         safe[column] = table[column].map(as_cell)
-    write_text(
-        folder / file, safe.rename(columns=as_cell).to_csv(index=False, lineterminator="\n"), sync=False
-    )
+    text = safe.rename(columns=as_cell).to_csv(index=False, lineterminator="\n")
+    write_text(folder / file, text, sync=False)
     return {"name": name, "file": file} | page_table(table)

@@ -89,7 +89,7 @@ def _compare(pool: pd.DataFrame) -> Tables:
     if ranking and set(order) == set(ranking.settings):
         places = np.ix_(*[ranking.settings.get_indexer(order)] * 2)
         wins, beats = ranking.by_instance.wins[places], ranking.tests.beats[places]
-    is_unbeaten = dict(zip(order, (~beats.any(axis=0)).tolist(), strict=True))
+    is_unbeaten = dict(zip(order, np.logical_not(beats.sum(axis=0)).tolist(), strict=True))
     par2["is_unbeaten"] = par2["setting"].map(is_unbeaten)
     return {"par2": par2, "cactus": cactus} | _compare_pairs(pool, unit, order, wins, beats)
 

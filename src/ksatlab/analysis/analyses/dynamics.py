@@ -129,8 +129,8 @@ def _spectrum(samples: pd.DataFrame, n: float) -> pd.DataFrame:
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
-    def lines(name: str, caption: str, *axes: Any, **more: Any) -> Chart:
-        return Chart(name, caption, tables[name], *axes, style="lines", **more)
+    def lines(name: str, caption: str, x: str, y: str, **more: Any) -> Chart:
+        return Chart(name, caption, tables[name], x, y, style="lines", **more)
 
     if (classes := tables.get("clause-classes")) is not None:
         yield Chart(
@@ -147,9 +147,8 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
     if "neighbours" in tables:
         caption = "Critical neighbours of violated clauses, over their number by chance."
-        yield lines(
-            "neighbours", caption, "steps_per_n", "ratio_to_chance", "neighbours / chance", log="x", level=1
-        )
+        label = "neighbours / chance"
+        yield lines("neighbours", caption, "steps_per_n", "ratio_to_chance", y_label=label, log="x", level=1)
     if "neighbour-excess" in tables:
         caption = "The distribution of critical neighbours, less their number by chance."
         yield lines(
@@ -158,7 +157,13 @@ def charts(tables: Tables) -> Iterator[Chart]:
     if "violation-times" in tables:
         caption = "Steps for which each clause was violated, by rank."
         yield lines(
-            "violation-times", caption, "rank", "steps", "steps violated", "rank of the clause", log="xy"
+            "violation-times",
+            caption,
+            "rank",
+            "steps",
+            x_label="rank of the clause",
+            y_label="steps violated",
+            log="xy",
         )
     if "return-times" in tables:
         caption = "The distribution of return times."
@@ -223,9 +228,6 @@ def finding(tables: Tables) -> Finding | None:
     def span(values: Any, form: str) -> str:
         return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))
 
-    def by_cell(name: str, measure: Callable[[pd.DataFrame], float]) -> list[float]:
-        return [measure(curve) for _, curve in groups(tables[name], CELL)]
-
     parts = []
     if "window-shares" in tables:
         parts.append(
@@ -233,13 +235,11 @@ def finding(tables: Tables) -> Finding | None:
             "of the time violated"
         )
     if "violation-times" in tables:
-        parts.append(
-            f"over whole runs the top 1% hold {span(by_cell('violation-times', _top_share), '{:.0%}')}"
-        )
+        shares = [_top_share(curve) for _, curve in groups(tables["violation-times"], CELL)]
+        parts.append(f"over whole runs the top 1% hold {span(shares, '{:.0%}')}")
     if "neighbours" in tables:
-        parts.append(
-            f"critical neighbours are {span(by_cell('neighbours', _late_ratio), '{:.2f}')} times as many as by chance"
-        )
+        ratios = [_late_ratio(curve) for _, curve in groups(tables["neighbours"], CELL)]
+        parts.append(f"critical neighbours are {span(ratios, '{:.2f}')} times as many as by chance")
     if "return-spectrum" in tables:
         peak = tables["return-spectrum"]["over_background"].max()
         parts.append(f"no peak in the spectrum of return times exceeds {peak:.2f} times its base")

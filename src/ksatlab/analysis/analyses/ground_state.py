@@ -36,16 +36,13 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         per_n = {"instances": len(each), "ground_state_per_n": np.mean(each)}
         rows.append(ensemble | per_n | {"ground_state": np.mean(each) * ensemble["n"]})
     estimates = pd.DataFrame(rows)
+    tables = {"ground-state": estimates, "ground-state-ranking": best_energy.ranking(searched)}
     beside = estimates[[*ENSEMBLE, "ground_state", "ground_state_per_n"]]
-    curves, swept = energy.curves(runs, frame), sweep.analyse(runs, summary).get("sweep", pd.DataFrame())
-    return {
-        "ground-state": estimates,
-        "ground-state-ranking": best_energy.ranking(searched),
-        "ground-state-course": curves.merge(beside, on=ENSEMBLE) if len(curves) else curves,
-        "ground-state-by-y": swept[swept["parameter"] == "y"].merge(beside, on=ENSEMBLE)
-        if len(swept)
-        else swept,
-    }
+    if len(curves := energy.curves(runs, frame)):
+        tables["ground-state-course"] = curves.merge(beside, on=ENSEMBLE)
+    if (swept := sweep.analyse(runs, summary).get("sweep")) is not None:
+        tables["ground-state-by-y"] = swept[swept["parameter"] == "y"].merge(beside, on=ENSEMBLE)
+    return tables
 
 
 def _estimate(formula: Formula) -> float:

@@ -55,18 +55,14 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             | mean([*map(_steepest_rise, trajectories.values())], instances).columns("steepest_rise_noise")
         )
         for index, series in runs.series("heating_course", group.head(1)):
-            per_n = {
-                f"{name}_per_n": series[key] / group["variables"][index]
-                for name, key in (("steps", "step"), ("energy", "energy"))
-            }
+            n = group["variables"][index]
+            per_n = {"steps_per_n": series["step"] / n, "energy_per_n": series["energy"] / n}
             samples.append(pd.DataFrame(cell | series | per_n))
         if trajectories:
             curve = pd.concat(trajectories.values()).groupby("noise", as_index=False).mean()
-            per_n = {
-                f"{name}_per_n": curve.pop(name) / group["variables"].mean()
-                for name in ("hot_energy", "quenched_energy")
-            }
-            curves.append(pd.DataFrame(cell | dict(curve.items()) | per_n))
+            for name in ("hot_energy", "quenched_energy"):
+                curve[f"{name}_per_n"] = curve.pop(name) / group["variables"].mean()
+            curves.append(pd.DataFrame(cell | dict(curve.items())))
     return {"escape": pd.DataFrame(escapes), "heating": stacked(curves), "heating-course": stacked(samples)}
 
 

@@ -107,15 +107,10 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    text = (
-        join_sentences(conclusions(tables))
-        or "The complexity does not change sign here; widen the range of α or of y."
-    )
-    return Finding(
-        text,
-        "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha",
-        Priority.PRIMARY,
-    )
+    text = join_sentences(conclusions(tables))
+    advice = "The complexity does not change sign here; widen the range of α or of y."
+    figure = "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha"
+    return Finding(text or advice, figure, Priority.PRIMARY)
 
 
 ANALYSIS = Analysis("survey", METHOD, analyse, charts, conclusions, finding)

@@ -82,13 +82,9 @@ def _with_ranking(
         is_unbeaten=is_unbeaten, did_best=np.array(places) == min(places), cost_unit=unit_of(runs)
     )
     if runs["decimates"].any():
-        return curve.assign(decimation_stop=[_most_common_stop(cell) for cell in cells])
+        modes = [cell["decimation_stop"].mode() if "decimation_stop" in cell else () for cell in cells]
+        curve["decimation_stop"] = [next(iter(mode), None) for mode in modes]
     return curve
-
-
-def _most_common_stop(runs: pd.DataFrame) -> Any:
-    """Return the most frequent reason for which decimation stopped."""
-    return next(iter(runs["decimation_stop"].mode()), None) if "decimation_stop" in runs else None
 
 
 def _figure_name(parameter: str, measure: str) -> str:
@@ -141,12 +137,12 @@ def _edge_note(leader: pd.Series, table: pd.DataFrame) -> str:
 
 def finding(tables: Tables) -> Finding | None:
     table, sentences = tables["sweep"], list(conclusions(tables))
+    if not sentences:
+        return None
     measure = "energy" if not table["solved"].any() else "solved" if table["cutoff"].any() else "cost"
     if measure == "energy" and pools_files(table):
         measure = "score"
     parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
-    if not sentences:
-        return None
     in_seconds = rests_on_seconds(tables["ranking"], sweeps_first=True)
     return Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING, in_seconds)
 

@@ -61,8 +61,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         row["with_core"] = int((group["core_fraction"] > 0).sum())
         rows.append(row | mean_columns(group, [*_MEASURES.values(), "mean_core_fraction_of_cored"]))
     table = pd.DataFrame(rows)
-    if (highest := "mean_core_fraction_of_cored_high") in table:
-        table[highest] = table[highest].clip(upper=1)
+    table["mean_core_fraction_of_cored_high"] = table["mean_core_fraction_of_cored_high"].clip(upper=1)
     trends = [keys | row for keys, curve in groups(frame, _CURVE) for row in _trends(curve)]
     return {"whiteness": table, "whiteness-trends": pd.DataFrame(trends)}
 
