@@ -3,13 +3,13 @@
 Many columns of such a frame have one value, and take no memory as long as pandas does not copy them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ksatlab.base.arrays import grouped, stretch_bounds
+from ksatlab.base.arrays import constant, grouped, stretch_bounds
 from ksatlab.base.types import Array
 
 _MANY_ROWS = 20_000
@@ -18,6 +18,10 @@ _MANY_ROWS = 20_000
 def is_constant(column: pd.Series) -> bool:
     """Return whether this is one of the columns that hold a single value for all rows."""
     return isinstance(column.dtype, np.dtype) and not column.to_numpy().strides[0]
+
+
+def constant_column(value: Any, frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(constant(value, len(frame)), frame.index, copy=False)
 
 
 def group_numbers(frame: pd.DataFrame, keys: list[str]) -> Array:
@@ -53,6 +57,16 @@ def groups(frame: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, Any
     named = [values for values, _ in kinds.groupby(keys, dropna=False, sort=False)] if keys else [()]
     for values, (_, rows) in zip(named, grouped(numbers), strict=False):
         yield dict(zip(keys, values, strict=True)), rows_at(frame, rows)
+
+
+def stacked(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join the rows of any number of tables."""
+    return pd.concat(list(tables) or [pd.DataFrame()], ignore_index=True)
+
+
+def only_value(column: pd.Series) -> Any:
+    """Return the value that all rows share, or NaN if they differ."""
+    return column.iloc[0] if column.nunique(dropna=False) == 1 else np.nan
 
 
 def select(frame: pd.DataFrame, is_wanted: Any) -> pd.DataFrame:

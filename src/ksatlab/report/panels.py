@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -42,25 +41,26 @@ class Curve(NamedTuple):
     style: Style
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(NamedTuple):
     table: pd.DataFrame
     solver: str  # This names the solver or setting of all curves, and is empty if the curves have several.
     cell: str  # This gives what else they share.
     curves: list[Curve]
     # If there are too many curves for one legend, each panel shows some, with the others in grey behind them.
-    background: Sequence[pd.DataFrame] = ()
+    background: list[pd.DataFrame]
 
 
 def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
     """Return the panels that show those rows of a chart, and whether they share one legend."""
+    along = "alpha" if chart.x in DENSITIES else chart.x
+    curve_keys = [key for key in chart.series if key in table and key != along]
     panel_keys = chart.panels
-    if "family" in table and "family" not in chart.series + panel_keys:  # Families never share a curve.
+    if "family" in table and "family" not in curve_keys + panel_keys:  # Families never share a curve.
         panel_keys = ["family", *panel_keys]
     while True:
         tables = [group for _, group in groups(table, panel_keys)]
         counts = {
-            key: max((each[key].nunique(dropna=False) for each in tables), default=0) for key in chart.series
+            key: max((each[key].nunique(dropna=False) for each in tables), default=0) for key in curve_keys
         }
         series = [key for key, count in counts.items() if count > 1]
         curves = [list(groups(each, series)) for each in tables]
@@ -80,20 +80,17 @@ def arrange(chart: Chart, table: pd.DataFrame) -> tuple[list[Panel], bool]:
     )
     shared_styles = _styles(chart, every) if is_shared else {}
     on_axes = [key for key in chart.panels if f"{{{key}}}" in chart.x_label + chart.y_label]
-    fixed = [key for key in dict.fromkeys(panel_keys + chart.series) if key not in series + on_axes]
+    fixed = [key for key in dict.fromkeys(panel_keys + curve_keys) if key not in series + on_axes]
     named = sorted(fixed, key=lambda key: [*LEGEND, key].index(key))
     panels = []
     for own_table, own, labels in zip(tables, curves, labelled, strict=True):
         solver, cell = _title(chart, own_table, named)
         is_whole = _fits_one_legend(chart, labels)
-        parts = [own] if is_whole else _divided(own)
-        for part in parts:
+        background = [] if is_whole or len(own) > _MAX_BACKGROUND else [rows for _, rows in own]
+        for part in [own] if is_whole else _divided(own):
             styles = shared_styles or _styles(chart, {_label(chart, keys): keys for keys, _ in part})
             drawn = [Curve(keys, rows, label := _label(chart, keys), styles[label]) for keys, rows in part]
-            panel = Panel(own_table, solver, cell, drawn)
-            if not is_whole and len(own) <= _MAX_BACKGROUND:
-                panel = replace(panel, background=[rows for _, rows in own])
-            panels.append(panel)
+            panels.append(Panel(own_table, solver, cell, drawn, background))
     return panels, is_shared
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import mean
 from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.runs import CELL, LEGEND, Runs, Tables
 from ksatlab.analysis.summary import mean_columns
@@ -26,49 +26,6 @@ violated again; the spectrum is the Fourier amplitude of their histogram, in whi
 Depth is the mean number of violated clauses after the first 100 steps, and mobility the mean Hamming distance
 covered in 10, 100 or 1000 steps. Coverage is 1 − gap/N, an estimate: the gap is from the opposite of the majority
 of the assignments on the trace's grid to the nearest of them."""
-# Each table maps to its caption, x, y, their labels, and the logarithmic axes.
-_FIGURES = {
-    "neighbours": (
-        "Critical neighbours of violated clauses, over their number by chance.",
-        "steps_per_n",
-        "ratio_to_chance",
-        "",
-        "neighbours / chance",
-        "x",
-    ),
-    "neighbour-excess": (
-        "The distribution of critical neighbours, less their number by chance.",
-        "excess_pairs",
-        "density",
-        "neighbours beyond chance",
-        "density",
-        "",
-    ),
-    "violation-times": (
-        "Steps for which each clause was violated, by rank.",
-        "rank",
-        "steps",
-        "rank of the clause",
-        "steps violated",
-        "xy",
-    ),
-    "return-times": (
-        "The distribution of return times.",
-        "steps",
-        "density",
-        "return time, steps",
-        "density",
-        "xy",
-    ),
-    "return-spectrum": (
-        "Its spectrum. A period would stand as a peak.",
-        "frequency",
-        "amplitude",
-        "frequency, 1 / steps",
-        "amplitude",
-        "xy",
-    ),
-}
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -104,7 +61,7 @@ def _curves(
             curves.append(
                 pd.DataFrame(cell | dict(reduce(pd.concat(series), group["variables"].mean()).items()))
             )
-    return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+    return stacked(curves)
 
 
 def _on_grid(samples: pd.DataFrame, n: float) -> pd.DataFrame:
@@ -167,16 +124,14 @@ def _spectrum(samples: pd.DataFrame, n: float) -> pd.DataFrame:
     times = _return_times(samples, n)
     amplitude = pd.Series(np.abs(np.fft.rfft(times["density"] * times["steps"][1]))[1:])
     above = amplitude / amplitude.rolling(_SMOOTHING, center=True).median()
-    return pd.DataFrame(
-        {
-            "frequency": np.fft.rfftfreq(len(times), times["steps"][1])[1:],
-            "amplitude": amplitude,
-            "over_background": above,
-        }
-    )
+    frequency = np.fft.rfftfreq(len(times), times["steps"][1])[1:]
+    return pd.DataFrame({"frequency": frequency, "amplitude": amplitude, "over_background": above})
 
 
 def charts(tables: Tables) -> Iterator[Chart]:
+    def lines(name: str, caption: str, x: str, y: str, **more: Any) -> Chart:
+        return Chart(name, caption, tables[name], x, y, style="lines", **more)
+
     if (classes := tables.get("clause-classes")) is not None:
         yield Chart(
             "clause-classes",
@@ -190,46 +145,54 @@ def charts(tables: Tables) -> Iterator[Chart]:
             style="lines",
             log="xy",
         )
-    for name, (caption, x, y, x_label, y_label, log) in _FIGURES.items():
-        if name in tables:
-            yield Chart(
-                name,
-                caption,
-                tables[name],
-                x,
-                y,
-                y_label,
-                x_label,
-                style="lines",
-                log=log,
-                level=1 if name == "neighbours" else None,
-            )
-    if "violation-window" in tables:
-        caption = (
-            "Steps for which each clause was violated within one window of "
-            "N steps, in the first run of each cell."
+    if "neighbours" in tables:
+        caption = "Critical neighbours of violated clauses, over their number by chance."
+        label = "neighbours / chance"
+        yield lines("neighbours", caption, "steps_per_n", "ratio_to_chance", y_label=label, log="x", level=1)
+    if "neighbour-excess" in tables:
+        caption = "The distribution of critical neighbours, less their number by chance."
+        yield lines(
+            "neighbour-excess", caption, "excess_pairs", "density", x_label="neighbours beyond chance"
         )
+    if "violation-times" in tables:
+        caption = "Steps for which each clause was violated, by rank."
+        yield lines(
+            "violation-times",
+            caption,
+            "rank",
+            "steps",
+            x_label="rank of the clause",
+            y_label="steps violated",
+            log="xy",
+        )
+    if "return-times" in tables:
+        caption = "The distribution of return times."
+        yield lines("return-times", caption, "steps", "density", x_label="return time, steps", log="xy")
+    if "return-spectrum" in tables:
+        caption = "Its spectrum. A period would stand as a peak."
+        yield lines(
+            "return-spectrum", caption, "frequency", "amplitude", x_label="frequency, 1 / steps", log="xy"
+        )
+    if "violation-window" in tables:
         yield Chart(
             "violation-window",
-            caption,
+            "Steps for which each clause was violated within one window of N steps, in the first run of each cell.",
             tables["violation-window"],
-            "clause",
-            "steps",
-            "steps violated",
-            series=[],
+            x="clause",
+            y="steps",
+            y_label="steps violated",
             panels=list(LEGEND),
             style="scatter",
         )
     if {"depth", "mobility_100"} <= set(explored := tables.get("exploration", ())):
-        caption = "Depth against mobility. Good searches stay low and move far."
         yield Chart(
             "exploration",
-            caption,
+            "Depth against mobility. Good searches stay low and move far.",
             explored,
-            "mobility_100",
-            "depth",
-            "depth, violated clauses",
-            "distance covered in 100 steps",
+            x="mobility_100",
+            y="depth",
+            x_label="distance covered in 100 steps",
+            y_label="depth, violated clauses",
             log="y",
         )
 
@@ -259,17 +222,11 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def finding(tables: Tables) -> Finding | None:
     # A range over all cells would pool the families, so each cell gets its own sentence.
     if any(table["family"].notna().any() for table in tables.values()):
-        return (
-            Finding(text, priority=Priority.PRIMARY)
-            if (text := join_sentences(conclusions(tables)))
-            else None
-        )
+        text = join_sentences(conclusions(tables))
+        return Finding(text, priority=Priority.PRIMARY) if text else None
 
     def span(values: Any, form: str) -> str:
         return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))
-
-    def by_cell(name: str, measure: Callable[[pd.DataFrame], float]) -> list[float]:
-        return [measure(curve) for _, curve in groups(tables[name], CELL)]
 
     parts = []
     if "window-shares" in tables:
@@ -278,13 +235,11 @@ def finding(tables: Tables) -> Finding | None:
             "of the time violated"
         )
     if "violation-times" in tables:
-        parts.append(
-            f"over whole runs the top 1% hold {span(by_cell('violation-times', _top_share), '{:.0%}')}"
-        )
+        shares = [_top_share(curve) for _, curve in groups(tables["violation-times"], CELL)]
+        parts.append(f"over whole runs the top 1% hold {span(shares, '{:.0%}')}")
     if "neighbours" in tables:
-        parts.append(
-            f"critical neighbours are {span(by_cell('neighbours', _late_ratio), '{:.2f}')} times as many as by chance"
-        )
+        ratios = [_late_ratio(curve) for _, curve in groups(tables["neighbours"], CELL)]
+        parts.append(f"critical neighbours are {span(ratios, '{:.2f}')} times as many as by chance")
     if "return-spectrum" in tables:
         peak = tables["return-spectrum"]["over_background"].max()
         parts.append(f"no peak in the spectrum of return times exceeds {peak:.2f} times its base")

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.chart import Chart, legend_without
+from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.formatting import cell_name, format_list, format_number, join_sentences
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
-from ksatlab.analysis.runs import CELL, Runs, Tables
+from ksatlab.analysis.runs import CELL, Runs, Tables, records
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
 
@@ -54,7 +54,7 @@ def curves(runs: Runs, frame: pd.DataFrame) -> pd.DataFrame:
             "median_best_energy_per_n": np.median(best, axis=0),
         }
         found.append(pd.DataFrame(cell | columns))
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+    return stacked(found)
 
 
 def _describe_files(runs: pd.DataFrame, family: str | None) -> str | None:
@@ -75,9 +75,13 @@ def _value_at(trace: dict[str, Array], column: str, steps: Array) -> Array:
     return trace[column][np.maximum(np.searchsorted(trace["step"], steps, "right") - 1, 0)]
 
 
+def without_start(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the first steps of `curves`, in which the energy has hardly moved."""
+    return table[(table["steps_per_n"] >= 0.01) | (table["step"] >= table["step"].max() / 100)]
+
+
 def charts(tables: Tables) -> Iterator[Chart]:
-    table = tables["energy"]
-    table = table[(table["steps_per_n"] >= 0.01) | (table["step"] >= table["step"].max() / 100)]
+    table = without_start(tables["energy"])
     # Within a panel, compare settings or sizes where there are several, and else densities.
     is_crowded = table["setting"].nunique() > 1 or table["n"].nunique() > 1
     panels = ["pooled", "k", "max_weight", *(["alpha"] if is_crowded else [])]
@@ -87,8 +91,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
         table,
         x="steps_per_n",
         y="median_energy_per_n",
-        y_label="energy / N",
-        series=legend_without(*panels),
         panels=panels,
         style="lines",
         log="xy",
@@ -112,9 +114,7 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def _without_trace(tables: Tables) -> list[str]:
-    names = (
-        list(map(cell_name, tables["without-trace"].to_dict("records"))) if "without-trace" in tables else []
-    )
+    names = [cell_name(row) for row in records(tables, "without-trace")]
     return [f"There is no trace of {format_list(names)}."] if names else []
 
 

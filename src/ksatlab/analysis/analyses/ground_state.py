@@ -36,16 +36,13 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         per_n = {"instances": len(each), "ground_state_per_n": np.mean(each)}
         rows.append(ensemble | per_n | {"ground_state": np.mean(each) * ensemble["n"]})
     estimates = pd.DataFrame(rows)
+    tables = {"ground-state": estimates, "ground-state-ranking": best_energy.ranking(searched)}
     beside = estimates[[*ENSEMBLE, "ground_state", "ground_state_per_n"]]
-    curves, swept = energy.curves(runs, frame), sweep.analyse(runs, summary).get("sweep", pd.DataFrame())
-    return {
-        "ground-state": estimates,
-        "ground-state-ranking": best_energy.ranking(searched),
-        "ground-state-course": curves.merge(beside, on=ENSEMBLE) if len(curves) else curves,
-        "ground-state-by-y": swept[swept["parameter"] == "y"].merge(beside, on=ENSEMBLE)
-        if len(swept)
-        else swept,
-    }
+    if len(curves := energy.curves(runs, frame)):
+        tables["ground-state-course"] = curves.merge(beside, on=ENSEMBLE)
+    if (swept := sweep.analyse(runs, summary).get("sweep")) is not None:
+        tables["ground-state-by-y"] = swept[swept["parameter"] == "y"].merge(beside, on=ENSEMBLE)
+    return tables
 
 
 def _estimate(formula: Formula) -> float:
@@ -75,9 +72,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             "energy-above-ground-state",
             f"Median best energy so far against the steps of local search. {_LINE}, unless that is 0. "
             "A curve that ends early has reached a solution.",
-            trajectory[
-                (trajectory["steps_per_n"] >= 0.01) | (trajectory["step"] >= trajectory["step"].max() / 100)
-            ],
+            energy.without_start(trajectory),
             x="steps_per_n",
             y="median_best_energy_per_n",
             y_label="best energy / N",
@@ -95,7 +90,6 @@ def charts(tables: Tables) -> Iterator[Chart]:
             x="value",
             y="mean_best_energy",
             parameter="y",
-            y_label="mean best energy",
             series=["setting"],
             panels=_PANELS,
             level="ground_state",

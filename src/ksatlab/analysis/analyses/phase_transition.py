@@ -1,6 +1,7 @@
 """The satisfiability transition, from a complete solver: its place, its hardness peak, and finite-size scaling."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from ksatlab.analysis.estimators.statistics import (
     MIN_FOR_RESAMPLING,
     Estimate,
     censored_median,
+    from_resamples,
     percentile_interval,
     share,
 )
 from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences, stated
-from ksatlab.analysis.grouping import groups
+from ksatlab.analysis.grouping import groups, stacked
 from ksatlab.analysis.interface import Analysis, Finding, Priority
 from ksatlab.analysis.ranking import SECONDS, STEPS
-from ksatlab.analysis.runs import CELL, Runs, Tables, without
+from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 from ksatlab.base.types import Array
 
 _REFITS = 200
@@ -40,7 +42,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     frame = frame[refuted.transform("any").astype(bool)]
     generator = np.random.default_rng(0)
     points, sizes, collapses = [], [], []
-    for keys, family in groups(frame, without(CELL, "n", "alpha", "alpha_over_sat")):
+    for keys, family in groups(frame, without(CELL, "n", "alpha")):
         if family["alpha"].nunique() < 3:
             continue
         cost = "steps" if family["steps"].notna().all() else "cpu_seconds"
@@ -69,16 +71,14 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             and decided["n"].nunique() > 1
             and decided["satisfiable_share"].between(0, 1, "neither").sum() >= 6
         ):
-            alpha_c, nu = (_estimate(values) for values in _collapse(decided, generator).T)
+            alpha_c, nu = (from_resamples(values) for values in _collapse(decided, generator).T)
             collapses.append(keys | alpha_c.columns("alpha_c") | nu.columns("nu"))
             table["scaled_alpha"] = (table["alpha"] - alpha_c.value) * table["n"] ** (1 / nu.value)
         points.append(pd.DataFrame(keys | dict(table.items())))
-    if not points:
-        return {}
     return {
         "transition": pd.DataFrame(sizes),
         "collapse": pd.DataFrame(collapses),
-        "satisfiable-share": pd.concat(points),
+        "satisfiable-share": stacked(points),
     }
 
 
@@ -94,18 +94,11 @@ def _share(cell: pd.DataFrame) -> dict[str, Any]:
 def _half_point(runs: pd.DataFrame, generator: Any) -> Estimate:
     """Estimate α½ midway between its values if no undecided instance is satisfiable and if all are."""
     runs = runs.assign(possible=runs["status"] != "unsat")
-    lowest = _estimate(bootstrap_half_points(runs, "solved", generator))
+    lowest = from_resamples(bootstrap_half_points(runs, "solved", generator))
     if runs["finished"].all():
         return lowest
-    highest = _estimate(bootstrap_half_points(runs, "possible", generator))
+    highest = from_resamples(bootstrap_half_points(runs, "possible", generator))
     return Estimate((lowest.value + highest.value) / 2, lowest.low, highest.high)
-
-
-def _estimate(values: Array) -> Estimate:
-    """Return the first value, which is as measured, with the percentile interval of the other, resampled ones."""
-    return Estimate(
-        values[0], *percentile_interval(values[1:][np.isfinite(values[1:]) & np.isfinite(values[0])])
-    )
 
 
 def _peak(cells: dict[float, pd.DataFrame], cost: str, generator: Any) -> Estimate:
@@ -161,40 +154,16 @@ def _collapse(cells: pd.DataFrame, generator: Any) -> Array:
 
 def charts(tables: Tables) -> Iterator[Chart]:
     table = tables["satisfiable-share"]
-    by_size: dict[str, Any] = {"series": ["n"], "panels": legend_without("n", "alpha")}
+    by_size = partial(Chart, table=table, series=["n"], panels=legend_without("n", "alpha"))
     caption = f"Share of the instances that are satisfiable. {BOUNDS_CAPTION}"
-    yield Chart(
-        "satisfiable-share",
-        caption,
-        table,
-        "alpha",
-        "satisfiable_share",
-        "satisfiable share",
-        level=0.5,
-        **by_size,
-    )
+    yield by_size("satisfiable-share", caption, x="alpha", y="satisfiable_share", level=0.5)
     caption = f"Median cost of deciding an instance. {BOUNDS_CAPTION}"
-    yield Chart(
-        "hardness",
-        caption,
-        table,
-        "alpha",
-        "median_cost",
-        "median " + " or ".join(table["cost_unit"].unique()),
-        log="y",
-        **by_size,
-    )
-    caption, scaled = "The shares on the fitted finite-size scale.", r"(α − α$_c$) N$^{1/ν}$"
-    yield Chart(
-        "collapse",
-        caption,
-        table,
-        "scaled_alpha",
-        "satisfiable_share",
-        "satisfiable share",
-        scaled,
-        style="scatter",
-        **by_size,
+    cost = "median " + " or ".join(table["cost_unit"].unique())
+    yield by_size("hardness", caption, x="alpha", y="median_cost", y_label=cost, log="y")
+    caption = "The shares on the fitted finite-size scale."
+    scaled = r"(α − α$_c$) N$^{1/ν}$"
+    yield by_size(
+        "collapse", caption, x="scaled_alpha", y="satisfiable_share", x_label=scaled, style="scatter"
     )
 
 
@@ -202,7 +171,7 @@ def conclusions(tables: Tables) -> Iterator[str]:
     for row in tables["transition"].to_dict("records"):
         half, peak = (format_estimate(row, name) for name in ("alpha_half", "alpha_peak"))
         yield f"{cell_name(row)}: α½ is {half}, and the peak of the cost is at {peak}."
-    for row in tables.get("collapse", pd.DataFrame()).to_dict("records"):
+    for row in records(tables, "collapse"):
         yield (
             f"{cell_name(row)}: the sizes meet at α = {format_estimate(row, 'alpha_c', 4)}, "
             f"with ν = {format_estimate(row, 'nu')}."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.chart import Chart, legend_without, varying
+from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.estimators.statistics import instance_means, zero_crossing
 from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
 from ksatlab.analysis.grouping import groups
@@ -46,9 +46,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         curves += [cell | point for point in _curve(runs, group)]
     # At finite y the complexity's zero marks y*, not a threshold.
     at_infinite_y = frame[frame["y"].isna() & frame["usable"]].dropna(subset="complexity")
-    zeros = [
-        keys | _zero(group) for keys, group in groups(at_infinite_y, without(CELL, "alpha", "alpha_over_sat"))
-    ]
+    zeros = [keys | _zero(group) for keys, group in groups(at_infinite_y, without(CELL, "alpha"))]
     return {
         "survey": pd.DataFrame(cells),
         "free-energy": pd.DataFrame(curves),
@@ -83,33 +81,17 @@ def _zero(runs: pd.DataFrame) -> dict[str, Any]:
 def charts(tables: Tables) -> Iterator[Chart]:
     if (curves := tables.get("free-energy")) is not None:
         curves = curves.assign(setting=curves["solver"])  # a sweep of y makes one curve, as a scan does
-        yield Chart(
-            "free-energy",
-            "Φ(y), whose maximum estimates the ground state.",
-            curves,
-            "y",
-            "phi",
-            "Φ, clauses per variable",
-            level=0,
-        )
-        yield Chart(
-            "complexity-against-y",
-            "The complexity, which vanishes at y*.",
-            curves,
-            "y",
-            "complexity",
-            "complexity Σ",
-            level=0,
-        )
+        caption = "Φ(y), whose maximum estimates the ground state."
+        yield Chart("free-energy", caption, curves, "y", "phi", "Φ, clauses per variable", level=0)
+        caption = "The complexity, which vanishes at y*."
+        yield Chart("complexity-against-y", caption, curves, "y", "complexity", level=0)
     cells = tables["survey"]
     yield Chart(
         "complexity-against-alpha",
         "The complexity against clause density. That of survey propagation vanishes at the threshold.",
-        varying(cells[cells["y_star"].isna()], "alpha", legend_without("alpha")),
+        varying(cells[cells["y_star"].isna()], "alpha"),
         x="alpha",
         y="complexity",
-        y_label="complexity Σ",
-        series=legend_without("alpha", "k"),
         panels=["k"],
         level=0,
     )
@@ -125,15 +107,10 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    text = (
-        join_sentences(conclusions(tables))
-        or "The complexity does not change sign here; widen the range of α or of y."
-    )
-    return Finding(
-        text,
-        "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha",
-        Priority.PRIMARY,
-    )
+    text = join_sentences(conclusions(tables))
+    advice = "The complexity does not change sign here; widen the range of α or of y."
+    figure = "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha"
+    return Finding(text or advice, figure, Priority.PRIMARY)
 
 
 ANALYSIS = Analysis("survey", METHOD, analyse, charts, conclusions, finding)
