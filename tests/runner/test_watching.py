@@ -266,8 +266,8 @@ def test_every_kind_of_solver_is_seen_on_its_rank_before_any_checkpoint_and_afte
     folder = ResultsFolder(tmp_path / "out")
 
     def have_reported():
-        listed = [each for job in read_snapshots(folder).values() for each in job]
-        return len(listed) == 3 and all(each.best_energy and each.steps != 0 for each in listed)
+        listed = [each.columns for job in read_snapshots(folder).values() for each in job]
+        return len(listed) == 3 and all(each.get("best_energy") and each["steps"] != 0 for each in listed)
 
     with running(study, folder.root, cores=3) as process:
         wait_until(have_reported)
