@@ -9,6 +9,7 @@ import ksatlab
 from ksatlab.cli import results as commands
 from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.runner.control import maintenance, pending_work
+from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.live.folder import ResultsFolder
@@ -38,6 +39,7 @@ READERS = {
     "in a file with no dot": ("model='weights'", "int(Path(model).read_text())", "weights"),
     "through a declared path": ("model=Path('w.txt')", "int(model.read_text())", "w.txt"),
     "in the only file of a folder": ("", "int(next((HERE / 'in').iterdir()).read_text())", "in/w"),
+    "mapped into memory": ("", "int(np.memmap(HERE / 'w.bin', 'S1')[0])", "w.bin"),
     "above the study's folder": ("", "int((HERE.parent / 'common.txt').read_text())", "../common.txt"),
 }
 
@@ -334,3 +336,69 @@ def test_a_target_that_exists_is_made_again_after_an_edit(tmp_path, target):
         target,
     )
     assert len(exported(out / "main/runs.h5")) == 8 and (out / target).read_bytes() != before
+
+
+LOOKS = {
+    "a link to a file": ("(HERE / 'latest').resolve().read_text()", "7.txt"),
+    "a link to a folder": ("((HERE / 'latest').resolve() / 'w').read_text()", "7"),
+    "Path.exists": ("'7' if Path('latest').exists() else '3'", "7.txt"),
+    "os.path.isfile": ("'7' if __import__('os').path.isfile('latest') else '3'", "7.txt"),
+}
+
+
+@pytest.mark.parametrize("way", LOOKS)
+def test_a_link_that_is_turned_or_a_file_that_appears_counts(tmp_path, way):
+    expression, target = LOOKS[way]
+    source = f"{HEADER}@python_solver()\ndef net(formula, seed):\n    yield int({expression}), None"
+    write_files(tmp_path, {"net.py": source, "3.txt": "3", "7.txt": "7", "3/w": "3", "7/w": "7"})
+    study = write_study(tmp_path, {"main": experiment(instances=SMALL, solvers=["net"])}, plugins="net.py")
+    if "link" in way:
+        (tmp_path / "latest").symlink_to(target.replace("7", "3"))
+    assert [len(run_here(study, tmp_path / "out")) for _ in range(2)] == [2, 0]
+    (tmp_path / "latest").unlink(missing_ok=True)
+    (tmp_path / "latest").symlink_to(target)
+    run_here(study, tmp_path / "out")
+    assert [row["steps"] for row in exported(tmp_path / "out")] == ["7", "7"]
+
+
+def test_a_file_that_a_solver_updates_or_makes_is_its_output(tmp_path):
+    source = f"""{HEADER}
+@python_solver()
+def net(formula, seed):
+    if not Path("logs").exists():
+        Path("logs").mkdir()
+    with open("count.txt", "r+") as count:
+        count.write(count.read() + "x")
+    yield 1, None
+"""
+    write_files(tmp_path, {"net.py": source, "count.txt": ""})
+    study = write_study(tmp_path, {"main": experiment(instances=SMALL, solvers=["net"])}, plugins="net.py")
+    assert [len(run_here(study, tmp_path / "out")) for _ in range(2)] == [2, 0]
+
+
+def test_pruning_and_replaying_tell_the_versions_of_a_model_apart(tmp_path):
+    source = f"{HEADER}@python_solver()\ndef net(formula, seed):\n    yield int(open('w.txt').read()), None"
+    study = write_study(tmp_path, {"main": experiment(instances=SMALL, solvers=["net"])}, plugins="net.py")
+    for weights in "37":
+        write_files(tmp_path, {"net.py": source, "w.txt": weights})
+        run_here(study, tmp_path / "out")
+    ((name, unused),) = maintenance.prune(ResultsFolder(tmp_path / "out"), delete=False).listed.items()
+    assert name.startswith("runs of net") and unused.count == 2 and unused.cpu_seconds > 0
+    write_files(tmp_path, {"w.txt": "3"})
+    results = ResultFiles(tmp_path / "out")
+    assert replay(results, results.row(0))[0] == "w.txt is not the file that the run read"
+
+
+def test_a_copied_project_has_no_tie_to_the_original(tmp_path):
+    source = f"{HEADER}@python_solver()\ndef net(formula, seed):\n    yield int(open('w.txt').read()), None"
+    home = write_files(tmp_path / "home", {"net.py": source, "w.txt": "3"})
+    run_here(write_study(home, {"main": experiment(solvers=["net"])}, plugins="net.py"), home / "out")
+    run_here(write_study(tmp_path).rename(home / "other.yaml"), home / "out")
+    copy = shutil.copytree(home, tmp_path / "copy")
+    write_files(home, {"w.txt": "7"})
+    assert (
+        "replaces"
+        not in run_telling(write_study(tmp_path, title="Edited").rename(copy / "other.yaml"), copy / "out")[1]
+    )
+    assert run_here(next(copy.glob("out/_earlier/study-*")), copy / "out") == []
+    assert {row["steps"] for row in exported(copy / "out")} == {"3"}

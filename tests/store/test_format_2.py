@@ -12,13 +12,16 @@ import pytest
 
 import ksatlab
 from ksatlab.runner.control import maintenance
+from ksatlab.runner.job.worker import Worker
+from ksatlab.solvers.user import loading
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.archives.write import write_archive
+from ksatlab.store.format.upgrade import UNLISTED
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
-from tests.support import FIXTURES, contents, exported, run_here, write_files
+from tests.support import FIXTURES, contents, experiment, exported, run_here, write_files, write_study
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gives no cost for 0")
 FIXTURE = FIXTURES / "commit-8df5ea5"
@@ -90,3 +93,33 @@ def test_a_stopped_study_is_read_and_carries_on(copy, source):
     assert sorted(task.resume.extent.steps if task.resume else 0 for task in run_here(study, out)) == [0, 500]
     run_here(study, copy / "fresh")
     assert contents(out) == contents(copy / "fresh")
+
+
+def test_the_data_of_an_ensemble_and_of_each_size_is_seen_at_first_sight(tmp_path, monkeypatch):
+    source = """
+        from ksatlab.plugins import ensemble, python_solver
+
+        @python_solver()
+        def net(formula, seed):
+            yield int(open(f"{formula.n}.txt").read()), None
+
+        @ensemble()
+        def units(k, n, m, seed):
+            return [[1]] * int(open("m.txt").read())
+    """
+    write_files(tmp_path, {"mine.py": source, "5.txt": "1", "9.txt": "1", "m.txt": "1"})
+    experiments = {
+        "sizes": experiment(instances={"k": 3, "n": [5, 9], "alpha": 2}, solvers=["net"]),
+        "drawn": experiment(instances={"ensemble": "units", "n": 5, "alpha": 1}),
+    }
+    study, out = write_study(tmp_path, experiments, plugins="mine.py"), tmp_path / "out"
+    with monkeypatch.context() as patch:  # This leaves out of each result what format 2 did not know.
+        patch.setattr(Worker, "_reads", lambda *_: UNLISTED)
+        patch.setattr("ksatlab.solvers.user.reads.ObservedReads.note", lambda *_: None)
+        run_here(study, out)
+    loading._loaded.clear()
+    assert run_here(study, out) == []
+    for name, column, expected in (("9.txt", "steps", 1), ("m.txt", "m", 2)):
+        write_files(tmp_path, {name: "4"})
+        run_here(study, out)
+        assert exported(out)[expected][column] == "4"

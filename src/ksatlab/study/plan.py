@@ -307,8 +307,10 @@ def family_of_files(patterns: list[str]) -> str:
     return f"{patterns[0]} and {len(patterns) - 1} more ({digest(patterns)[:4]})"
 
 
-def race_id(training: ExperimentPlan, ranges: tuple[Range, ...], runs: int) -> str:
-    """The id also seeds the race, so the form of what is hashed must stay."""
+def race_id(
+    training: ExperimentPlan, ranges: tuple[Range, ...], runs: int, modules: Code | None = None
+) -> str:
+    """With the hashes of its solver's modules, this seeds the race. So the form of what is hashed must stay."""
     instances: list[object] = []
     for each in training.ensembles:
         screen = each.screen and Screen(
@@ -318,5 +320,5 @@ def race_id(training: ExperimentPlan, ranges: tuple[Range, ...], runs: int) -> s
         instances.append(sorted(file.id for file in each.files) or random)
     per_n = training.max_steps_per_n
     cutoffs = [training.max_steps, per_n, training.max_steps_per_n2, training.max_seconds]
-    setting = [training.entries[0].setting.key_fields(), {}, training.entries[0].wall_seconds]
+    setting = [training.entries[0].setting.key_fields(), modules or {}, training.entries[0].wall_seconds]
     return digest([setting, list(map(asdict, ranges)), instances, cutoffs, runs, training.seed])

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import operator
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -67,7 +68,7 @@ def load_study(path: Path, scale: str = "laptop") -> StudyFile:
     """Read a study file, load its plugins, and validate it at the given scale."""
     content, lines, raw = read_yaml(path)
     if isinstance(content, dict) and KEPT_FROM in content:
-        path, lines = Path(str(content[KEPT_FROM])), {}
+        path, lines = Path(os.path.normpath(path.parent.resolve() / str(content[KEPT_FROM]))), {}
     plugins = _load_plugins(path, raw if isinstance(content, dict) and content.get("plugins") else {}, lines)
     return _at_scale(scale, path, as_typed(content, raw), lines, plugins)
 

@@ -2,16 +2,17 @@
 
 import contextlib
 import copy
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ksatlab.base.hashing import canonical
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.parameters import HASHES
 from ksatlab.base.plurals import agreeing, format_count
-from ksatlab.base.types import Code
+from ksatlab.base.types import Code, Reads
 from ksatlab.protocols.results import from_json_cell
 from ksatlab.protocols.run import Run
 from ksatlab.store.format.instance_files import build_formula, stored_reads
@@ -20,9 +21,10 @@ from ksatlab.store.live.index import NONE, StoreIndex
 from ksatlab.store.live.versions import is_unlisted, plugin_uses
 from ksatlab.study.ensembles import Instance
 from ksatlab.study.plan import Plan, PluginFunction
-from ksatlab.study.runs import Entry, RunKind, RunList
+from ksatlab.study.runs import Entry, RunKind, RunList, joined_reads
 
 _MAX_NAMES = 5
+_MAX_TRIAL_LITERALS = 10**7  # The controller may be on a login node.
 _TRIAL_SECONDS, _MAX_TRIAL_SECONDS = 0.5, 30  # A trial takes the longer time only to reach its first step.
 
 
@@ -132,21 +134,43 @@ def _unrevised(family: str, model: Instance) -> object:
 def observe_unlisted(plan: Plan, index: StoreIndex) -> None:
     """Let the folder see the files on which its results of an earlier format rest, so that it notices the next edit.
 
-    Those results do not list them. So each plugin's solver and ensemble is tried once, on its smallest formula.
+    Those results do not list them. So a plugin's solver or ensemble is tried once at each size and parameter.
     """
-    owners = {owner for reads in index.reads if is_unlisted(reads) for owner in reads}
-    kinds = [kind for each in plan.experiments for kind in each.runs().kinds] if owners else []
-    for kind in sorted(kinds, key=lambda kind: kind.instance.literal_count):
-        setting, instance, versions = kind.entry.setting, kind.run(0, 0).instance, index.versions
-        # A plugin that fails here must not keep its stored runs from being shown.
-        with contextlib.suppress(Exception):
-            if owners & kind.ensemble_reads.keys() and not versions.is_tried(str(instance.recipe)):
-                build_formula(instance, reads := copy.deepcopy(kind.ensemble_reads))
-                versions.note_trial(str(instance.recipe), reads)
-            if setting.plugin and owners & setting.reads.keys() and not versions.is_tried(setting.plugin_use):
-                run = Run(build_formula(instance), setting, 0, max_seconds=_MAX_TRIAL_SECONDS)
-                while not run.advance(NO_LIMIT) and (
-                    not run.search.steps or run.cpu_seconds < _TRIAL_SECONDS
-                ):
-                    pass
-                versions.note_trial(setting.plugin_use, run.reads)
+    trials: dict[str, list[RunKind]] = defaultdict(list)
+    for kind in sorted(_kinds_of_unlisted(plan, index), key=lambda kind: kind.instance.literal_count):
+        for use in plugin_uses(kind):
+            trials[use].append(kind)
+    for use in (use for use in trials if not index.versions.is_tried(use)):
+        seen: set[object] = set()
+        reads: Reads = {}
+        for kind in trials[use]:
+            instance, setting = kind.run(0, 0).instance, kind.entry.setting
+            traits = {
+                ("size", instance.k, instance.n, instance.alpha, kind.family),
+                canonical(setting.params),
+            }
+            if seen and (traits <= seen or instance.literal_count > _MAX_TRIAL_LITERALS):
+                continue
+            seen |= traits
+            with contextlib.suppress(Exception):  # A plugin that fails here must not hide its stored runs.
+                reads = joined_reads(reads, _trial_reads(kind, instance, of_solver=use == setting.plugin_use))
+        index.versions.note_trial(use, reads)
+
+
+def _kinds_of_unlisted(plan: Plan, index: StoreIndex) -> Iterator[RunKind]:
+    is_old = np.array(list(map(is_unlisted, index.reads)))
+    for runs in (each.runs() for each in plan.experiments if plan.plugins and is_old.any()):
+        for found in index.matches(runs):
+            yield from (
+                runs.kinds[kind] for kind in np.unique(runs.kind[found.run[is_old[index.read[found.entry]]]])
+            )
+
+
+def _trial_reads(kind: RunKind, instance: Instance, *, of_solver: bool) -> Reads:
+    formula = build_formula(instance, reads := copy.deepcopy(kind.ensemble_reads))
+    if not of_solver:
+        return reads
+    run = Run(formula, kind.entry.setting, 0, max_seconds=_MAX_TRIAL_SECONDS)
+    while not run.advance(NO_LIMIT) and (not run.search.steps or run.cpu_seconds < _TRIAL_SECONDS):
+        pass
+    return run.reads

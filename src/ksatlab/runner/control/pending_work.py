@@ -201,9 +201,9 @@ def prepare(
         notes = _screening_warnings(plan)
         return plan, PendingWork(jobs_of, plan.run_count(), notes=notes, reading_all=_reading_all(plan))
     index, check = _index_of_intact_store(folder, asked, tell)
-    edits.observe_unlisted(asked, index)
     found = Comparison(asked, index)
     plan = found.plan
+    edits.observe_unlisted(plan, index)
     pending, jobs = found.pending_work(
         policy
     )  # A study that cannot run here ends before anything is changed.

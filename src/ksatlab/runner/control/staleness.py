@@ -66,7 +66,7 @@ def make_way(
     gone = shown_experiments(folder) - {each.name for each in plan.experiments}
     if last and (notice := replacement_notice(folder, plan, last)):
         kept = _kept_file(folder, last)
-        origin = {KEPT_FROM: last.source or str(_stand_in_source(folder, last))}
+        origin = {KEPT_FROM: folder.way_to(last.source or str(_stand_in_source(folder, last)), kept.parent)}
         write_text(kept, as_yaml(origin | last.study, insists_on_checkpoints=last.insists_on_checkpoints))
         command = shlex.join(["ksatlab", "run", str(kept), "--out", str(folder.root)])
         tell(f"{notice}. Its runs stay, and this draws them again: {command}")
@@ -105,4 +105,7 @@ def _stand_in_source(folder: ResultsFolder, plan: Plan) -> Path:
 def _kept_file(folder: ResultsFolder, plan: Plan) -> Path:
     """The name depends on the study alone, so two studies that take turns do not pile up copies."""
     words = re.findall(r"[A-Za-z0-9]+", Path(plan.source).stem if plan.source else plan.name)
-    return folder.earlier / f"{'-'.join([*words[:6], digest([plan.source, plan.study])[:8]])[-80:]}.yaml"
+    return (
+        folder.earlier
+        / f"{'-'.join([*words[:6], digest([folder.way_to(plan.source, folder.root), plan.study])[:8]])[-80:]}.yaml"
+    )

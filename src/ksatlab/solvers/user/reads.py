@@ -26,7 +26,8 @@ from ksatlab.base.hashing import digest, file_sha256
 from ksatlab.base.types import Code
 
 ABSENT = "absent"  # This is the version of a file that was looked for in vain.
-_READ, _LISTED, _WRITTEN = range(3)
+# A file that is _TRIED was opened for reading and writing, or looked for. It is an input unless the plugin changes it.
+_READ, _LISTED, _WRITTEN, _TRIED = range(4)
 _JOURNAL_VARIABLE = "KSATLAB_READS"
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/bin", "/lib", "/usr/bin", "/usr/lib", "/usr/share")
 _CACHE_VARIABLES = ("KSATLAB_CACHE", "XDG_CACHE_HOME", "MPLCONFIGDIR", "NUMBA_CACHE_DIR")
@@ -41,7 +42,8 @@ def version_of(path: Path) -> str:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
-            return digest(sorted(each.name for each in path.glob("[!.]*") if each.name != "__pycache__"))[:16]
+            names = sorted(each.name for each in path.glob("[!.]*") if each.name != "__pycache__")
+            return digest([*names, path.readlink().name] if path.is_symlink() else names)[:16]
         # Two quick edits of a small file may leave it the same times.
         is_settled = status.st_size > 1 << 20 or time.time() - status.st_ctime > 10
         hashed = _hash if is_settled else _hash.__wrapped__
@@ -124,6 +126,7 @@ class ObservedReads:
         self.versions: dict[Path, str] = {}
         self._names: dict[Path, str] = {}
         self._written: set[Path] = set()
+        self._tried: set[Path] = set()
 
     @contextlib.contextmanager
     def observing(self) -> Iterator[None]:
@@ -133,13 +136,17 @@ class ObservedReads:
         os.environ.setdefault(_JOURNAL_VARIABLE, f"/proc/{os.getpid()}/fd/{journal.fileno()}")
         _observers.append(self)
         try:
-            yield
+            with _looks_noted():
+                yield
         finally:
             _observers.pop()
             if earlier is None:
                 os.environ.pop(_JOURNAL_VARIABLE, None)
             for line in journal.read().splitlines():
                 self.note(*json.loads(line))
+            for path in self._tried & self.versions.keys():
+                if version_of(path) != self.versions[path]:
+                    self.note(_WRITTEN, str(path))
 
     def note(self, kind: int, text: str) -> None:
         path = Path(text)
@@ -155,11 +162,16 @@ class ObservedReads:
         elif path not in self.versions and self._is_input(kind, path):
             with uncharged():
                 self.versions[path], self._names[path] = version_of(path), self._places.name_of(path)
+            if kind == _TRIED:
+                self._tried.add(path)
+
+    def is_in_project(self, path: Path) -> bool:
+        return any(path != home and path.is_relative_to(home) for home in self._places.homes)
 
     def _is_input(self, kind: int, path: Path) -> bool:
         if not self._written.isdisjoint((path, *path.parents)):
             return False
-        if kind == _READ:
+        if kind != _LISTED:
             return os.path.isfile(path) or not os.path.lexists(path)  # noqa: PTH113 (never raises)
         # The study's own folder and the search path gain files for many reasons.
         is_shared = str(path) in (*sys.path, tempfile.gettempdir())
@@ -211,9 +223,54 @@ def note_import(file: Path) -> None:
     note(_READ, str(file))
 
 
+def _noting_looks(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def looking(path: Any, *arguments: Any, **keywords: Any) -> Any:
+        sys.audit("ksatlab.look", path)
+        return function(path, *arguments, **keywords)
+
+    return looking
+
+
+# Python has no audit event for asking whether a file exists, or where a link leads.
+_LOOKS = [
+    (owner, name, getattr(owner, name), _noting_looks(getattr(owner, name)))
+    for owner, name in (
+        (os, "readlink"),
+        (os.path, "exists"),
+        (os.path, "isfile"),
+        (Path, "exists"),
+        (Path, "is_file"),
+    )
+]
+
+
+@contextlib.contextmanager
+def _looks_noted() -> Iterator[None]:
+    for owner, name, _, noting in _LOOKS:
+        setattr(owner, name, noting)
+    try:
+        yield
+    finally:
+        for owner, name, plain, _ in _LOOKS if len(_observers) == 1 else ():
+            setattr(owner, name, plain)
+
+
+def _looking(given: Any) -> tuple[int, Any]:
+    """Only a link or a missing file counts. Any other is noted if it is opened."""
+    path = Path(os.path.abspath(given)) if isinstance(given, str | os.PathLike) else None  # noqa: PTH100
+    if not (path and _observers and _observers[-1].is_in_project(path)):
+        return _READ, None
+    if path.is_symlink():
+        return _LISTED if path.is_dir() else _READ, path
+    return _TRIED, None if path.exists() else path
+
+
 def _opening(path: Any, _mode: Any, flags: int) -> tuple[int, Any]:
     if not flags & (os.O_WRONLY | os.O_RDWR):
         return _READ, path
+    if flags & os.O_RDWR and not flags & (os.O_CREAT | os.O_TRUNC) and os.path.isfile(path):  # noqa: PTH113
+        return _TRIED, path
     return _WRITTEN, None if os.path.isdir(path) else path  # noqa: PTH112 (`tempfile` opens its folder)
 
 
@@ -224,6 +281,7 @@ def _listing(path: Any) -> tuple[int, Any]:
 
 _EVENTS: dict[str, Any] = {
     "open": _opening,
+    "ksatlab.look": _looking,
     "ctypes.dlopen": lambda name: (_READ, name if "/" in str(name) else None),
     "subprocess.Popen": lambda program, _, folder, *__: (_READ, _program(os.fsdecode(program), folder)),
     "os.listdir": _listing,

@@ -136,7 +136,11 @@ def _losses(index: StoreIndex, is_used: Array) -> tuple[Array, Array]:
     A row's CPU time counts from the start of the run. Only the furthest row therefore loses any, namely the time
     by which it goes beyond the rows that are kept.
     """
-    first, steps, seconds = index.first_entries(), index.extents.steps, index.extents.cpu_seconds
+    steps, seconds = index.extents.steps, index.extents.cpu_seconds
+    # A run under another version of the user's files is another run.
+    versions = index.first_entries().astype(np.int64) * len(index.reads) + index.read
+    _, firsts, which = np.unique(versions, return_index=True, return_inverse=True)
+    first = firsts[which]
     order = np.lexsort((seconds, steps))
     furthest, kept = np.full((2, len(index)), NONE, np.int32)
     furthest[first[order]] = order  # The last assignment to an element holds.

@@ -8,9 +8,9 @@ import numpy as np
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.rows import Row
-from ksatlab.protocols.columns import MACHINE_DEPENDENT, STATE
+from ksatlab.protocols.columns import MACHINE_DEPENDENT, RUN_SCHEMA, STATE
 from ksatlab.protocols.interface import Setting
-from ksatlab.protocols.results import from_json_cell, public_columns, solution_of
+from ksatlab.protocols.results import as_json_cell, from_json_cell, public_columns, solution_of
 from ksatlab.protocols.run import CUT_AT_STAGE, Run
 from ksatlab.solvers.interface import IMPROVEMENTS, StopCode
 from ksatlab.store.archives.needs import FILE, MISSING, files_needed, study_folder
@@ -55,6 +55,15 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
             for column in old | new
             if not np.array_equal(old.get(column, []), new.get(column, []), equal_nan=True)
         ]
+    if differences and planned.entry.setting.plugin:
+        before, now = (from_json_cell(each["reads"]) for each in (columns, fresh.columns))
+        files = (
+            name
+            for owner, code in now.items()
+            for name in code
+            if before.get(owner, {}).get(name, code[name]) != code[name]
+        )
+        differences[:0] = (f"{name} is not the file that the run read" for name in files)
     return differences
 
 
@@ -103,4 +112,4 @@ def _repeated(results: ResultFiles, planned: PlannedRun, columns: dict[str, Any]
         else:
             while not run.advance(planned.max_steps):
                 pass
-        return run.checked().row(0)
+        return run.checked().with_values(RUN_SCHEMA, reads=as_json_cell(run.reads)).row(0)

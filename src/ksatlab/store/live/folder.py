@@ -1,8 +1,9 @@
 """Names the files of a results folder."""
 
 import json
+import os
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -152,9 +153,20 @@ class ResultsFolder:
 
     def write_plan(self, plan: Plan) -> None:
         """Store the plan. The file is not touched if it already holds that plan."""
-        text = f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION}, "plan": {plan.to_json()}}}\n'
+        header = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "source": self.way_to(plan.source, self.root),
+        }
+        text = f'{json.dumps(header).removesuffix("}")}, "plan": {plan.to_json()}}}\n'
         if not self.plan_file.exists() or self.plan_file.read_bytes() != text.encode():
             write_text(self.plan_file, text)
+
+    def way_to(self, study: str | None, start: Path) -> str | None:
+        """Name a study file from the folder `start` if these results lie in its project, since they move with that."""
+        if study and self.root.resolve().is_relative_to(project := Path(study).parent.resolve()):
+            return os.path.relpath(project / Path(study).name, start.resolve())
+        return study
 
     def last_plan(self) -> Plan | None:
         """Return None if the folder is new, or its plan is damaged and is about to be written again."""
@@ -175,6 +187,8 @@ class ResultsFolder:
         try:
             stored = json.loads(self.plan_file.read_text())
             check_version(self.plan_file, stored["format_version"])
-            return upgraded_plan(stored["plan"], stored["format_version"])
+            plan = upgraded_plan(stored["plan"], stored["format_version"])
+            source = stored.get("source") and os.path.normpath(self.root.resolve() / stored["source"])
+            return replace(plan, source=source or plan.source)
         except (ValueError, KeyError, TypeError):
             raise DamagedError(f"{self.plan_file} is damaged; `ksatlab run` writes it again") from None

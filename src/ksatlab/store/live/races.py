@@ -23,7 +23,7 @@ from ksatlab.store.format.run_files import KINDS, run_table
 from ksatlab.store.format.upgrade import UNLISTED
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
-from ksatlab.study.plan import ExperimentPlan, Plan, Race, Score
+from ksatlab.study.plan import ExperimentPlan, Plan, Race, Score, race_id
 from ksatlab.study.runs import RunList, joined_reads
 
 _STATE = ("rounds", "scores", "chosen", "reads")
@@ -105,10 +105,15 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
         raise KsatlabError(f"{race.training.name} has no satisfiable instance to train on")
     rounds, outcomes = list(race.rounds), list[Outcomes]()
     race = replace(race, reads=_planned_reads(race))
+    setting = race.training.entries[0].setting
+    modules = {
+        name: version for name, version in setting.code.items() if name.endswith(".py") or not setting.plugin
+    }
+    seed = derive_seed(race_id(race.training, race.ranges, race.runs, modules))
     while True:
         if len(outcomes) == len(rounds):
             scores = racing.scores(race.ranges, rounds, outcomes) if rounds else {}
-            following = racing.next_round(race.ranges, race.runs, derive_seed(race.id), rounds, scores)
+            following = racing.next_round(race.ranges, race.runs, seed, rounds, scores)
             if following is None:
                 break
             rounds.append(following)
