@@ -402,3 +402,16 @@ def test_a_copied_project_has_no_tie_to_the_original(tmp_path):
     )
     assert run_here(next(copy.glob("out/_earlier/study-*")), copy / "out") == []
     assert {row["steps"] for row in exported(copy / "out")} == {"3"}
+
+
+def test_a_run_that_both_sources_have_keeps_the_measure_that_one_has(tmp_path):
+    write_files(
+        tmp_path, {"mine.py": f"{HEADER}@measure()\ndef ones(formula, values):\n    return int(values.sum())"}
+    )
+    for out, measures in (("ours", []), ("theirs", ["ones"])):
+        run_here(
+            write_study(tmp_path, {out: experiment(measures=measures)}, plugins="mine.py"), tmp_path / out
+        )
+    maintenance.merge([tmp_path / "ours", tmp_path / "theirs"], ResultsFolder(tmp_path / "both"))
+    both, theirs = ([row["ones"] for row in exported(tmp_path / name)] for name in ("both", "theirs"))
+    assert both[4:] == theirs and all(theirs)

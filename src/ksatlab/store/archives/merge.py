@@ -3,7 +3,7 @@
 import functools
 import secrets
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from ksatlab.base.errors import InputError, KsatlabError
 from ksatlab.base.rows import Block
 from ksatlab.base.types import Array, Reads
 from ksatlab.protocols.columns import PAUSED
+from ksatlab.protocols.results import from_json_cell
 from ksatlab.store.archives.agreement import RunSummary, fingerprints
 from ksatlab.store.format.hdf5 import DamagedError, is_intact, open_file
 from ksatlab.store.format.instance_files import FormulaSource, covers, instance_table, write_ensemble
@@ -25,11 +26,12 @@ from ksatlab.store.format.table import ROW_BYTES
 from ksatlab.store.format.upgrade import UNLISTED, ensemble_reads
 from ksatlab.store.live.analysis_outputs import store_outputs, stored_outputs
 from ksatlab.store.live.folder import ResultsFolder
-from ksatlab.store.live.measures import MeasureWriter, read_measures
+from ksatlab.store.live.index import StoreIndex
+from ksatlab.store.live.measures import MeasureWriter, read_measures, result_id
 from ksatlab.store.live.plugin_sources import sources_of, store_sources
 from ksatlab.store.live.races import keep_races
-from ksatlab.store.live.reuse import read_extents
-from ksatlab.store.live.versions import Versions, versions_in, with_first_versions
+from ksatlab.store.live.reuse import extents_of, read_extents
+from ksatlab.store.live.versions import Versions, are_one_version, versions_in, with_first_versions
 from ksatlab.store.results import read_plan
 from ksatlab.study.bundled import bundled_archives
 from ksatlab.study.ensembles import Ensemble
@@ -63,10 +65,10 @@ class _Source(NamedTuple):
     kinds: Array  # _RESULT, _PAUSED or _FAILED
     sizes: Array
 
-    def blocks(self, positions: Array) -> Iterator[Block]:
+    def blocks(self, positions: Array, series: Collection[str] | None = None) -> Iterator[Block]:
         if len(positions):
             with open_file(self.path, *KINDS) as file:
-                for block in run_table(file, self.table).blocks(positions):
+                for block in run_table(file, self.table).blocks(positions, series):
                     yield with_first_versions(block, self.versions)
 
 
@@ -87,7 +89,7 @@ def merge_runs(sources: Sequence[Path], folder: ResultsFolder) -> Merged:
         change = functools.partial(with_first_versions, first=source.versions)
         for _, part in grouped(np.cumsum(source.sizes[positions]) // _PART_BYTES):
             copy_to_part(source.path, positions[part], folder.new_part("merged"), source.table, change)
-    copy_user_results(sources, folder)
+    copy_user_results(sources, given, folder)
     return merged
 
 
@@ -206,8 +208,9 @@ def _reads_of(ensemble: Ensemble, files: list[h5py.File]) -> Reads:
     }
 
 
-def copy_user_results(sources: Sequence[Path], folder: ResultsFolder) -> None:
-    """Add what the folder lacks."""
+def copy_user_results(sources: Sequence[Path], tables: list[_Source], folder: ResultsFolder) -> None:
+    """Add the tuned values, measures and outputs of analyses that the folder lacks."""
+    twins = functools.cache(lambda: _twins(tables, folder))
     held = {
         (row["result"], row["version"], row["reads"])
         for path in _measure_files(folder.root)
@@ -218,6 +221,7 @@ def copy_user_results(sources: Sequence[Path], folder: ResultsFolder) -> None:
         keep_races(folder, plan.races, only_further=True)
         writer = MeasureWriter(folder, f"00000000-merged-{secrets.token_hex(6)}", "", plan.study)
         for row in (row for path in _measure_files(source) for row in read_measures(path)):
+            row.columns["result"] = twins().get(row.columns["result"], row.columns["result"])
             if (key := (row.columns["result"], row.columns["version"], row.columns["reads"])) not in held:
                 held.add(key)
                 writer.add(row)
@@ -226,6 +230,37 @@ def copy_user_results(sources: Sequence[Path], folder: ResultsFolder) -> None:
             check_experiment_name(name)  # The name becomes a path, and an archive may come from anywhere.
             if not folder.analysis_outputs(name).exists() and (outputs := stored_outputs(source, name)):
                 store_outputs(folder, name, outputs, plan.study)
+
+
+def _twins(tables: list[_Source], folder: ResultsFolder) -> dict[str, str]:
+    """Map the id of each result of the sources to that of the same result in the folder, whose timing may differ."""
+    index, kept, twins = StoreIndex(folder), defaultdict(list), {}
+    extents, keys = index.extents, index.key.tolist()
+    for entry in np.flatnonzero(
+        ~extents.is_timed & (extents.status != PAUSED) & (extents.status != "failed")
+    ).tolist():
+        kept[keys[entry].hex(), extents.steps[entry]].append(entry)
+    for table in tables:
+        for block in table.blocks(np.flatnonzero(table.kinds == _RESULT), series=()):
+            own = extents_of(block.columns)
+            columns = (
+                block.columns["run"].astype(str),
+                own.steps,
+                own.cpu_seconds,
+                block.columns["reads"],
+                own.is_timed,
+            )
+            for key, steps, seconds, reads, is_timed in zip(
+                *(each.tolist() for each in columns), strict=True
+            ):
+                same = [
+                    result_id(key, steps, extents.cpu_seconds[entry])
+                    for entry in kept[key, steps]
+                    if are_one_version(from_json_cell(reads.decode()), index.reads[index.read[entry]])
+                ]
+                if same and not is_timed and (id_ := result_id(key, steps, seconds)) not in same:
+                    twins[id_] = same[0]
+    return twins
 
 
 def _measure_files(source: Path) -> list[Path]:
