@@ -194,6 +194,7 @@ def test_files_that_both_sources_have_count_once(tmp_path, theirs, order):
         shutil.rmtree(tmp_path / "f", ignore_errors=True)
         write_formulas(tmp_path / "f", names)
         run_here(study, tmp_path / out, draw=out == "fresh")
+    shutil.rmtree(tmp_path / "f")
     assert_alike(merged(tmp_path, *order), tmp_path / "fresh")
     restored = restore_archive(archived(tmp_path / "both"), ResultsFolder(tmp_path / "back"))
     assert run_here(restored.study, tmp_path / "back") == [] and len(exported(tmp_path / "back")) == 4

@@ -1,6 +1,7 @@
 """Adds the runs of other folders and of archives to a folder's store."""
 
 import functools
+import glob
 import secrets
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -187,14 +188,14 @@ def copy_instances(sources: Sequence[Path], folder: ResultsFolder, plan: Plan) -
             raise InputError(f"the ensemble name {ensemble.name!r} leads out of the results folder")
         if path.exists() and covers(path, ensemble):
             continue
+        # A merged set of files has a new name, and its formulas lie in the sources' sets.
+        pattern = "files-*.h5" if ensemble.files else glob.escape(path.name)
         places = [
-            ResultsFolder(source).ensemble(ensemble.name) if source.is_dir() else source for source in sources
+            place
+            for source in sources
+            for place in (ResultsFolder(source).ensembles.glob(pattern) if source.is_dir() else [source])
         ]
-        files = [
-            open_file(place, "ensemble", *KINDS)
-            for place in places
-            if place.exists() and not ensemble.can_be_redrawn
-        ]
+        files = [open_file(place, "ensemble", *KINDS) for place in places if not ensemble.can_be_redrawn]
         formulas = FormulaSource(instance_table(file) for file in files if "instances" in file)
         if ensemble.can_be_redrawn or all(instance.id in formulas for instance in ensemble.instances()):
             write_ensemble(path, ensemble, plan.study, formulas, _reads_of(ensemble, files))
