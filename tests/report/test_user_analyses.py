@@ -184,6 +184,9 @@ def test_mistakes_are_refused(tmp_path, source, changes, message):
 @pytest.mark.slow
 def test_the_examples_go_through_the_command_an_edit_and_an_archive(tmp_path):
     home = shutil.copytree(EXAMPLES, tmp_path / "home")
+    (home / "matplotlibrc").write_text(
+        "font.size: 9\n"
+    )  # Only some processes import matplotlib within the plugin.
     for name in ("my_measures.py", "my_measures.yaml"):
         assert (home / name).read_text() in (ROOT / "docs" / "own-analyses.md").read_text()
     assert (

@@ -16,6 +16,7 @@ import sysconfig
 import tempfile
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -197,12 +198,22 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         _noting.is_busy = True
         try:
             kind, given = _EVENTS[event](*arguments)
-            if isinstance(given, str | bytes | os.PathLike):
+            if isinstance(given, str | bytes | os.PathLike) and not _is_importing_library():
                 note(kind, os.fsdecode(given))
         except (OSError, ValueError):  # The plugin's own call will fail for the same reason.
             pass
         finally:
             del _noting.is_busy
+
+
+def _is_importing_library() -> bool:
+    """A library reads its configuration only at its first import, which in another process comes before the plugin."""
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if frame.f_code.co_name == "<module>":
+            return frame.f_globals.get("__name__") != "__main__" and is_installed(
+                Path(frame.f_code.co_filename)
+            )
+    return False
 
 
 def note(kind: int, given: str) -> None:
