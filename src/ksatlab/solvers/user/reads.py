@@ -18,6 +18,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -208,10 +209,10 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
 
 def _is_importing_library() -> bool:
     """A library reads its configuration only at its first import, which in another process comes before the plugin."""
-    for frame, _ in traceback.walk_stack(sys._getframe()):
-        if frame.f_code.co_name == "<module>":
-            return frame.f_globals.get("__name__") != "__main__" and is_installed(
-                Path(frame.f_code.co_filename)
+    for frame, caller in pairwise(frame.f_code for frame, _ in traceback.walk_stack(sys._getframe())):
+        if frame.co_name == "<module>":
+            return caller.co_filename.startswith("<frozen importlib") and is_installed(
+                Path(frame.co_filename)
             )
     return False
 
