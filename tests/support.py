@@ -33,6 +33,7 @@ from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
+from ksatlab.store.archives.write import write_archive
 from ksatlab.store.export import export_csv
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
@@ -301,3 +302,8 @@ def installed(program):
 def code_blocks(page):
     """The language and the text of each."""
     return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
+
+
+def archived(folder, states=False):
+    write_archive(ResultsFolder(folder), folder.with_suffix(".h5"), clauses=None, states=states)
+    return folder.with_suffix(".h5")

@@ -11,12 +11,20 @@ from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.runner.control import maintenance, pending_work
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
-from ksatlab.store.archives.write import write_archive
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.fields import Section
 from tests.histories import assert_alike
-from tests.support import command, experiment, exported, run_here, slow_except, write_files, write_study
+from tests.support import (
+    archived,
+    command,
+    experiment,
+    exported,
+    run_here,
+    slow_except,
+    write_files,
+    write_study,
+)
 
 SMALL = {"k": 3, "n": 20, "alpha": 5, "count": 2}
 HEADER = """
@@ -47,11 +55,6 @@ READERS = {
 def run_telling(study, out, **options):
     said = []
     return run_here(study, out, tell=said.append, **options), "\n".join(said)
-
-
-def archived(out):
-    write_archive(ResultsFolder(out), out.with_suffix(".h5"), clauses=None, states=False)
-    return out.with_suffix(".h5")
 
 
 @pytest.mark.parametrize("way", READERS)

@@ -12,13 +12,13 @@ from ksatlab.store.archives.merge import merge_runs
 from ksatlab.store.archives.prune import find_prunable, remove_prunable
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
-from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.plan import Plan
 from tests.support import (
     FIXTURES,
+    archived,
     command,
     contents,
     experiment,
@@ -84,11 +84,6 @@ def project(folder, kind="beside it", steps=3, count=1):
 
 def steps_in(path):
     return [int(row["steps"]) for row in exported(path)]
-
-
-def archived(out):
-    write_archive(ResultsFolder(out), out.with_suffix(".h5"), clauses=None, states=False)
-    return out.with_suffix(".h5")
 
 
 @pytest.mark.parametrize("kind", slow_except(IMPORTS, "in an added folder", "late, by a computed name"))

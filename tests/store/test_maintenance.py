@@ -13,13 +13,13 @@ from ksatlab.runner.control.maintenance import merge, prune
 from ksatlab.runner.lock import FolderLock
 from ksatlab.runner.progress import Progress
 from ksatlab.store.archives.verify import verify_archive
-from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format.run_files import read_row, write_part
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
 from tests.formulas import mixed
 from tests.support import (
     KSATLAB,
+    archived,
     command,
     contents,
     experiment,
@@ -35,11 +35,6 @@ EASY, HARD = {"k": 3, "n": 40, "alpha": 3, "count": 2}, {"k": 3, "n": 60, "alpha
 
 def computed(folder, name, **changes):
     return run_here(write_study(folder, {"main": experiment(**changes)}), folder / name)
-
-
-def archived(folder, states=False):
-    write_archive(ResultsFolder(folder), folder.with_suffix(".h5"), clauses=None, states=states)
-    return folder.with_suffix(".h5")
 
 
 def rows(folder):
