@@ -4,13 +4,11 @@ import re
 from itertools import groupby
 from pathlib import Path
 
-import pytest
 import yaml
 
 import ksatlab
 from ksatlab.base import references
-from ksatlab.base.errors import InputError
-from ksatlab.base.references import find_reference, format_reference, load_references
+from ksatlab.base.references import format_reference, load_references
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs" / "references.md"
@@ -86,7 +84,7 @@ def test_each_link_to_the_page_names_an_entry():
 
 
 def test_a_citation_and_its_links():
-    entry = find_reference("braunstein2005")
+    entry = load_references()["braunstein2005"]
     assert format_reference(entry) == (
         "A. Braunstein, M. Mézard and R. Zecchina (2005). Survey propagation: an algorithm for satisfiability. "
         "Random Structures & Algorithms 27, 201-226."
@@ -95,12 +93,7 @@ def test_a_citation_and_its_links():
         "doi:10.1002/rsa.20057": "https://doi.org/10.1002/rsa.20057",
         "arXiv:cs/0212002": "https://arxiv.org/abs/cs/0212002",
     }
-    assert format_reference(find_reference("student1908")).startswith("Student (1908). ")
-
-
-def test_an_unknown_key_suggests_the_nearest():
-    with pytest.raises(InputError, match=r"unknown reference 'alava2007'; did you mean 'alava2008'\?"):
-        find_reference("alava2007")
+    assert format_reference(load_references()["student1908"]).startswith("Student (1908). ")
 
 
 def test_the_citation_file_has_the_version_of_the_package():

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import ksatlab
-from ksatlab.store.archives.merge import merge_runs, reusable_archives
+from ksatlab.runner.control.forecast import reusable_archives
+from ksatlab.store.archives.merge import merge_runs
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import StoreIndex
 from ksatlab.store.results import read_plan

@@ -1,13 +1,15 @@
 """Stable digests of JSON values. Run keys and seeds are derived from them, so they must never change."""
 
+import functools
 import hashlib
 import json
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ksatlab.base.types import Array
+from ksatlab.base.types import Array, Code
 
 canonical = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
 
@@ -53,3 +55,22 @@ def file_sha256(path: Path, *, skip: int = 0) -> str:
     with path.open("rb") as stream:
         stream.seek(skip)
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def current_sha256(path: Path) -> str:
+    """Return `file_sha256`, without reading a file again that has not changed."""
+    status = path.stat()
+    # Two quick edits of a small file may leave it the same times.
+    if status.st_size <= 1 << 20 and time.time() - status.st_ctime <= 10:
+        return file_sha256(path)
+    return _remembered_sha256(path, status.st_ino, status.st_ctime_ns, status.st_size)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _remembered_sha256(path: Path, *_signature: int) -> str:
+    return file_sha256(path)
+
+
+def differing(before: Code, now: Code) -> list[str]:
+    """Return the files that both list, but in different versions."""
+    return [name for name, version in now.items() if before.get(name, version) != version]

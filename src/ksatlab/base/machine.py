@@ -110,11 +110,15 @@ def user_cache() -> Path | None:
     return folder if folder.is_absolute() and can_write_in(folder) else None
 
 
+def fallback_cache_path() -> Path:
+    return Path(tempfile.gettempdir(), f"ksatlab-cache-{os.getuid()}")
+
+
 @functools.cache
 def fallback_cache() -> Path:
     """Return a temporary cache folder that only this user can access, since cached code is later executed."""
     with contextlib.suppress(OSError):
-        folder = Path(tempfile.gettempdir(), f"ksatlab-cache-{os.getuid()}")
+        folder = fallback_cache_path()
         folder.mkdir(mode=0o700, exist_ok=True)
         if (found := folder.lstat()).st_uid == os.getuid() and not found.st_mode & 0o077:
             return folder

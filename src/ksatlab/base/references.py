@@ -9,8 +9,6 @@ from typing import Any
 
 import yaml
 
-from ksatlab.base.errors import InputError, suggest
-
 
 @dataclass(frozen=True)
 class Reference:
@@ -59,14 +57,6 @@ def load_references() -> Mapping[str, Reference]:
 
 def _frozen(value: Any) -> Any:
     return tuple(value) if isinstance(value, list) else value
-
-
-def find_reference(key: str) -> Reference:
-    """Return the reference with this key, or raise an InputError that suggests the nearest key."""
-    references = load_references()
-    if key not in references:
-        raise InputError(f"unknown reference '{key}'; {suggest(key, references)}")
-    return references[key]
 
 
 def format_reference(reference: Reference) -> str:

@@ -58,10 +58,9 @@ def _plan_and_run(
     from ksatlab.base.files import check_folder
     from ksatlab.cli.forecast import show_forecast
     from ksatlab.runner.control.display import open_display
-    from ksatlab.runner.control.forecast import forecast
+    from ksatlab.runner.control.forecast import forecast, reusable_archives
     from ksatlab.runner.control.session import run_study
     from ksatlab.runner.site.profile import Site
-    from ksatlab.store.archives.merge import reusable_archives
     from ksatlab.store.live.folder import ResultsFolder
     from ksatlab.study.planner import plan_study
     from ksatlab.study.userfiles import FileCatalogue

@@ -11,6 +11,7 @@ import numpy as np
 
 from ksatlab.base.clock import cpu_time
 from ksatlab.base.errors import KsatlabError
+from ksatlab.base.hashing import differing
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.rows import Block
 from ksatlab.base.types import Array, Reads, Series
@@ -87,7 +88,7 @@ class Run:
         solver.check_weights(formula.has_unequal_weights, setting.params)
         self.formula, self._setting, self._solver, self._protocol = formula, setting, solver, protocol
         now = solver.code(setting.params, folder) if setting.code else {}
-        if changed := [name for name, version in now.items() if setting.code.get(name, version) != version]:
+        if changed := differing(setting.code, now):
             raise KsatlabError(f"{', '.join(changed)} has changed since this run was planned")
         layout = COUNTS if setting.probes else None  # The probes read this layout's arrays.
         self._budget = max_seconds if max_seconds and solver.step_kind else math.inf

@@ -1,12 +1,11 @@
 """Files that a solver reads. Their content is part of the key of its runs."""
 
-import functools
 import os
 from pathlib import Path
 from typing import Any
 
 from ksatlab.base.errors import InputError, KsatlabError, describe
-from ksatlab.base.hashing import digest, file_sha256
+from ksatlab.base.hashing import current_sha256, digest
 from ksatlab.base.parameters import Kind, Parameter
 from ksatlab.base.paths import locate, refuse_broken_link
 
@@ -68,14 +67,7 @@ def _content_hash(path: Path | os.DirEntry[str]) -> str:
         # A broken link has no content, and a pipe or a socket has none that could be read ahead.
         entries = (entry for entry in contents_of(name) if entry.is_file() or entry.is_dir())
         return digest([(entry.name, _content_hash(entry)) for entry in entries])
-    status = path.stat()
-    return _hash(name, status.st_ctime_ns, status.st_size)
-
-
-@functools.lru_cache(maxsize=4096)
-def _hash(path: str, _changed: int, _size: int) -> str:
-    """Hash a file. The unused arguments are part of the cache's key, so that a changed file is hashed again."""
-    return file_sha256(Path(path))
+    return current_sha256(Path(name))
 
 
 def check_unchanged(paths: list[Path], hashes: list[str]) -> None:

@@ -1,6 +1,5 @@
 """Says which of the user's files have changed, and what is computed again for that."""
 
-import contextlib
 import copy
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ksatlab.base.hashing import canonical
+from ksatlab.base.hashing import canonical, differing
 from ksatlab.base.numbers import NO_LIMIT
 from ksatlab.base.parameters import HASHES
 from ksatlab.base.plurals import agreeing, format_count
-from ksatlab.base.types import Code, Reads
+from ksatlab.base.types import Reads
 from ksatlab.protocols.results import from_json_cell
 from ksatlab.protocols.run import Run
 from ksatlab.store.format.instance_files import build_formula, stored_reads
@@ -53,11 +52,7 @@ def edited_plugin_files(last: Plan | None, plan: Plan, path: str | None) -> list
     """Return the files of the plugin at that path that differ from those in the folder's last plan."""
     now = next((plugin for plugin in plan.plugins if plugin.path == path), None)
     before = (plugin.files for plugin in (last.plugins if last else ()) if now and plugin.name == now.name)
-    return _differing(next(before, {}), now.files if now else {})
-
-
-def _differing(before: Code, now: Code) -> list[str]:
-    return [name for name, version in now.items() if before.get(name, version) != version]
+    return differing(next(before, {}), now.files if now else {})
 
 
 def sentence(files: Iterable[str], consequence: str) -> str:
@@ -108,7 +103,7 @@ def _earlier_kinds(
     for number, kind in enumerate(kinds):
         entry = entries.get(_unhashed(kind.entry), kind.entry)
         stream = streams.get(_unrevised(kind.family, kind.instance), kind.stream)
-        files = _differing(entry.files(), kind.entry.files())
+        files = differing(entry.files(), kind.entry.files())
         if entry.setting.reads.keys() != kind.entry.setting.reads.keys() and kind.entry.setting.plugin:
             files.append(Path(kind.entry.setting.plugin).name)
         if stream and stream.model.recipe != kind.instance.recipe:
@@ -143,6 +138,7 @@ def observe_unlisted(plan: Plan, index: StoreIndex) -> None:
     for use in (use for use in trials if not index.versions.is_tried(use)):
         seen: set[object] = set()
         reads: Reads = {}
+        is_complete = True
         for kind in trials[use]:
             instance, setting = kind.run(0, 0).instance, kind.entry.setting
             traits = {
@@ -152,9 +148,14 @@ def observe_unlisted(plan: Plan, index: StoreIndex) -> None:
             if seen and (traits <= seen or instance.literal_count > _MAX_TRIAL_LITERALS):
                 continue
             seen |= traits
-            with contextlib.suppress(Exception):  # A plugin that fails here must not hide its stored runs.
+            try:
                 reads = joined_reads(reads, _trial_reads(kind, instance, of_solver=use == setting.plugin_use))
-        index.versions.note_trial(use, reads)
+            except Exception:  # Its stored runs still count, and it is tried again the next time.
+                is_complete = False
+        if is_complete:
+            index.versions.note_trial(use, reads)
+        else:
+            index.versions.meet(reads)
 
 
 def _kinds_of_unlisted(plan: Plan, index: StoreIndex) -> Iterator[RunKind]:

@@ -25,9 +25,11 @@ from ksatlab.solvers.registry import find_solver
 from ksatlab.store.format.instance_files import build_formula
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.index import NONE, StoreIndex, count_without_state
+from ksatlab.store.results import read_plan
+from ksatlab.study.bundled import bundled_archives
 from ksatlab.study.ensembles import Instance
 from ksatlab.study.keys import KeyIndex
-from ksatlab.study.plan import Plan, Race
+from ksatlab.study.plan import ExperimentPlan, Plan, Race
 from ksatlab.study.runs import RunKind, RunList
 
 _MAX_TRIAL_LITERALS = 40_000_000
@@ -180,3 +182,20 @@ def _ensemble_bytes(folder: ResultsFolder, plan: Plan) -> int:
         path = folder.ensemble(ensemble.name)
         total += max(size - (path.stat().st_size if path.exists() else 0), 0)
     return total
+
+
+def reusable_archives(plan: Plan) -> list[str]:
+    """Name the bundled archives that run one of the plan's settings on one of its random ensembles."""
+    return [
+        name
+        for name, path in bundled_archives().items()
+        if any(_overlap(stored, own) for stored in read_plan(path).experiments for own in plan.experiments)
+    ]
+
+
+def _overlap(stored: ExperimentPlan, own: ExperimentPlan) -> bool:
+    models = [ensemble.model for ensemble in stored.ensembles if ensemble.model]
+    settings = [entry.setting.key_fields() for entry in stored.entries]
+    return any(ensemble.model in models for ensemble in own.ensembles) and any(
+        entry.setting.key_fields() in settings for entry in own.entries
+    )

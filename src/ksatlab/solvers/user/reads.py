@@ -10,12 +10,10 @@ import importlib.util
 import json
 import os
 import shutil
-import stat
 import sys
 import sysconfig
 import tempfile
 import threading
-import time
 import traceback
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -24,7 +22,8 @@ from typing import IO, Any
 
 from ksatlab.base.clock import uncharged
 from ksatlab.base.files import PACKAGE
-from ksatlab.base.hashing import digest, file_sha256
+from ksatlab.base.hashing import current_sha256, digest
+from ksatlab.base.machine import fallback_cache_path
 from ksatlab.base.types import Code
 
 ABSENT = "absent"  # This is the version of a file that was looked for in vain.
@@ -42,21 +41,12 @@ _noting = threading.local()
 def version_of(path: Path) -> str:
     """Return the hash of a file's content, or of the names in a folder."""
     try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
+        if path.is_dir():
             names = sorted(each.name for each in path.glob("[!.]*") if each.name != "__pycache__")
             return digest([*names, path.readlink().name] if path.is_symlink() else names)[:16]
-        # Two quick edits of a small file may leave it the same times.
-        is_settled = status.st_size > 1 << 20 or time.time() - status.st_ctime > 10
-        hashed = _hash if is_settled else _hash.__wrapped__
-        return hashed(path, status.st_ino, status.st_ctime_ns, status.st_size)
+        return current_sha256(path)[:16]
     except OSError:
         return ABSENT
-
-
-@functools.lru_cache(maxsize=1 << 16)
-def _hash(path: Path, *_signature: int) -> str:
-    return file_sha256(path)[:16]
 
 
 class PluginPlaces:
@@ -104,8 +94,7 @@ class PluginPlaces:
 def _foreign_folders() -> list[Path]:
     python = [sys.prefix, sys.base_prefix, sysconfig.get_path("stdlib")]
     caches = filter(None, map(os.environ.get, _CACHE_VARIABLES))
-    fallback = Path(tempfile.gettempdir(), f"ksatlab-cache-{os.getuid()}")
-    return [PACKAGE, fallback, *map(Path, (*_SYSTEM_FOLDERS, *python, *caches))]
+    return [PACKAGE, fallback_cache_path(), *map(Path, (*_SYSTEM_FOLDERS, *python, *caches))]
 
 
 def _is_hidden_in_home(path: Path) -> bool:

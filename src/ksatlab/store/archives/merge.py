@@ -34,10 +34,9 @@ from ksatlab.store.live.races import keep_races
 from ksatlab.store.live.reuse import extents_of, read_extents
 from ksatlab.store.live.versions import Versions, are_one_version, versions_in, with_first_versions
 from ksatlab.store.results import read_plan
-from ksatlab.study.bundled import bundled_archives
 from ksatlab.study.ensembles import Ensemble
 from ksatlab.study.keys import KEY, KeyIndex, keys_from_hex
-from ksatlab.study.plan import ExperimentPlan, Plan
+from ksatlab.study.plan import Plan
 from ksatlab.study.runs import joined_reads
 from ksatlab.study.schema import check_experiment_name
 
@@ -268,20 +267,3 @@ def _measure_files(source: Path) -> list[Path]:
     if source.is_file():
         return [source]
     return list(filter(is_intact, sorted(ResultsFolder(source).measures.glob("*.h5"))))
-
-
-def reusable_archives(plan: Plan) -> list[str]:
-    """Name the bundled archives that run one of the plan's settings on one of its random ensembles."""
-    return [
-        name
-        for name, path in bundled_archives().items()
-        if any(_overlap(stored, own) for stored in read_plan(path).experiments for own in plan.experiments)
-    ]
-
-
-def _overlap(stored: ExperimentPlan, own: ExperimentPlan) -> bool:
-    models = [ensemble.model for ensemble in stored.ensembles if ensemble.model]
-    settings = [entry.setting.key_fields() for entry in stored.entries]
-    return any(ensemble.model in models for ensemble in own.ensembles) and any(
-        entry.setting.key_fields() in settings for entry in own.entries
-    )

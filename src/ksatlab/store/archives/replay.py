@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ksatlab.base.errors import InputError
+from ksatlab.base.hashing import differing
 from ksatlab.base.rows import Row
 from ksatlab.protocols.columns import MACHINE_DEPENDENT, RUN_SCHEMA, STATE
 from ksatlab.protocols.interface import Setting
@@ -57,12 +58,7 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
         ]
     if differences and planned.entry.setting.plugin:
         before, now = (from_json_cell(each["reads"]) for each in (columns, fresh.columns))
-        files = (
-            name
-            for owner, code in now.items()
-            for name in code
-            if before.get(owner, {}).get(name, code[name]) != code[name]
-        )
+        files = (name for owner, code in now.items() for name in differing(before.get(owner, {}), code))
         differences[:0] = (f"{name} is not the file that the run read" for name in files)
     return differences
 

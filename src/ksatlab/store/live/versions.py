@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ksatlab.base.files import write_text
-from ksatlab.base.hashing import canonical, digest, short_sha256
+from ksatlab.base.hashing import canonical, differing, digest, short_sha256
 from ksatlab.base.rows import Block, mapped
 from ksatlab.base.types import Code, Reads
 from ksatlab.solvers.user.reads import version_of
@@ -145,7 +145,7 @@ class Versions:
             plugin = self._plugins.get(owner)
             now = (self._now.get(plugin.path, plugin.files) if plugin else {}) | needed
             names += [name for name in needed if name not in recorded]
-            names += [name for name, version in recorded.items() if now.get(name, version) != version]
+            names += differing(now, recorded)
         return names
 
     def completed(self, plan: Plan) -> Plan:
