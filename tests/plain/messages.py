@@ -84,3 +84,96 @@ class PlainSpY:
         for v in range(1, self.n + 1):
             g -= (len(self.surveys(v) + self.surveys(-v)) - 1) * math.log(self.cavity(None, v)[0])
         return -g / self.n / self.y / 2
+
+
+def _log_one_minus(log):
+    with np.errstate(divide="ignore"):
+        return np.log(-np.expm1(np.minimum(log, 0)))
+
+
+def _without_each(values):
+    """Return for each element of the last axis the product of the others."""
+    return np.where(np.eye(values.shape[-1], dtype=bool), 1, values[..., None, :]).prod(axis=-1)
+
+
+class InLogarithms:
+    """This is the reference implementation of SP, WP, BP and RSP for clauses of one length.
+
+    `messages` has a row for each clause, a column for each literal, and Mu and M* in its last axis. SP and WP are RSP
+    at rho = 1 and an infinite y, with Mu = M* = 1 - η. All products are sums of logarithms.
+    """
+
+    def __init__(self, formula, messages, rho=1.0, y=np.inf, warnings_only=False):
+        literals = formula.literals.reshape(formula.m, formula.k)
+        self.codes, self.n = 2 * (abs(literals) - 1) + (literals > 0), formula.n
+        self.messages = np.broadcast_to(
+            messages.reshape(formula.m, formula.k, -1), (*literals.shape, 2)
+        ).copy()
+        self.log_rho, self.penalty, self.warnings_only = (
+            math.log(rho) if rho else -np.inf,
+            math.exp(-y),
+            warnings_only,
+        )
+
+    def sums(self):
+        sums = np.zeros((2 * self.n, 2))
+        np.add.at(sums, self.codes, np.log(self.messages))
+        return sums
+
+    def to_clauses(self, same, opposite):
+        """Return Ru and Rs - R* over Ru + R*, and the logarithm of that sum."""
+        (a_s, c_s), (a_u, c_u) = np.moveaxis(same, -1, 0), np.moveaxis(opposite, -1, 0)
+        ru, both = a_s + _log_one_minus(self.log_rho + c_u), self.log_rho + c_s + c_u
+        total = np.logaddexp.reduce([ru, a_u + _log_one_minus(self.log_rho + c_s), both])
+        return np.exp(ru - total), np.exp(self.log_rho + c_s + a_u - total) - np.exp(both - total), total
+
+    def cavities(self, sums, clauses=slice(None)):
+        codes = self.codes[clauses]
+        return self.to_clauses(sums[codes] - np.log(self.messages[clauses]), sums[codes ^ 1])
+
+    def updated(self, sums, clauses=slice(None)):
+        ru, excess, _ = self.cavities(sums, clauses)
+        if self.warnings_only:
+            ru, excess = 1.0 * (ru > 0.75), 0 * excess
+        ms, others = _without_each(ru), ~np.eye(ru.shape[-1], dtype=bool)
+        one = (
+            np.where(others, excess[..., None, :], 0) * _without_each(np.where(others, ru[..., None, :], 1))
+        ).sum(-1)
+        star = np.maximum(1 - ms, 1e-30)
+        return np.clip(np.stack([star + one + self.penalty * ms, star], axis=-1), 1e-30, 1e30)
+
+    def errors_of_sweep(self, swept, damping):
+        """Update one clause after another, but go on from its messages in `swept`, since a sweep magnifies rounding."""
+        sums, errors = self.sums(), []
+        for a, codes in enumerate(self.codes):
+            errors.append((1 - damping) * self.updated(sums, a) + damping * self.messages[a] - swept[a])
+            sums[codes] += np.log(swept[a]) - np.log(self.messages[a])
+        return np.abs(errors) / np.maximum(swept, 1)
+
+    def beliefs(self):
+        sums = self.sums().reshape(-1, 2, 2)
+        return self.to_clauses(sums[:, ::-1], sums)[0]
+
+    def complexity(self):
+        sums = self.sums()
+        ru, _, totals = self.cavities(sums)
+        whole = self.to_clauses(sums[::2], sums[1::2])[2]
+        degrees = np.bincount(self.codes.ravel() >> 1, minlength=self.n)
+        return (
+            totals.sum() + np.log(np.maximum(1 - ru.prod(axis=1), 1e-30)).sum() - (degrees - 1) @ whole
+        ) / self.n
+
+
+def spy_push_in_logarithms(same, opposite, y):
+    """Do as `cavity_weights` does for the share, by counting the warnings of any number of surveys."""
+
+    def counts(surveys):
+        logs = np.r_[0, np.full(200, -np.inf)]
+        with np.errstate(divide="ignore"):
+            for eta in surveys:
+                logs = np.logaddexp(logs + np.log1p(-eta), np.r_[-np.inf, logs[:-1]] + np.log(eta))
+        return logs
+
+    n_s, n_u = np.ogrid[:201, :201]
+    logs = counts(same)[:, None] + counts(opposite) - 2 * y * np.minimum(n_s, n_u)
+    return np.exp(np.logaddexp.reduce(logs[n_u > n_s]) - np.logaddexp.reduce(logs, axis=None))

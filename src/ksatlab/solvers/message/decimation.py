@@ -50,7 +50,7 @@ class Decimation:
         saved = setup.saved or {
             "fixed": np.full(formula.n, FREE, np.int8),
             "leaning": np.zeros(formula.n, bool),
-            "messages": scheme.equations.first_messages(len(formula.literals), setup.seed),
+            "messages": scheme.equations.first_messages(np.diff(formula.starts), setup.seed),
             "rounds": np.empty(0),
             "y": np.array(first_y(setup.params.get("y"), formula)),
             "reason": np.array(-1),

@@ -6,12 +6,11 @@ tests/solvers/test_equations.py.
 
 import time
 from collections.abc import Generator
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ksatlab.base.hashing import derive_seed
-from ksatlab.base.jit import inline
 from ksatlab.base.rng import uniforms
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.graph import FactorGraph
@@ -22,8 +21,7 @@ Work = Generator[None, None, T]
 
 # A factor of zero is stored as this, so that it can be divided out of a product again.
 NEARLY_ZERO = 1e-30
-_SMALLEST_PRODUCT, _LARGEST_PRODUCT = 1e-150, 1e60
-REFRESH_SWEEPS = 16  # Running products are recomputed this often, which undoes rounding and clamping.
+REFRESH_SWEEPS = 16  # Running products are recomputed this often, which undoes their rounding errors.
 
 
 def work_one_slice(work: Work[None], seconds: float) -> bool:
@@ -32,16 +30,10 @@ def work_one_slice(work: Work[None], seconds: float) -> bool:
     return not any(time.perf_counter() > limit for _ in work)
 
 
-@inline
-def clamped(product: float) -> float:
-    """Keep the product of a variable of very high degree from reaching 0 or infinity."""
-    return min(max(product, _SMALLEST_PRODUCT), _LARGEST_PRODUCT)
-
-
 class Convergence(NamedTuple):
     converged: bool
     sweeps: int
-    change: float  # This is the largest change of a message in the last sweep.
+    change: float  # `Equations.sweep` gave this last.
 
 
 class Equations:
@@ -51,19 +43,21 @@ class Equations:
     the inverse temperature at which violated clauses are penalised. Equations that allow no violations ignore it.
     """
 
-    width: ClassVar[int] = 1  # The message of one edge consists of this many numbers.
-
     def __init__(self, graph: FactorGraph, messages: Array, params: Params) -> None:
         self.graph, self.messages, self.params = graph, messages, params
         self.sweeps = 0
 
     @classmethod
-    def first_messages(cls, edges: int, seed: int) -> Array:
-        """Return random initial messages, with a row for each edge."""
-        return uniforms(derive_seed("messages", seed), edges * cls.width).reshape(edges, cls.width)
+    def first_messages(cls, lengths: Array, seed: int) -> Array:
+        """Return random initial messages for clauses of those lengths, with a row for each edge."""
+        return uniforms(derive_seed("messages", seed), int(lengths.sum())).reshape(-1, 1)
 
     def sweep(self, y: float, refresh: bool) -> float:
-        """Update every message once, and return the largest change. `refresh` recomputes running products first."""
+        """Update every message once. `refresh` recomputes running products first.
+
+        Return the largest change of a message. The messages from long clauses are many and tiny, so for such messages
+        return the mean sum of the changes that reach a literal, if that is larger.
+        """
         raise NotImplementedError
 
     def beliefs(self, y: float) -> Array:
@@ -83,7 +77,7 @@ class Equations:
         raise NotImplementedError
 
     def converge(self, y: float) -> Work[Convergence]:
-        """Sweep until no message changes by more than `tolerance`, or for at most `max_sweeps` sweeps."""
+        """Sweep until the change is within `tolerance`, or for at most `max_sweeps` sweeps."""
         for sweep in range(self.params["max_sweeps"]):
             change = self.sweep(y, sweep % REFRESH_SWEEPS == 0)
             self.sweeps += 1

@@ -51,7 +51,10 @@ _COMMON = {
         PROBABILITY,
         "a variable is fixed only if its bias exceeds this; decimation ends when no bias does",
     ),
-    "tolerance": (real(0, 1), "the messages have converged when none changes by more than this in one sweep"),
+    "tolerance": (
+        real(0, 1),
+        "the messages have converged when they change by no more than this in one sweep",
+    ),
     "max_sweeps": (integer(1), "the maximum number of sweeps for the messages to converge"),
     "damping": (real(0, 0.99), "the fraction of the old message that an update keeps"),
     "finisher": (
@@ -88,7 +91,7 @@ def decimating_solver(
     def equations(setup: Setup) -> Equations:
         graph = FactorGraph(setup.formula, np.full(setup.formula.n, FREE, np.int8))
         kind = scheme(setup.params).equations
-        return kind(graph, kind.first_messages(len(graph.edges), setup.seed), setup.params)
+        return kind(graph, kind.first_messages(graph.lengths, setup.seed), setup.params)
 
     def speed(setup: Setup) -> Speed:
         finisher, params, trial = setup.params["finisher"], setup.params, equations(setup)

@@ -17,7 +17,7 @@ WP = decimating_solver(
     "wp",
     "Warning-inspired decimation: fixes the variables that get more warnings for one value than for the other",
     lambda params: Scheme(WarningPropagation, allows_violations=False),
-    revision=1,
+    revision=2,
     fraction=0.01,
     max_sweeps=200,
     title=Title("WID"),
@@ -26,7 +26,7 @@ SID = decimating_solver(
     "sid",
     "Survey-inspired decimation: fixes the most biased variables until the surveys become trivial",
     lambda params: Scheme(SurveyPropagation, allows_violations=False),
-    revision=1,
+    revision=2,
     fraction=0.005,
     title=Title("SID"),
 )
@@ -57,7 +57,7 @@ BSP = decimating_solver(
         "whether the rounds that release variables come at random or evenly spaced",
         added_later=True,
     ),
-    revision=1,
+    revision=2,
     fraction=0.005,
     title=Title("BSP", {"r": "r"}),
 )
@@ -73,7 +73,7 @@ SPY = decimating_solver(
         "and largest takes the largest y that converges",
     ),
     Parameter("r", real(0, 0.49), 0.2, "the probability that a round releases variables"),
-    revision=1,
+    revision=2,
     fraction=0.01,
     max_sweeps=200,
     damping=0.3,
@@ -102,7 +102,7 @@ RSP = decimating_solver(
     Parameter(
         "batch", integer(1).or_none(), 100, "the maximum number of variables that are fixed in one round"
     ),
-    revision=1,
+    revision=2,
     weights=True,
     fraction=0.004,
     threshold=0.5,
@@ -117,7 +117,7 @@ BP = decimating_solver(
     "Belief-propagation-guided decimation",
     lambda params: Scheme(RelaxedSurveyPropagation, allows_violations=True),
     _RSP_Y,
-    revision=1,
+    revision=2,
     weights=True,
     fraction=0.01,
     max_sweeps=200,
