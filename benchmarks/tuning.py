@@ -40,7 +40,7 @@ def _race(seed: int) -> tuple[racing.Candidate, float]:
         rounds.append(each)
         outcomes.append(Outcomes(energy == 0, steps, zeros + _CUTOFF, zeros > 0, zeros, energy))
         scores = racing.scores(_RANGES, rounds, outcomes)
-    return racing.winner(rounds, scores), seconds
+    return racing.winner(rounds, scores, outcomes[-1]), seconds
 
 
 def _optuna(seed: int, seconds: float, instances: int) -> racing.Candidate:

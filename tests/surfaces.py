@@ -15,10 +15,10 @@ def valley(a, b, steepness=25):
     return np.exp(np.minimum(steepness * (across**2 * (3 if across > 0 else 1) + 0.3 * along**2), 50))
 
 
-def race(ranges, runs, seed, cost, cutoff=30):
+def race(ranges, runs, seed, cost, cutoff=30, default=None):
     """Return the chosen candidate and the rounds. Run lengths are exponential, and instances differ in hardness."""
     draw, rounds, outcomes, scores = np.random.default_rng(seed), [], [], {}
-    while following := racing.next_round(ranges, runs, seed, rounds, scores):
+    while following := racing.next_round(ranges, runs, seed, rounds, scores, default):
         means = np.outer(draw.lognormal(size=following.slots), [cost(*each) for each in following.candidates])
         lengths, zeros = draw.exponential(means), np.zeros(means.shape)
         rounds.append(following)
@@ -26,4 +26,4 @@ def race(ranges, runs, seed, cost, cutoff=30):
             Outcomes(lengths <= cutoff, np.minimum(lengths, cutoff), zeros + cutoff, zeros > 0, zeros, zeros)
         )
         scores = racing.scores(ranges, rounds, outcomes)
-    return racing.winner(rounds, scores), rounds
+    return racing.winner(rounds, scores, outcomes[-1]), rounds

@@ -102,6 +102,8 @@ class _Try:
         self.base = [
             math.ceil(self.p["base"] * cost / self.mean) if self.p["base"] else cost for cost in rounded
         ]
+        if not self.p["base"]:
+            self.p |= {name: self.p[name] * math.gcd(*rounded) for name in ("soft_step", "cap")}
         follows_feasible = getattr(s, "try_best", math.inf) < math.inf
         at_base = follows_feasible or not self.hard
         self.weight = [self.base[c] if at_base and not s.is_hard[c] else 1 for c in clauses]

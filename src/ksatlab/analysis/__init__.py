@@ -8,13 +8,15 @@ Nothing here draws or writes a file; `ksatlab.report` does that. A module import
     measures         Gives the means of the user's measures.
     tuning           Shows the candidates of each tuning race.
     unfinished       Shows what the partly done runs have reached.
-    caveats          Points out violated hard clauses, costs below the best known ones, and mixed CPU models.
+    caveats          Points out what any finding must, such as violated hard clauses and clocks that differ.
+    growth_text      Puts a fit against N into words.
     ranking_text     Puts the ranking into sentences.
     ranking          Ranks the settings, for `comparison`, `sweep` and `best_energy` alike.
     summary          Computes the tables that every experiment gets.
-    linearity        Judges whether a solver runs in linear time.
+    linearity        Measures how the steps grow with N.
     crossings        Finds and resamples the density at which half of the runs succeed.
     interface        Says what an analysis must provide. Read it first if you are adding one.
+    finding          Holds a finding's sentence, table and notes.
     scores           Computes the score of the MaxSAT Evaluation.
     chart            Describes a figure without drawing it.
     formatting       Formats cells, numbers and estimates for sentences.

@@ -1,10 +1,12 @@
-"""What any finding must point out: violated hard clauses, costs below the best known, and mixed CPU models."""
+"""What any finding must point out, such as violated hard clauses, failed runs and clocks that differ."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
+from ksatlab.analysis.finding import Finding
 from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.grouping import groups, select
-from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.protocols.columns import CPU_SEPARATOR
@@ -14,8 +16,32 @@ _ROUNDING = 1e-9  # Sums of real weights differ by this share with the order of 
 _EXACT_BELOW = 2**53
 
 
-def cost_caveats(runs: Runs) -> list[str]:
-    """Return the sentences for an experiment whose runs are all done."""
+def caveats(runs: Runs, finding: Finding) -> Iterator[str]:
+    """Yield the sentences for an experiment whose runs are all done."""
+    frame = runs.frame
+    if count := int((frame["solved_by"] == "local_search").sum()):
+        yield f"Local search alone found {count:,} of the solutions of decimating solvers."
+    if count := int((frame["gave_up"] & (frame["algorithm"] == "annealing")).sum()):
+        yield f"In {format_count(count, 'run')} the last cooling ended unsolved, which more sweeps may change."
+    yield from _cost_caveats(runs)
+    yield from _cpu_caveats(runs, finding)
+    if (
+        finding.in_seconds
+        and frame["counts_reading"].nunique() > 1
+        and (frame["counts_reading"] & frame["finished"]).any()
+    ):
+        programs = format_list(frame["solver"][frame["counts_reading"] & frame["finished"]].unique())
+        yield f"Only the seconds of {programs} include starting and reading the formula, so extract search_seconds."
+    if count := runs.earlier_timings:
+        yield (
+            f"An earlier release timed {count:,} of the short runs, and charged each about 0.2 ms of set-up that "
+            "the other runs were not charged, so their CPU seconds are not comparable."
+        )
+    if count := len(runs.done) - len(frame):
+        yield f"{format_count(count, 'run')} failed."
+
+
+def _cost_caveats(runs: Runs) -> list[str]:
     notes, frame = [], runs.done
     if frame["hard_violated"].notna().any():
         refuted = frame["instance_id"][frame["status"] == "unsat"]
@@ -93,7 +119,7 @@ def _describe_new_best(table: pd.DataFrame) -> list[str]:
     return [f"{beat} a best known cost, so the lower cost is the reference: {format_list(cases)}."]
 
 
-def cpu_caveats(runs: Runs, finding: Finding) -> list[str]:
+def _cpu_caveats(runs: Runs, finding: Finding) -> list[str]:
     """Return the caveat if the finding rests on seconds: it measures cost in them, or a clock limited the runs."""
     frame = runs.frame
     if not finding.in_seconds and not (frame["is_timed"] | frame["out_of_time"]).any():

@@ -12,6 +12,7 @@ from ksatlab.solvers.interface import StopCode
 from ksatlab.store.live.under_way import PENDING
 from ksatlab.study.runs import setting_label, varying_parameters
 
+SEARCH_SECONDS = "search_seconds"  # `extract` may give this column.
 # These columns make the kind of a run, from which most others follow. The analyses see the second group converted.
 _AS_STORED = [
     "solver",
@@ -19,6 +20,7 @@ _AS_STORED = [
     "protocol",
     "family",
     "is_random",
+    "algorithm",
     "step_kind",
     "status",
     "stop_code",
@@ -57,14 +59,25 @@ def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     energy = frame["best_energy"].astype(float)
     per_n = reach_per_n = steps / frame["variables"]
     if (is_censored_later := frame["gave_up"] & steps.notna()).any():
-        reach_per_n = (
-            steps.mask(is_censored_later, frame["max_steps"].fillna(steps.max())) / frame["variables"]
+        longest = steps.groupby(
+            group_numbers(frame, ["solver", "params", "family", "k", "n", "alpha"])
+        ).transform("max")
+        reach_per_n = steps.mask(is_censored_later, longest) / frame["variables"]
+    seconds, counts_reading = frame["cpu_seconds"], frame["is_program"]
+    if SEARCH_SECONDS in frame:  # A program that prints 0 has too coarse a clock.
+        is_given = frame["is_program"] & (frame[SEARCH_SECONDS] > 0)
+        seconds, counts_reading = (
+            seconds.mask(is_given, frame[SEARCH_SECONDS].clip(upper=seconds)),
+            counts_reading & ~is_given,
         )
     return frame.assign(
         steps=steps,
         steps_per_n=per_n,
         # This is the number of steps per variable at which a run finished or is censored.
         reach_per_n=reach_per_n,
+        # Solvers are compared by these. They include starting and reading only for a program that gives no other time.
+        seconds=seconds,
+        counts_reading=counts_reading,
         solved_by=frame["solved_by"] if "solved_by" in frame else constant_column(None, frame),
         energy=energy,
         feasible=energy.notna() & (frame["hard_violated"].astype(float).fillna(0) == 0),
@@ -95,6 +108,7 @@ def _derived_from_kind(frame: pd.DataFrame) -> pd.DataFrame:
         frame[name] = frame[name].astype(float)
     frame["variables"] = frame["n"].clip(lower=1)
     frame["finished"] = frame["status"].isin(["solved", "unsat", "optimum"])
+    frame["is_program"] = frame["algorithm"] == "external"
     frame["solved"] = frame["status"] == "solved"
     frame["pending"] = frame["status"] == PENDING
     # A search that ends of its own accord would not have finished by any cutoff, however early it stopped.

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis import measures, tuning, unfinished
-from ksatlab.analysis.caveats import cost_caveats, cpu_caveats
+from ksatlab.analysis.caveats import caveats
+from ksatlab.analysis.finding import Finding, Priority, describe_solved
 from ksatlab.analysis.grouping import distinct_rows
-from ksatlab.analysis.interface import Analysis, Finding
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.registry import ANALYSES, find_analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.analysis.summary import default_finding
@@ -90,26 +91,19 @@ def choose_finding(
         so_far = [each.finding for each in analysed if each.finding and each.analysis is unfinished.ANALYSIS]
         if done:
             count += f", with {runs.done['solved'].sum():,} solved, and they need not be typical of the rest"
-        text = " ".join([f"Cannot be told yet: {count}.", *(f.text for f in so_far)])
-        return Finding(text.strip(), next((f.figure for f in (*so_far, *proposals) if f.figure), None))
+        figure = next((each.figure for each in (*so_far, *proposals) if each.figure), None)
+        return Finding(
+            f"Cannot be told yet: {count}.",
+            notes=tuple(f.sentence for f in so_far if f.sentence),
+            figure=figure,
+        )
     if not len(runs.frame):
-        return Finding("Cannot be told: every run failed.")
+        return Finding("Cannot be told: every run failed, and none was solved.")
     finding = proposals[0] if proposals else default_finding(summary)
-    failed = done - len(runs.frame)
-    by_local_search = int((runs.frame["solved_by"] == "local_search").sum())
-    caveats = []
-    if by_local_search:
-        caveats.append(
-            f"Local search alone found {by_local_search:,} of the solutions of decimating solvers."
-        )
-    caveats += cost_caveats(runs)
-    caveats += tuning.caveats(runs.plan)
-    caveats += cpu_caveats(runs, finding)
-    if earlier := runs.earlier_timings:
-        caveats.append(
-            f"An earlier release timed {earlier:,} of the short runs, and charged each about 0.2 ms of set-up that "
-            "the other runs were not charged, so their CPU seconds are not comparable."
-        )
-    if failed:
-        caveats.append(f"{format_count(failed, 'run')} failed.")
-    return finding._replace(text=" ".join([finding.text, *caveats]))
+    if finding.priority == Priority.MINOR and not in_order:
+        finding = default_finding(summary)._replace(figure=finding.figure)
+    ending = ", as they only pass messages" if (runs.done["protocol"] == "survey").all() else " in all"
+    solved = [] if finding.counts_solved else [f"{describe_solved(runs.done['solved'].sum(), done)}{ending}."]
+    return finding._replace(
+        notes=(*solved, *finding.notes, *caveats(runs, finding), *tuning.caveats(runs.plan))
+    )

@@ -1,18 +1,17 @@
 """This module formats cells, numbers and estimates for use in sentences."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.runs import LEGEND
-from ksatlab.base.plurals import format_count
 
 _MAX_LISTED = 8
-_MAX_SENTENCES = 3
-_Item = TypeVar("_Item")
+# Extending a study until a test passes doubles its false conclusions.
+MORE_INSTANCES = "run more instances with a fresh seed"
 
 
 def cell_name(cell: dict[str, Any]) -> str:
@@ -65,14 +64,6 @@ def format_list(items: Iterable[Any], form: str = "{}") -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def describe_instances(count: int, pool: dict[str, Any]) -> str:
-    """Describe a pool of instances, as in "21 instances of barthel at K = 3"."""
-    text = format_count(count, "instance") + family_suffix(pool)
-    if pd.notna(pool["k"]):
-        text += f" at {cell_name({'k': pool['k']})}"
-    return text
-
-
 def family_suffix(cell: dict[str, Any]) -> str:
     """Return " of FAMILY", or an empty string if the cell has no family."""
     return f" of {cell.get('family')}" if pd.notna(cell.get("family")) else ""
@@ -80,7 +71,7 @@ def family_suffix(cell: dict[str, Any]) -> str:
 
 def differing_keys(table: pd.DataFrame, keys: Iterable[str]) -> list[str]:
     """Return those of `keys` in which the rows of `table` differ."""
-    return [key for key in keys if table[key].nunique() > 1]
+    return [key for key in keys if key in table and table[key].nunique(dropna=False) > 1]
 
 
 def row_names(table: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -88,23 +79,11 @@ def row_names(table: pd.DataFrame, keys: list[str]) -> list[str]:
     return [cell_name({key: row[key] for key in keys}) for row in table.to_dict("records")]
 
 
-def format_estimates(table: pd.DataFrame, name: str, labels: list[str], form: str, digits: int = 3) -> str:
-    """List the estimate `name` of each row, followed by the row's label in the format `form` if it has one."""
-    estimates = []
-    for row, label in zip(table.to_dict("records"), labels, strict=True):
-        estimate = format_estimate(row, name, digits)
-        estimates.append(estimate + form.format(label) if label else estimate)
-    return format_list(estimates)
-
-
-def stated(subjects: Sequence[_Item]) -> Sequence[_Item]:
-    """Of things that have a sentence each, return those whose sentences `join_sentences` keeps."""
-    return subjects if len(subjects) <= _MAX_SENTENCES else subjects[: _MAX_SENTENCES - 1]
-
-
-def join_sentences(sentences: Iterable[str]) -> str:
-    """Join sentences. If there are many, keep the first few and say how many more the report has."""
-    every = list(sentences)
-    kept = stated(every)
-    rest = len(every) - len(kept)
-    return " ".join([*kept, f"The report has {rest} more such findings."] if rest else kept)
+def digits_apart(values: Iterable[float], level: float, least: int = 3) -> int:
+    """Return so many significant digits that none of the values is rounded to `level`."""
+    others = [value for value in values if abs(value - level) > 1e-9]
+    return next(
+        digits
+        for digits in range(least, 17)
+        if all(float(f"{value:.{digits}g}") != level for value in others)
+    )

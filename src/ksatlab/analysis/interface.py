@@ -18,35 +18,12 @@ these rules:
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from enum import IntEnum, auto
-from typing import NamedTuple
 
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.finding import Finding
 from ksatlab.analysis.runs import Runs, Tables
-
-
-class Priority(IntEnum):
-    """How likely a finding is to be what the experiment asks. If a study names no analyses, the highest wins."""
-
-    MINOR = auto()  # The experiment is probably about something else.
-    DESCRIPTIVE = auto()  # The finding only describes the runs.
-    ENERGY = auto()  # It compares the best energies.
-    DIAGNOSTIC = auto()  # It concerns the inner workings of a solver, such as its decimation or its chains.
-    SCALING = auto()  # It says how the cost grows with N.
-    TUNING = auto()  # It names the best value of a parameter.
-    COMPARISON = auto()  # It compares several solvers.
-    PRIMARY = auto()  # It needs a protocol, probe or grid that the study would not have for any other reason.
-
-
-class Finding(NamedTuple):
-    """The headline of an experiment, or an analysis's proposal for it."""
-
-    text: str  # This is a sentence or two.
-    figure: str | None = None  # This names the chart that shows the finding.
-    priority: Priority = Priority.DESCRIPTIVE
-    in_seconds: bool = False  # A finding that rests on timings gets a caveat if CPU models are mixed.
 
 
 class Reading(str):

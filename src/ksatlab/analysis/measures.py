@@ -11,6 +11,7 @@ from ksatlab.analysis.grouping import groups
 from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, MEASURE_PREFIX, Runs, Tables, without
 from ksatlab.analysis.summary import measure_means
+from ksatlab.base.plurals import format_count
 
 METHOD = """\
 A measure is computed from each run's best assignment, whether or not that is a solution. Its mean is over the
@@ -55,7 +56,11 @@ def conclusions(tables: Tables) -> Iterator[str]:
     for keys, table in groups(tables["measures"], ["measure"]):
         along = "alpha" if "alpha" in _curves(table) else "n"
         for cell, curve in groups(table, without(CELL, along)):
-            yield f"{cell_name(cell)}: the mean {keys['measure']} is {format_curve(curve, 'mean', along)}."
+            text = f"{cell_name(cell)}: the mean {keys['measure']} is {format_curve(curve, 'mean', along)}."
+            lacking = int((curve["planned"] - curve["runs"]).sum())
+            yield (
+                f"{text} That leaves out {format_count(lacking, 'run')} without a value." if lacking else text
+            )
 
 
 ANALYSIS = Analysis("measures", METHOD, analyse, charts, conclusions)

@@ -2,7 +2,8 @@
 
 import weakref
 from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,34 +15,47 @@ from ksatlab.analysis.estimators.statistics import (
     paired_difference,
     sign_test_rank,
 )
-from ksatlab.analysis.grouping import group_numbers, groups, only_value, select, stacked
+from ksatlab.analysis.grouping import group_numbers, groups, only_value, rows_at, select, stacked
 from ksatlab.analysis.runs import ENSEMBLE, Runs
+from ksatlab.base.arrays import grouped
 from ksatlab.base.types import Array
-from ksatlab.ranking.margins import Outcomes, energy_margins, log_ratio_bounds, time_margins
+from ksatlab.ranking.margins import (
+    NOISE_ACROSS_JOBS,
+    TIMING_NOISE,
+    Outcomes,
+    energy_margins,
+    log_ratio_bounds,
+    time_margins,
+)
 from ksatlab.ranking.pairwise import ERROR_RATE, Pairwise, units_needed
 
 TIME, ENERGY = "time", "energy"
 STEPS, SECONDS = "steps", "CPU seconds"
 ALL_SOLVERS = "all solvers"
 ENSEMBLE_SCOPE, OWN_SCOPE = "ensemble", "these instances"
-GROUP = ["among", "family", "k", "max_weight", "n", "alpha", "objective"]
+SIZES = ["max_weight", "n", "alpha"]
+GROUP = ["among", "family", "k", *SIZES, "objective"]
 # A setting's row of the table needs these columns of its runs.
 _COUNTED = [
     *("solver", "_swept", "instance_id", "cost", "energy", "max_steps", "max_seconds"),
     *("finished", "solved", "feasible", "no_answer", "pending", "out_of_time"),
 ]
 _FEW_INSTANCES = 10
+NOISE, MIXED_CPUS, READING = "timing noise", "mixed CPU models", "reading the formula"
 METHOD = f"""\
-Settings are ranked in time on the ensembles where some run finishes, and in energy on those where most instances
-stay unsolved. Two runs are compared in time only up to the lower of their limits. In energy, hard clauses come
-first, and no answer loses. A setting is beaten if another does better by a signed-rank test over the instances,
-corrected for all pairs, unless it finishes more runs than that other beyond chance. With repeats on fewer than ten
-instances, the test is over the runs, and holds for those instances only. A ratio of times is the median over the
-instances. Its interval is as wide as the test's correction makes it, and is widened to include 1 if the test does not
-decide. The level of 95% is that of one look at the data, so confirm a narrow win on new instances if you have
-extended the study until it appeared. The energies of several files, sizes or ranges of
-weights, and those of weighted formulas under max_seconds, are ranked by their mean score, and the test is on the
-scores. {scores.METHOD}"""
+Each random ensemble is ranked by itself, and the files of a family together. Settings are ranked in time where some
+run finishes, and in energy where most instances stay unsolved. Two runs are compared in time only up to the lower of
+their limits. In energy, hard clauses come first, and no answer loses. A setting is beaten if another does better by a
+signed-rank test over the instances, unless it finishes more runs than that other beyond chance. The tests share an
+error rate of 5% among all pairs and ensembles, of which the harder get more. Where a clock matters, a win must hold
+with the rival's times divided by {TIMING_NOISE}, or by {NOISE_ACROSS_JOBS} if another job timed them, and runs on
+different CPU models are not compared. A program that gives no search_seconds is credited with the time of its quickest
+run, which may all have been starting and reading. With repeats on fewer than ten instances, the test is over the runs,
+and holds for those instances only. A ratio of times is the median over the instances. Its interval is as wide as the
+test's correction makes it, and is widened to include 1 if the test does not decide. The level of 95% is that of one
+look at the data, so confirm with a fresh seed a win that appeared only when the study was extended. The energies of
+several files, and those of weighted formulas under max_seconds, are ranked by their mean score, and the test is on
+the scores. {scores.METHOD}"""
 _tables: "weakref.WeakKeyDictionary[Runs, pd.DataFrame]" = weakref.WeakKeyDictionary()
 
 
@@ -56,6 +70,59 @@ def pools(runs: pd.DataFrame) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     frame = select(runs, runs["protocol"] == "solve")
     for keys, pool in groups(frame.assign(pool_k=frame["k"].where(frame["is_random"])), ["family", "pool_k"]):
         yield {"family": keys["family"], "k": keys["pool_k"]}, pool
+
+
+class Group(NamedTuple):
+    """Runs whose settings are ranked together."""
+
+    place: dict[str, Any]  # It has their family and K, and for random formulas the rest of their ensemble.
+    runs: pd.DataFrame
+    error_rate: float
+    hardness: int  # The hardest group has the highest.
+    baseline: str | None  # This is the label of a solver.
+
+
+def groups_to_rank(runs: Runs, frame: pd.DataFrame | None = None) -> list[Group]:
+    """Return a group for each random ensemble and each family of files, of all runs or of those in `frame`.
+
+    A finding leads with whichever group decides, so they share the error rate. The i-th hardest gets a share in
+    proportion to 1/i, so that easy ensembles take little from the one that matters.
+    """
+    found = []
+    for keys, pool in pools(runs.planned if frame is None else frame):
+        sizes = {key: pool[key].where(pool["is_random"]) for key in SIZES}
+        numbers = group_numbers(pd.DataFrame(sizes), SIZES)
+        for _, rows in grouped(numbers):
+            found.append((keys | {key: sizes[key].iloc[rows[0]] for key in SIZES}, rows_at(pool, rows)))
+    cost = (
+        "steps" if runs.planned["steps"].notna().all() and not runs.planned["decimates"].any() else "seconds"
+    )
+
+    def hardness(number: int) -> tuple[Any, ...]:
+        own = found[number][1]
+        ensemble = own[["alpha", "n"]].astype(float).max().fillna(0).tolist()
+        return (
+            -own["finished"].mean(),
+            np.log(own[cost][own["finished"]].astype(float) + 1e-6).sum() / len(own),
+            *ensemble,
+        )
+
+    places = np.argsort(sorted(range(len(found)), key=hardness)).tolist()
+    shares = np.array(
+        [(own["setting"].nunique() > 1) / (len(found) - i) for (_, own), i in zip(found, places, strict=True)]
+    )
+    rates = ERROR_RATE * shares / (shares.sum() or 1)
+    baseline = runs.plan.baseline if runs.plan else None
+    return [
+        Group(*each, rate, place, baseline)
+        for each, rate, place in zip(found, rates.tolist(), places, strict=True)
+    ]
+
+
+def grids(group: Group) -> Iterator[Group]:
+    """Yield the settings of each solver on each ensemble of a group."""
+    for cell, own in groups(group.runs, ["solver", *ENSEMBLE]):
+        yield group._replace(place=group.place | {"k": cell["k"]}, runs=own)
 
 
 def by_objective(pool: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -80,28 +147,26 @@ def by_objective(pool: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def ranking_table(runs: Runs) -> pd.DataFrame:
-    """Rank all settings of each pool together, and the settings of each swept solver on each ensemble."""
+    """Rank all settings of each group together, and the settings of each swept solver on each ensemble."""
     if runs not in _tables:
         parts = []
-        for keys, pool in pools(runs.planned):
-            if pool["pending"].any():
-                continue
-            candidates = [(keys, pool)]
-            for cell, own in groups(pool, ["solver", *ENSEMBLE]):
-                if len(own) < len(pool):
-                    candidates.append(({"family": cell["family"], "k": cell["k"]}, own))
-            for place, group in candidates:
-                parts += [ranked.table(place) for ranked in rankings_of(group)]
+        for group in (each for each in groups_to_rank(runs) if not each.runs["pending"].any()):
+            for each in (group, *(grid for grid in grids(group) if len(grid.runs) < len(group.runs))):
+                parts += [ranked.table() for ranked in rankings_of(each)]
         _tables[runs] = stacked(parts)
     return _tables[runs]
 
 
-def rankings_of(group: pd.DataFrame) -> Iterator["Ranking"]:
+def rankings_of(group: Group) -> Iterator["Ranking"]:
     """Yield a ranking for each objective. They share the error rate."""
-    parts = by_objective(group) if group["setting"].nunique() > 1 else {}
+    parts = by_objective(group.runs) if group.runs["setting"].nunique() > 1 else {}
     for objective, part in parts.items():
         if part["setting"].nunique() > 1:
-            yield Ranking(part, objective, ERROR_RATE / len(parts), unit_of(group))
+            yield Ranking(
+                group._replace(runs=part, error_rate=group.error_rate / len(parts)),
+                objective,
+                unit_of(group.runs),
+            )
 
 
 def _limits(runs: pd.DataFrame, unit: str, cost: pd.Series) -> pd.Series:
@@ -111,30 +176,39 @@ def _limits(runs: pd.DataFrame, unit: str, cost: pd.Series) -> pd.Series:
     budget = runs["time_limit"].astype(float)
     is_cut = ~runs["finished"] & ~runs["gave_up"] & (runs["status"] != "failed")
     # A cutoff in steps is no budget in seconds. The time that it allowed is known only from the runs that reached it.
-    reached = cost.mask(runs["out_of_time"] | (cost >= budget), budget).fillna(cost).where(is_cut)
+    had_all_of_it = (runs["out_of_time"] | (cost >= budget)) & (runs["counts_reading"] | ~runs["is_program"])
+    reached = cost.mask(had_all_of_it, budget).fillna(cost).where(is_cut)
     usual = reached.groupby([runs["setting"], runs["n"].fillna(0), runs["alpha"].fillna(0)]).transform(
         "median"
     )
     return reached.fillna(np.maximum(usual.fillna(budget).fillna(np.inf), cost))
 
 
+def _reading_at_most(runs: pd.DataFrame) -> pd.Series:
+    """Return how much of each run's cost may be starting and reading: as much as any run on as many clauses took."""
+    known = runs["cost"].where(runs["counts_reading"] & (runs["status"] != "failed"))
+    if known.isna().all():
+        return known.fillna(0)
+    keys = [runs["setting"], -runs["m"].astype(float).fillna(0)]
+    least = known.groupby(keys).min().groupby(level=0).cummin()
+    return pd.Series(least.reindex(pd.MultiIndex.from_arrays(keys)).to_numpy(), runs.index).where(
+        known.notna(), 0
+    )
+
+
 class Ranking:
     """The ranking of the settings in one group of runs, by one objective."""
 
-    def __init__(
-        self, runs: pd.DataFrame, objective: str, error_rate: float, unit: str, *, by_score: bool = False
-    ) -> None:
+    def __init__(self, group: Group, objective: str, unit: str, *, by_score: bool = False) -> None:
         """Energies of unlike scales are ranked by their scores. With `by_score`, all energies are."""
-        self.objective, self.unit = objective, unit
+        self.objective, self.unit, self._group = objective, unit, group
+        runs, error_rate = group.runs, group.error_rate
         # Weighted formulas under a clock are those that `anytime` judges, and the two rankings must agree.
         by_score |= runs["max_seconds"].notna().any() and runs["hard_violated"].notna().any()
+        is_of_files = not runs["is_random"].all() and runs["instance_id"].nunique() > 1
         # If no run is feasible, all scores are 0, and the violated hard clauses say more.
-        self._is_scored = bool(
-            objective == ENERGY and runs["feasible"].any() and (by_score or scores.has_unlike_scales(runs))
-        )
-        cost = (
-            runs["steps"].clip(lower=1) if unit == STEPS else runs["cpu_seconds"].clip(lower=1e-6)
-        ).fillna(1)
+        self._is_scored = bool(objective == ENERGY and runs["feasible"].any() and (by_score or is_of_files))
+        cost = (runs["steps"].clip(lower=1) if unit == STEPS else runs["seconds"].clip(lower=1e-6)).fillna(1)
         self._runs = runs = runs.assign(
             cost=cost,
             limit=_limits(runs, unit, cost),
@@ -172,12 +246,29 @@ class Ranking:
                 for own, is_present in zip(self._scores.T, self._is_present.T, strict=True)
             ]
             means = np.array([estimate.value for estimate in self._mean_scores])
-        self.by_instance = self.tests = Pairwise(self._margins, succeeded, self._instances, error_rate, means)
+        least = None
+        if unit == SECONDS if objective == TIME else runs["out_of_time"].any():
+            least = self._least_margins
+            self._jobs, self._cpus = (
+                spread(pd.Series(pd.factorize(runs[name])[0]), -1) for name in ("job", "cpu")
+            )
+            self._reading = spread(_reading_at_most(runs), 0.0)
+            self._earlier = spread(runs["earlier_energy"].fillna(0), 0.0)
+            self._reference = spread(runs["reference"], np.nan)
+        self.by_instance = self.tests = Pairwise(
+            self._margins, succeeded, self._instances, error_rate, means, least
+        )
         self._units = self._instances
         fewest = max(_FEW_INSTANCES, units_needed(len(self.settings), error_rate))
         if repeats.max() and self.by_instance.units < fewest:
             self._units = np.arange(len(places))
-            self.tests = Pairwise(self._margins, succeeded, self._units, error_rate, means)
+            self.tests = Pairwise(self._margins, succeeded, self._units, error_rate, means, least)
+
+    @cached_property
+    def reference(self) -> int:
+        """Ratios are taken against this setting, which is the baseline or else the leader."""
+        own = self._columns[(self._runs["solver"] == self._group.baseline).to_numpy()]
+        return int(own[0] if len(own) else self.tests.order[0])
 
     def _margins(self, first: int) -> Array:
         if self._is_scored:
@@ -186,8 +277,43 @@ class Ranking:
             margins = (time_margins if self.objective == TIME else energy_margins)(self.outcomes, first)
         return np.where(self._is_present & self._is_present[:, [first]], margins, 0)
 
-    def table(self, place: dict[str, Any]) -> pd.DataFrame:
-        """Return a row for each setting, from the leader down. `place` gives the group's family and K."""
+    def _least_margins(self, first: int) -> Array:
+        """Return the margins with every doubt about the clock counted against `first`."""
+        outcomes, is_own = self.outcomes, np.arange(len(self.settings)) == first
+        if self.objective == TIME:
+            noise = np.where(self._jobs == self._jobs[:, [first]], TIMING_NOISE, NOISE_ACROSS_JOBS)
+            least = np.maximum(outcomes.cost / noise - self._reading * (self._reading[:, [first]] == 0), 1e-6)
+            margins = time_margins(outcomes._replace(cost=np.where(is_own, outcomes.cost, least)), first)
+        elif self._is_scored:
+            own = (
+                scores.score(self._reference[:, first], self._earlier[:, first]) * outcomes.feasible[:, first]
+            )
+            margins = own[:, None] - self._scores
+        else:
+            margins = energy_margins(
+                outcomes._replace(energy=np.where(is_own, self._earlier, outcomes.energy)), first
+            )
+        return np.where(
+            self._is_present & self._is_present[:, [first]] & ~self._on_other_cpus(first), margins, 0
+        )
+
+    def _on_other_cpus(self, first: int) -> Array:
+        own = self._cpus[:, [first]]
+        return (self._cpus != own) & (self._cpus >= 0) & (own >= 0)
+
+    def _doubt(self, index: int) -> str | None:
+        """Say what keeps a setting from being beaten, if the bare numbers would beat it."""
+        if not self.tests.is_unbeaten[index] or not len(
+            rivals := np.flatnonzero(self.tests.is_doubted[:, index])
+        ):
+            return None
+        if self._on_other_cpus(index)[:, rivals].any():
+            return MIXED_CPUS
+        is_reading = self._reading[:, index].any() and not self._reading[:, rivals].any(axis=0).all()
+        return READING if self.objective == TIME and is_reading else NOISE
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each setting, from the leader down."""
         runs, tests = self._runs, self.tests
         leader, rows = int(tests.order[0]), []
         is_own_scope = tests is not self.by_instance and (
@@ -195,13 +321,15 @@ class Ranking:
         )
         shared = {
             "among": runs["solver"].iloc[0] if runs["solver"].nunique() == 1 else ALL_SOLVERS,
-            **place,
-            **{key: only_value(runs[key]) for key in ("max_weight", "n", "alpha")},
-            "ensembles": len(np.unique(group_numbers(runs, ["n", "alpha", "max_weight"])[runs["is_random"]])),
+            **self._group.place,
+            **{key: only_value(runs[key]) for key in SIZES},
             "objective": self.objective,
             "unit": self.unit if self.objective == TIME else None,
             "scope": OWN_SCOPE if is_own_scope else ENSEMBLE_SCOPE,
             "instances": self.by_instance.units,
+            "against": self.settings[self.reference],
+            "_hardness": self._group.hardness,
+            "_is_random": bool(runs["is_random"].all()),
         }
         if self._is_scored:
             shared["with_best_known"] = scores.count_best_known(runs)
@@ -210,15 +338,20 @@ class Ranking:
         for index in map(int, tests.order):
             own = select(runs[_COUNTED], self._columns == index)
             rivals = [other for other in tests.order if tests.succeeds_more[other, index]]
-            is_open = index != leader and tests.is_unbeaten[index]
+            doubt = self._doubt(index)
+            is_open = index != leader and tests.is_unbeaten[index] and not doubt
             row = shared | {"setting": self.settings[index]} | own[["solver", "_swept"]].iloc[0].to_dict()
             row |= self._counts(own)
             if self._is_scored:
                 row |= self._mean_scores[index].columns("score")
-            row |= self._beside_leader(leader, index)
+            row |= self._beside(self.reference, index)
             row |= {
                 "succeeds_less_than": self.settings[rivals[0]] if rivals else None,
                 "needed": tests.units_to_separate(leader, index) if is_open else np.nan,
+                "doubt": doubt,
+                "_loses_to_reference": bool(tests.beats[self.reference, index]),
+                "_beats_reference": bool(tests.beats[index, self.reference]),
+                "_against_leader": (int(tests.wins[index, leader]), int(tests.wins[leader, index])),
                 "is_unbeaten": bool(tests.is_unbeaten[index]),
                 "is_winner": index == winner,
                 "planned": len(own),
@@ -245,46 +378,55 @@ class Ranking:
         counts |= median.columns("cost")
         return counts | {"cutoff": only_value(limit), "is_cut_in_steps": bool(is_cut_in_steps)}
 
-    def _beside_leader(self, leader: int, index: int) -> dict[str, Any]:
-        """Return a setting's wins and losses against the leader, and its cost beside the leader's."""
+    def _beside(self, reference: int, index: int) -> dict[str, Any]:
+        """Return a setting's wins and losses against the reference, and its cost beside the reference's."""
         tests = self.tests
-        row = {
-            "wins": int(tests.wins[index, leader]),
-            "losses": int(tests.wins[leader, index]),
+        row: dict[str, Any] = {
+            "wins": int(tests.wins[index, reference]),
+            "losses": int(tests.wins[reference, index]),
             "pairs": tests.units,
         }
         name = "cost_ratio" if self.objective == TIME else "cost_difference"
         even = 1.0 if self.objective == TIME else 0.0
-        if index == leader:
+        if index == reference:
             return row | Estimate(even, is_bound=False).columns(name)
-        estimate = (self._ratio if self.objective == TIME else self._difference)(leader, index)
+        if self.objective == TIME:
+            estimate, row["_ratio_at_most"] = self._ratio(reference, index)
+        else:
+            estimate = self._difference(reference, index)
         # The test decides whether the two may be even, so an interval never says that they differ where it does not.
-        if not (tests.beats[leader, index] or np.isnan(estimate.low)):
+        if not (tests.beats[reference, index] or tests.beats[index, reference] or np.isnan(estimate.low)):
             estimate = estimate._replace(low=min(estimate.low, even), high=max(estimate.high, even))
         return row | estimate._replace(is_bound=bool(estimate.is_bound)).columns(name)
 
-    def _ratio(self, leader: int, index: int) -> Estimate:
-        """Estimate the median ratio of costs by order statistics, on the pairs of runs of which one finished."""
-        is_used = self.outcomes.finished[:, [leader, index]].any(axis=1) & self._is_present[
-            :, [leader, index]
+    def _ratio(self, reference: int, index: int) -> tuple[Estimate, float]:
+        """Estimate the median ratio of costs by order statistics, on the pairs of runs of which one finished.
+
+        The second value is the most that censoring lets that median be.
+        """
+        is_used = self.outcomes.finished[:, [reference, index]].any(axis=1) & self._is_present[
+            :, [reference, index]
         ].all(axis=1)
         if not is_used.any():
-            return Estimate(np.nan)
-        bounds = pd.DataFrame(np.clip(log_ratio_bounds(self.outcomes, leader, index), -1e3, 1e3).T[is_used])
+            return Estimate(np.nan), np.nan
+        bounds = pd.DataFrame(
+            np.clip(log_ratio_bounds(self.outcomes, reference, index), -1e3, 1e3).T[is_used]
+        )
         with np.errstate(over="ignore"):
             least, most = np.exp(np.sort(bounds.groupby(self._units[is_used]).median().to_numpy(), axis=0)).T
         rank = sign_test_rank(len(least), self.tests.level)
         ends = (least[rank - 1], most[-rank]) if rank else (np.nan, np.nan)
         value = float(np.median(least))
+        at_most = float(np.median(most))
         return Estimate(
-            value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=bool(np.median(most) > 1e100)
-        )
+            value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=at_most > 1e100
+        ), at_most
 
-    def _difference(self, leader: int, index: int) -> Estimate:
+    def _difference(self, reference: int, index: int) -> Estimate:
         """Estimate the mean difference of energies, on the pairs of runs that are both feasible."""
-        is_used = self.outcomes.feasible[:, [leader, index]].all(axis=1)
+        is_used = self.outcomes.feasible[:, [reference, index]].all(axis=1)
         if not is_used.any():
             return Estimate(np.nan)
-        gaps = pd.Series(self.outcomes.energy[is_used, index] - self.outcomes.energy[is_used, leader])
+        gaps = pd.Series(self.outcomes.energy[is_used, index] - self.outcomes.energy[is_used, reference])
         comparisons = round(ERROR_RATE / 2 / self.tests.level)
         return paired_difference(gaps.groupby(self._units[is_used]).mean().to_numpy(), comparisons)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ksatlab.analysis.derived_columns import with_derived_columns, with_references
+from ksatlab.analysis.derived_columns import SEARCH_SECONDS, with_derived_columns, with_references
 from ksatlab.analysis.grouping import constant_column, distinct_rows, expanded, group_numbers, rows_at, select
 from ksatlab.base.arrays import slices
 from ksatlab.base.rows import Row
@@ -17,6 +17,7 @@ from ksatlab.base.types import Array
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.columns import COLUMNS, CPU_SEPARATOR, PAUSED
 from ksatlab.protocols.results import from_json_cell
+from ksatlab.ranking.margins import TIMING_NOISE
 from ksatlab.solvers.interface import IMPROVEMENTS
 from ksatlab.store.format.instance_files import build_formula
 from ksatlab.store.format.provenance import TIMING, TIMING_VERSION
@@ -82,7 +83,8 @@ class Runs:
             planned = planned.assign(family=constant_column(None, planned))
         self.best_known = dict(self.plan.best_known if self.plan else best_known)
         self._hard_weights: dict[str, float | None] = {}
-        self.planned = planned = with_references(with_derived_columns(planned), self.best_known)
+        planned = with_references(with_derived_columns(planned), self.best_known)
+        self.planned = planned = planned.assign(earlier_energy=self._earlier_energies(planned))
         has_failed = planned["status"] == "failed"
         cells = group_numbers(planned, CELL)
         cell_is_pending = np.isin(cells, np.unique(cells[planned["pending"]]))
@@ -97,6 +99,19 @@ class Runs:
             select(planned, ~has_failed & ~cell_is_pending) if cell_is_pending.any() else self.frame
         )
 
+    def _earlier_energies(self, planned: pd.DataFrame) -> pd.Series:
+        """Return the best energy that each run would have had, if timing noise had stopped it sooner."""
+        stopped = select(planned, planned["out_of_time"] & (planned["energy"] > 0))
+        if stopped.empty or planned["setting"].nunique() < 2:
+            return planned["energy"]
+        budgets, earlier = stopped["max_seconds"].to_dict(), {}
+        for index, series in self.series(IMPROVEMENTS, stopped):
+            earlier[index] = series["best_energy"][series["seconds"] <= budgets[index] / TIMING_NOISE].min(
+                initial=np.inf
+            )
+        found = pd.Series(earlier, dtype=float).replace(np.inf, np.nan).reindex(planned.index)
+        return planned["energy"].mask(found > planned["energy"], found)
+
     @staticmethod
     def of(results: ResultFiles, experiment: str) -> "Runs":
         """Load the stored runs of an experiment, and add a row for each pending one.
@@ -104,7 +119,13 @@ class Runs:
         The index of a stored run is its number for `ResultFiles.row`.
         """
         plan = results.plan.experiment(experiment)
-        builder = FrameBuilder([*_LOADED, *(["measures", "measure_errors"] if plan.measures else [])])
+        names = [*_LOADED, *(["measures", "measure_errors"] if plan.measures else [])]
+        if any(
+            each.is_external and SEARCH_SECONDS in each.setting.params.get("extract", ())
+            for each in plan.entries
+        ):
+            names.append("own_columns")
+        builder = FrameBuilder(names)
         numbers, total = [], 0
         for table in results.tables:
             builder.add_table(table, rows := rows_of(table, experiment))
@@ -118,6 +139,11 @@ class Runs:
         if plan.measures:
             frame = frame.join(
                 _measure_columns(frame.pop("measures").tolist(), frame.pop("measure_errors").tolist())
+            )
+        if "own_columns" in frame:
+            given = [from_json_cell(text).get(SEARCH_SECONDS) for text in frame.pop("own_columns")]
+            frame[SEARCH_SECONDS] = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").astype(
+                float
             )
         if stored < total:
             frame.index = np.concatenate([*numbers, total + np.arange(len(frame) - stored)])
@@ -200,7 +226,7 @@ class Runs:
         if len(earlier) in (0, len(self.jobs)):
             return 0
         frame = self.frame
-        is_short = (frame["cpu_seconds"] < _SHORT_SECONDS) & (frame["algorithm"] != "external")
+        is_short = (frame["cpu_seconds"] < _SHORT_SECONDS) & ~frame["is_program"]
         return int((frame["job"].isin(earlier) & is_short).sum())
 
     def formula(self, instance_id: str) -> Formula:

@@ -33,13 +33,6 @@ def mean_score(scores: Any, instances: Any) -> Estimate:
     return capped_mean(scores, instances, 1)
 
 
-def has_unlike_scales(runs: pd.DataFrame) -> bool:
-    """Return whether one instance could dominate a mean energy: among files, or among sizes or ranges of weights."""
-    if runs["is_random"].all():
-        return runs["n"].nunique() > 1 or runs["max_weight"].nunique(dropna=False) > 1
-    return runs["instance_id"].nunique() > 1
-
-
 def pools_files(table: pd.DataFrame) -> bool:
     """Return whether some row averages over several files, so that its score says more than its mean energy."""
     return "mean_score" in table and bool((table["mean_score"].notna() & (table["instances"] > 1)).any())

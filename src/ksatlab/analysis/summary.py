@@ -8,11 +8,9 @@ import pandas as pd
 from ksatlab.analysis import scores
 from ksatlab.analysis.column_names import user_columns
 from ksatlab.analysis.estimators.statistics import Estimate, censored_median, mean, share
-from ksatlab.analysis.formatting import cell_name, family_suffix, format_estimate, format_list
+from ksatlab.analysis.finding import Finding, about, count, count_if_any, describe_solved, estimate, tabulate
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import CELL, MEASURE_PREFIX, Runs
-from ksatlab.base.plurals import format_count
 from ksatlab.protocols.columns import SOLVING_STAGES
 
 # The summary's column mean_NAME is ours for these names, and holds a user's measure for any other.
@@ -42,8 +40,8 @@ def summarise(runs: Runs) -> pd.DataFrame:
         is_searched = len(known) and (known["protocol"] != "survey").any()
         estimates = _estimates(known) if is_searched else {}
         if is_searched and not known["pending"].any():
-            for name, estimate in measure_means(known, runs.signed_measures).items():
-                estimates |= estimate.columns(f"mean_{measure_columns[name]}")
+            for name, each in measure_means(known, runs.signed_measures).items():
+                estimates |= each.columns(f"mean_{measure_columns[name]}")
         if has_costs and is_searched:
             estimates |= score_columns(planned)
         rows.append(cell | counts | estimates)
@@ -64,8 +62,12 @@ def _estimates(runs: pd.DataFrame) -> dict[str, Any]:
         )
         every = mean(runs["steps_per_n"], instances) if runs["finished"].all() else Estimate(float("nan"))
         columns |= every.columns("mean_steps_per_n")
-    seconds = runs["cpu_seconds"].mask(runs["gave_up"], runs["cpu_seconds"].max())
-    columns |= censored_median(seconds, runs["finished"], instances, pending).columns("median_cpu_seconds")
+    clocks = {"median_cpu_seconds": runs["cpu_seconds"]}
+    if (runs["is_program"] & ~runs["counts_reading"]).any():
+        clocks["median_search_seconds"] = runs["seconds"]
+    for name, seconds in clocks.items():
+        lengths = seconds.mask(runs["gave_up"], seconds.max())
+        columns |= censored_median(lengths, runs["finished"], instances, pending).columns(name)
     # The pending runs are those that have not reached zero, so a mean without them would be too low.
     energy = Estimate(float("nan")) if pending.any() else mean_energy(runs)
     columns |= energy.columns("mean_best_energy")
@@ -148,25 +150,20 @@ def find_clashes(runs: Runs) -> pd.DataFrame:
 
 def default_finding(summary: pd.DataFrame) -> Finding:
     """Count the solved runs. This is the experiment's finding if no analysis proposes one."""
-    if len(summary) > 1 or "solved_share" not in summary:
-        counts = [_describe_counts(keys, cells) for keys, cells in groups(summary, ["solver", "family"])]
-        return Finding(f"{format_list(counts)}.")
-    (row,) = summary.to_dict("records")
-    text = f"{cell_name(row)}: {row['solved']:,} of {format_count(row['runs'], 'run')} solved"
-    if row["unsat"]:
-        text += f" and {row['unsat']:,} refuted"
-    if not (row["solved"] or row["unsat"]):
-        return Finding(f"{text}.")
-    if "median_steps_per_n" in row:
-        return Finding(f"{text}, in a median of {format_estimate(row, 'median_steps_per_n')} steps/N.")
+    statement = describe_solved(summary["solved"].sum(), summary["runs"].sum())
+    if refuted := summary["unsat"].sum():
+        statement += f" and {refuted:,} refuted"
+    columns = {"solved": count("solved"), "refuted": count_if_any("unsat")}
+    in_seconds = "median_steps_per_n" not in summary or bool(summary["median_steps_per_n"].isna().any())
+    if (summary["solved"] + summary["unsat"]).any():
+        columns |= (
+            {"median CPU seconds": estimate("median_cpu_seconds")}
+            if in_seconds
+            else {"median steps/N": estimate("median_steps_per_n")}
+        )
     return Finding(
-        f"{text}, in a median of {format_estimate(row, 'median_cpu_seconds')} CPU seconds.", in_seconds=True
+        about(summary, statement),
+        tabulate(summary, columns),
+        in_seconds=in_seconds and len(columns) > 2,
+        counts_solved=True,
     )
-
-
-def _describe_counts(keys: dict[str, Any], cells: pd.DataFrame) -> str:
-    solved, runs, refuted = cells["solved"].sum(), cells["runs"].sum(), cells["unsat"].sum()
-    text = f"{keys['solver']} solves {solved:,} of {format_count(runs, 'run')}{family_suffix(keys)}"
-    if refuted:
-        text += f" and refutes {refuted:,}"
-    return text

@@ -20,13 +20,15 @@ METHOD = """\
 Candidates race on training instances that the experiment never sees. Each round drops the worse ones, and draws new
 ones near the best from a Sobol sequence. A score says how a candidate fared beside the chosen one, on the
 runs that candidates share: in time, or in energy where neither run finished. Scores are smoothed over neighbouring
-candidates. They chose the winner, so they flatter it; only the experiment's own runs say how good it is."""
+candidates. A default that lies within the ranges meets the best candidate in a final, and is kept unless it is beaten
+there by a signed-rank test.
+The scores flatter the winner, and only the experiment's own runs say how good it is."""
 _MAX_STATED = 6  # A finding lists the choices of at most this many races.
 _RACE = ["solver", "family", "k", "race"]
 # No parameter gets a column of these names, which belong to this table or mean something in every table.
 _OUR_COLUMNS = (
     *_RACE,
-    *("tuned", "rounds", "runs", "finished", "score", "chosen", "at_edge"),
+    *("tuned", "rounds", "runs", "finished", "failed", "score", "chosen", "is_default", "at_edge"),
     *CELL,
     *WHOLE_NUMBERS,
 )
@@ -36,8 +38,12 @@ def _format_values(values: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in values.items())
 
 
+def _is_tie(race: Race) -> bool:
+    return len({each.score for each in race.scores}) == 1
+
+
 def _edges(race: Race) -> list[str]:
-    values = race.chosen or ()
+    values = () if race.chosen == race.default or _is_tie(race) else race.chosen or ()
     return [each.name for each, value in zip(race.ranges, values, strict=False) if each.is_at_edge(value)]
 
 
@@ -62,8 +68,10 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
                 "rounds": len(slots),
                 "runs": sum(slots),
                 "finished": scored.finished,
+                "failed": scored.failed,
                 "score": math.exp(scored.score - best),
                 "chosen": is_chosen,
+                "is_default": scored.candidate == race.default,
                 "planned": sum(slots),
                 "at_edge": " ".join(edges) or None,
                 "_values": values,
@@ -120,7 +128,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
 def conclusions(tables: Tables) -> Iterator[str]:
     for keys, rows in groups(tables["tuning"], _RACE):
         (chosen,) = rows[rows["chosen"]].to_dict("records")
-        values = _format_values(chosen["_values"])
+        values = ("the default " if chosen["is_default"] else "") + _format_values(chosen["_values"])
         text = (
             f"{cell_name(keys | {'setting': keys['solver']})}: tuning chose {values} among "
             f"{format_count(len(rows), 'candidate')}, in {format_count(rows['runs'].sum(), 'training run')}."
@@ -133,15 +141,34 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def caveats(plan: ExperimentPlan | None) -> list[str]:
     """Return the sentences on tuning that follow the experiment's finding."""
     races = _races(plan)
-    chosen = [
-        f"{label} at {_format_values(race.values(race.chosen or ()))}"
-        + (f" for K = {race.k}" if race.k and len({each.k for _, each in races}) > 1 else "")
-        for label, race in races
-    ]
-    edges = dict.fromkeys(f"{name} of {label}" for label, race in races for name in _edges(race))
-    notes = [f"Tuning put {format_list(chosen)}."] if chosen else []
-    if len(chosen) > _MAX_STATED:
+
+    def at_k(race: Race) -> str:
+        return f" for K = {race.k}" if race.k and len({each.k for _, each in races}) > 1 else ""
+
+    notes, edges = [], dict.fromkeys(f"{name} of {label}" for label, race in races for name in _edges(race))
+    for form, is_kept in (
+        ("Tuning put {}.", False),
+        ("Tuning kept the default, which no candidate clearly beat: {}.", True),
+    ):
+        chosen = [
+            f"{label} at {_format_values(race.values(race.chosen or ()))}{at_k(race)}"
+            for label, race in races
+            if (race.chosen == race.default) == is_kept and (is_kept or not _is_tie(race))
+        ]
+        notes += [form.format(format_list(chosen))] if chosen else []
+    if len(races) > _MAX_STATED:
         notes = ["The table tuning has the values that tuning chose."]
+    if tied := [(label, race) for label, race in races if _is_tie(race)]:
+        names = format_list(label + at_k(race) for label, race in tied)
+        text = f"All candidates of {names} were tied, so any value but a default is arbitrary."
+        if not any(score.finished for _, race in tied for score in race.scores):
+            text += " No training run finished: raise the cutoff, or train on easier instances."
+        notes.append(text)
+    for label, race in races:
+        if failed := sum(each.failed or 0 for each in race.scores):
+            notes.append(
+                f"{format_count(failed, 'training run')} of {label}{at_k(race)} failed, one with: {race.failure}"
+            )
     if files := _training_files(plan):
         count = format_count(len(files), "file")
         notes.append(

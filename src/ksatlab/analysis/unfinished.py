@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.finding import Finding
 from ksatlab.analysis.formatting import cell_name, format_number
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
 from ksatlab.base.rows import Row
@@ -100,7 +101,9 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 def finding(tables: Tables) -> Finding:
     trend = _trend(tables["unfinished-runs"])
-    return Finding(f"In {trend}." if trend else "", next((chart.name for chart in charts(tables)), None))
+    return Finding(
+        f"In {trend}." if trend else "", figure=next((chart.name for chart in charts(tables)), None)
+    )
 
 
 ANALYSIS = Analysis("unfinished_runs", METHOD, analyse, charts, conclusions, finding)

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import socket
-import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,17 +13,18 @@ import numpy as np
 from ksatlab.api.arguments import PathLike, checked
 from ksatlab.api.formulas import as_assignment, as_formula
 from ksatlab.api.run_result import Result
+from ksatlab.base.clock import wall_time
 from ksatlab.base.errors import InputError, warn
 from ksatlab.base.hashing import digest
 from ksatlab.base.machine import cpu_name
-from ksatlab.base.numbers import NO_LIMIT
+from ksatlab.base.numbers import MAX_INTEGER, NO_LIMIT
 from ksatlab.base.parameters import integer, real
 from ksatlab.base.paths import locate
 from ksatlab.base.plurals import format_count
 from ksatlab.formula.formula import Formula
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.run import Run
-from ksatlab.solvers.interface import StopCode
+from ksatlab.solvers.interface import Schedule, StopCode
 from ksatlab.solvers.registry import FOR_HARD_CLAUSES, find_solver, load_plugin, plug_in
 from ksatlab.solvers.user.loading import Plugin
 
@@ -45,9 +45,9 @@ def solve(
 ) -> Result:
     """Run a solver once on a formula, and check its result against the clauses.
 
-    If you give neither `max_steps` nor `time_limit`, the cutoff is 100,000·n steps or 10^7 steps, whichever
-    is larger. The first use of a solver compiles it, which takes some seconds. The compiled code is cached on
-    disk.
+    If you give neither `max_steps` nor `time_limit`, the cutoff is 100,000·n steps, 10^7 steps or the solver's own
+    schedule, whichever is longest. The first use of a solver compiles it, which takes some seconds. The compiled
+    code is cached on disk.
 
     Args:
         formula: A `Formula`, or the path of a DIMACS file.
@@ -56,7 +56,7 @@ def solve(
         params: The solver's parameters. Those that you leave out take their defaults.
         seed: A non-negative integer that determines the solver's random numbers.
         max_steps: The maximum number of steps.
-        time_limit: The maximum wall time in seconds, which includes reading the formula and compiling.
+        time_limit: The maximum wall time in seconds, which includes reading the formula but not compiling.
         plugin: The path of a Python file that defines the solver.
         start: The initial assignment of a local search: a list of signed literals, a boolean for each
             variable, the path of a file with either, or an earlier `Result`. The default is a random
@@ -119,7 +119,7 @@ class RunArguments:
         start = self._start.assignment if isinstance(self._start, Result) else self._start
         initial = None if self._start is None else as_assignment(start, formula)
         origin = [] if initial is None else [np.packbits(initial).tobytes().hex()]
-        keywords = limits.keywords(formula.n) if limits else {}
+        keywords = limits.keywords(formula.n, solver.schedule(params, formula.k)) if limits else {}
         return Run(formula, setting, self._seed, reference=initial, **keywords), {
             "run": digest([formula.sha256[:24], setting.key_fields(), self._seed, *origin]),
             "solver": solver.name,
@@ -145,7 +145,7 @@ def solve_with_callback(
     """Solve as `solve` does. `should_continue` is called before the first time slice and after each one."""
     limits = _Limits(max_steps, time_limit, was_signalled)
     run, columns = request.begin(source, limits)
-    max_steps, is_done = limits.steps(run.formula.n), False
+    max_steps, is_done = limits.max_steps, False
     # An external program keeps the time limit by itself, so that it can print what it has found.
     is_timed_here = not request.solver.fit_limit
     while should_continue(run) and not is_done:
@@ -177,20 +177,19 @@ class _Limits:
     """The limits of one call of `solve`. The time counts from the creation of this object."""
 
     def __init__(self, max_steps: Any, time_limit: Any, was_signalled: Callable[[], bool]) -> None:
-        self._began, self._was_signalled = time.monotonic(), was_signalled
-        self._max_steps = checked("max_steps", integer(0), max_steps)
+        self._began, self._was_signalled = wall_time(), was_signalled
+        self.max_steps = checked("max_steps", integer(0), max_steps)
         self.seconds = checked("time_limit", real(0, above=True), time_limit)
 
-    def steps(self, n: int) -> int | None:
-        return max(10**7, 10**5 * n) if self._max_steps is None and self.seconds is None else self._max_steps
-
     def seconds_left(self) -> float:
-        return max((self.seconds or math.inf) - (time.monotonic() - self._began), 0)
+        return max((self.seconds or math.inf) - (wall_time() - self._began), 0)
 
-    def keywords(self, n: int) -> dict[str, Any]:
-        """Return the limits as keywords of `Run`."""
+    def keywords(self, n: int, schedule: Schedule) -> dict[str, Any]:
+        """Settle the default cutoff, and return the limits as keywords of `Run`."""
+        if self.max_steps is None and self.seconds is None:
+            self.max_steps = min(max(10**7, 10**5 * n, math.ceil(schedule.steps_per_n * n)), MAX_INTEGER)
         return {
-            "max_steps": NO_LIMIT if (steps := self.steps(n)) is None else steps,
+            "max_steps": NO_LIMIT if self.max_steps is None else self.max_steps,
             "wall_seconds": self.seconds_left(),
             "should_stop": lambda: self._was_signalled() or self.seconds_left() <= 0,
         }

@@ -10,10 +10,10 @@ from typing import Any
 
 
 class _Pauses(threading.local):
-    """This adds up each thread's CPU time between `pause` and `resume`. Pauses may be nested."""
+    """This adds up each thread's CPU and wall time between `pause` and `resume`. Pauses may be nested."""
 
     depth = 0
-    seconds = 0.0
+    seconds = wall_seconds = 0.0
 
 
 _PAUSES = _Pauses()
@@ -23,6 +23,7 @@ def pause() -> None:
     """Stop counting this thread's CPU time in `cpu_time`, until `resume` is called."""
     if not _PAUSES.depth:
         _PAUSES.seconds -= time.thread_time()
+        _PAUSES.wall_seconds -= time.monotonic()
     _PAUSES.depth += 1
 
 
@@ -30,11 +31,17 @@ def resume() -> None:
     _PAUSES.depth -= 1
     if not _PAUSES.depth:
         _PAUSES.seconds += time.thread_time()
+        _PAUSES.wall_seconds += time.monotonic()
 
 
 def cpu_time() -> float:
     """Return this thread's CPU seconds, without those spent in pauses such as compiling or loading kernels."""
     return time.thread_time() - _PAUSES.seconds
+
+
+def wall_time() -> float:
+    """Return the seconds of a monotonic clock, without this thread's pauses."""
+    return time.monotonic() - _PAUSES.wall_seconds
 
 
 def living_descendants() -> list[Any]:

@@ -113,8 +113,12 @@ class Parameter:
     added_later: bool = False
 
     def default_at(self, k: int | None) -> Any:
-        """Return the default for clauses of length `k`, which is None for mixed lengths."""
-        return {**self.tuned, **self.published}.get(k or 0, self.default)
+        """Return the default for clauses of length `k`, which is None for mixed lengths.
+
+        Clauses that are longer than any with a value of their own take the value of the longest.
+        """
+        by_k = {**self.tuned, **self.published}
+        return by_k.get(min(k or 0, max(by_k, default=0)), self.default)
 
     def parse(self, value: Any) -> Any:
         if value is None and self.default is None and not self.required:
@@ -145,13 +149,3 @@ def resolve(owner: str, declared: Sequence[Parameter], given: Mapping[str, Any],
         if parameter.added_later and resolved[parameter.name] == parameter.default:
             del resolved[parameter.name]
     return resolved
-
-
-def unpublished_defaults(declared: Sequence[Parameter], given: Mapping[str, Any], k: int | None) -> Params:
-    """Return the defaults in use for parameters that depend on K but have no published value at `k`."""
-    return {
-        parameter.name: parameter.default_at(k)
-        for parameter in declared
-        if parameter.name not in given and (parameter.published or parameter.tuned)
-        if k not in parameter.published
-    }

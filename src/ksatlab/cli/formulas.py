@@ -44,7 +44,8 @@ def solve(
     time_limit: Annotated[
         str | None,
         Option(
-            metavar="SECONDS", help="The maximum wall time, with reading the file and loading the solver."
+            metavar="SECONDS",
+            help="The maximum wall time, with reading the file but without compiling the solver.",
         ),
     ] = None,
     plugin: PluginFile = None,

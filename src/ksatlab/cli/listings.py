@@ -43,8 +43,12 @@ def _print(text: str, indent: int) -> None:
 def _defaults(parameter: "Parameter") -> str:
     if parameter.required or parameter.default is None:
         return "Required" if parameter.required else ""
-    by_k = [f"{value} at K={k} (published)" for k, value in parameter.published.items()]
-    by_k += [f"{value} at K={k}" for k, value in parameter.tuned.items()]
+    lengths = sorted({*parameter.published, *parameter.tuned})
+    by_k = [
+        f"{parameter.default_at(k)} at K{'≥' if k == lengths[-1] else '='}{k}"
+        + (" (published)" if k in parameter.published else "")
+        for k in lengths
+    ]
     default = json.dumps(parameter.default)
     return f"Default: {', '.join(by_k)}, else {default}" if by_k else f"Default: {default}"
 

@@ -25,7 +25,7 @@ class Heating(SteeredSearch):
         search = solver.start(setup)
         assert isinstance(search, LocalSearch) and solver.noise_parameter
         self._search, self._params, self._noise_name = search, setup.params, solver.noise_parameter
-        heatings = max(int(params["max_noise"] / params["noise_step"] + 1e-9), 1)
+        heatings = _heatings(params)
         noises = [params["trap_noise"], *(round(params["noise_step"] * (i + 1), 12) for i in range(heatings))]
         lengths = [params["trap_steps_per_n"], *[params["heat_steps_per_n"]] * heatings]
         self._noises = [value for noise in noises for value in (noise, 0.0)]
@@ -100,6 +100,16 @@ class Heating(SteeredSearch):
         return outcome
 
 
+def _heatings(params: Params) -> int:
+    return max(int(params["max_noise"] / params["noise_step"] + 1e-9), 1)
+
+
+def _steps_per_n(params: Params) -> float:
+    """Each phase counts one step per variable more, which covers the rounding of its length."""
+    trap, heat, quench = (params[f"{phase}_steps_per_n"] + 1 for phase in ("trap", "heat", "quench"))
+    return trap + quench + _heatings(params) * (heat + quench)
+
+
 PROTOCOL = Protocol(
     "heating",
     "Traps a search at low noise, then heats and quenches it at rising noise",
@@ -133,5 +143,6 @@ PROTOCOL = Protocol(
     ),
     Heating,
     family="local",
+    steps_per_n=_steps_per_n,
     suits=lambda solver: solver.noise_parameter is not None,
 )

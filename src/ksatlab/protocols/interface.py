@@ -42,6 +42,8 @@ class Protocol:
     # variable, of the `solve` run that looks for one. The solution arrives as `setup.initial`, which is None if that
     # run found none.
     reference_steps_per_n: Callable[[Params], float] | None = None
+    # No default cutoff is lower than `steps_per_n(params)`, the length of the protocol's own schedule.
+    steps_per_n: Callable[[Params], float] = lambda params: 0
 
     def check_solver(self, solver: Solver) -> None:
         """Raise InputError if this protocol cannot use the solver."""

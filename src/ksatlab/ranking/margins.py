@@ -6,6 +6,9 @@ import numpy as np
 
 from ksatlab.base.types import Array
 
+# Equal searches can differ in time by these factors on every instance alike, so that no number of instances averages
+# it out. The first is for the order of runs within a job, and the second for the load that other jobs had.
+TIMING_NOISE, NOISE_ACROSS_JOBS = 1.1, 1.5
 _MAX_LOG_RATIO = 10.0
 # In runs this short, cold CPU caches alone can cost the first solver on an instance nearly this factor.
 _SHORT_SECONDS, _SHORT_FACTOR = 1e-3, 2

@@ -11,7 +11,7 @@ from ksatlab.base.types import Array
 
 ERROR_RATE = 0.05
 _MAX_EXACT = 50
-POWER_Z = 0.84  # This many standard errors beyond the critical value give a test a power of 80%.
+_POWER_Z = 0.84  # This many standard errors beyond the critical value give a test a power of 80%.
 
 
 def _ranks(sizes: Array) -> Array:
@@ -57,6 +57,7 @@ class Pairwise:
         wins: Element (a, b) counts the units on which a does better than b.
         succeeds_more: Element (a, b) says whether a succeeds on more units than b beyond chance.
         beats: Element (a, b) says whether a does better than b beyond chance, while b does not succeed more.
+        is_doubted: Element (a, b) says whether only those doubts keep a from beating b.
         order: These are the settings from the leader down, with the unbeaten ones first unless means are given.
     """
 
@@ -67,11 +68,13 @@ class Pairwise:
         units: Array,
         error_rate: float,
         means: Array | None = None,
+        least_margins: Callable[[int], Array] | None = None,
     ) -> None:
         """`margins(a)` and `succeeded` have a row for each pair of runs, and `units` numbers the independent units.
 
         Those numbers must not fall. The margins within a unit are averaged. If the settings' `means` are given, they
         decide the order from the highest down, and no setting beats one whose mean is as high as its own.
+        `least_margins(a)` gives the margins with all doubts counted against a. A win must then hold for those too.
         """
         starts = np.flatnonzero(np.diff(units, prepend=-1))
         self.units, count = len(starts), succeeded.shape[1]
@@ -93,6 +96,14 @@ class Pairwise:
         self.beats = (np.minimum(p, p.T) <= self.level) & (self.z > 0) & ~self.succeeds_more.T
         if means is not None:
             self.beats &= means[:, None] > means
+        self.is_doubted = np.zeros_like(self.beats)
+        for first, row in enumerate(self.beats):
+            if least_margins and row.any():
+                averaged = np.add.reduceat(least_margins(first), starts) / sizes
+                for second in np.flatnonzero(row).tolist():
+                    z, chance = signed_rank(averaged[:, second])
+                    self.is_doubted[first, second] = z <= 0 or chance > self.level
+        self.beats &= ~self.is_doubted
         self.is_unbeaten = ~self.beats.any(axis=0)
         criteria = [-successes.sum(axis=0), -np.round(self.z.sum(axis=1), 9), ~self.is_unbeaten]
         self.order = np.lexsort(criteria if means is None else [*criteria, -means])
@@ -110,5 +121,5 @@ class Pairwise:
         if self.units < self._fewest and not min(self.wins[first, second], self.wins[second, first]):
             return self._fewest
         return max(
-            self.units * ((POWER_Z - special.ndtri(self.level)) / z) ** 2, self.units + 1, self._fewest
+            self.units * ((_POWER_Z - special.ndtri(self.level)) / z) ** 2, self.units + 1, self._fewest
         )

@@ -1,7 +1,8 @@
 """Tuning by racing: candidates meet on the same instances, the worse ones are dropped, and new ones join nearby.
 
 A candidate is a tuple with a value for each tuned parameter. A *slot* is a training instance with a repeat. Each
-round has slots of its own, so no candidate is judged twice on the runs by which it was kept.
+round has slots of its own, so no candidate is judged twice on the runs by which it was kept. If the solver's default
+lies within the ranges, it meets the best candidate in a *final*, and is chosen unless it is beaten there.
 """
 
 import math
@@ -21,6 +22,7 @@ _SMOOTHING = ((0.3, 1.0), (0.1, 0.3), (0.03, 0.03), (1e-9, 0.005))
 _MAX_MARGIN = 4.0
 _MIN_HALF_WIDTH = 0.02
 _EDGE = 0.05
+_FINAL_SHARE, _MIN_FINAL_SLOTS = 0.2, 6  # With fewer slots, the test of the final could hardly decide.
 
 Candidate = tuple[float, ...]
 
@@ -64,10 +66,14 @@ class Round:
     candidates: tuple[Candidate, ...]
     first_slot: int
     slots: int
+    is_final: bool = False  # Its candidates are the default and its challenger.
 
 
-def schedule(runs: int) -> list[tuple[int, int, int]]:
+def schedule(runs: int, *, with_final: bool = False) -> list[tuple[int, int, int]]:
     """Return the numbers of candidates, new candidates and slots of each round. Together they take at most `runs`."""
+    if with_final:
+        slots = max(round(runs * _FINAL_SHARE / 2), _MIN_FINAL_SLOTS)
+        return [*schedule(runs - 2 * slots), (2, 0, slots)]
     rounds, scale = [], math.sqrt(runs / DEFAULT_RUNS)
     for number, (usual, share) in enumerate(_ROUNDS):
         allowed = runs // (len(_ROUNDS) - number)
@@ -90,9 +96,7 @@ def scores(
     for each, runs in zip(rounds, outcomes, strict=True):
         places, count = [candidates.index(candidate) for candidate in each.candidates], len(each.candidates)
         for first, place in enumerate(places):
-            neither = ~runs.finished & ~runs.finished[:, [first]]
-            margins = np.where(neither, energy_margins(runs, first), time_margins(runs, first))
-            sums[place] -= np.clip(margins, -_MAX_MARGIN, _MAX_MARGIN).mean(axis=1).sum()
+            sums[place] -= _margins(runs, first).mean(axis=1).sum()
         precision[np.ix_(places, places)] += each.slots * (np.eye(count) - 1 / count)
     points = _positions(ranges, candidates)
     distances = np.square(points[:, None] - points).sum(axis=2) / len(ranges)
@@ -102,6 +106,12 @@ def scores(
     return dict(zip(candidates, np.round(smoothed, 7).tolist(), strict=True))
 
 
+def _margins(runs: Outcomes, first: int) -> Array:
+    neither = ~runs.finished & ~runs.finished[:, [first]]
+    margins = np.where(neither, energy_margins(runs, first), time_margins(runs, first))
+    return np.clip(margins, -_MAX_MARGIN, _MAX_MARGIN)
+
+
 def _positions(ranges: Sequence[Range], candidates: Sequence[Candidate]) -> Array:
     return np.array(
         [[each.position(value) for each, value in zip(ranges, point, strict=True)] for point in candidates]
@@ -109,14 +119,40 @@ def _positions(ranges: Sequence[Range], candidates: Sequence[Candidate]) -> Arra
 
 
 def next_round(
-    ranges: Sequence[Range], runs: int, seed: int, rounds: Sequence[Round], scored: dict[Candidate, float]
+    ranges: Sequence[Range],
+    runs: int,
+    seed: int,
+    rounds: Sequence[Round],
+    scored: dict[Candidate, float],
+    default: Candidate | None = None,
 ) -> Round | None:
     """Return the round that follows `rounds`, or None if the race is over. `scored` holds their scores."""
+    if rounds and rounds[-1].is_final:
+        return None
+    planned = schedule(runs, with_final=default is not None)
+    first_slot = rounds[-1].first_slot + rounds[-1].slots if rounds else 0
+    if len(rounds) < len(_ROUNDS):
+        count, new, slots = planned[len(rounds)]
+        candidates = _candidates(ranges, count, new, seed, rounds, scored)
+        if len(candidates) > 1 or not rounds:
+            return Round(candidates, first_slot, slots)
+    leader = min(rounds[-1].candidates, key=scored.__getitem__)
+    if default is None or default == leader:
+        return None
+    return Round((default, leader), first_slot, planned[-1][2], is_final=True)
+
+
+def _candidates(
+    ranges: Sequence[Range],
+    count: int,
+    new: int,
+    seed: int,
+    rounds: Sequence[Round],
+    scored: dict[Candidate, float],
+) -> tuple[Candidate, ...]:
+    """Return the best candidates of the last round, and `new` ones near them."""
     from scipy.stats import qmc
 
-    if len(rounds) >= len(planned := schedule(runs)):
-        return None
-    count, new, slots = planned[len(rounds)]
     best = sorted(rounds[-1].candidates, key=scored.__getitem__) if rounds else []
     chosen = dict.fromkeys(best[: count - new])
     low, high = np.zeros(len(ranges)), np.ones(len(ranges))
@@ -131,9 +167,15 @@ def next_round(
             chosen[tuple(each.value_at(position) for each, position in zip(ranges, point, strict=True))] = (
                 None
             )
-    first_slot = rounds[-1].first_slot + rounds[-1].slots if rounds else 0
-    return Round(tuple(chosen), first_slot, slots) if len(chosen) > 1 or not rounds else None
+    return tuple(chosen)
 
 
-def winner(rounds: Sequence[Round], scored: dict[Candidate, float]) -> Candidate:
-    return min(rounds[-1].candidates, key=scored.__getitem__)
+def winner(rounds: Sequence[Round], scored: dict[Candidate, float], last: Outcomes) -> Candidate:
+    """Return the choice of a finished race. `last` has the runs of its last round."""
+    from ksatlab.ranking.pairwise import ERROR_RATE, signed_rank
+
+    if not rounds[-1].is_final:
+        return min(rounds[-1].candidates, key=scored.__getitem__)
+    default, challenger = rounds[-1].candidates
+    z, p = signed_rank(_margins(last, 1)[:, 0])
+    return challenger if z > 0 and p <= ERROR_RATE else default

@@ -12,9 +12,8 @@ import pandas as pd
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.column_names import WHOLE_NUMBERS, is_internal
 from ksatlab.analysis.evaluate import AnalysisResult, analyse_all, choose_finding
-from ksatlab.analysis.formatting import join_sentences
+from ksatlab.analysis.finding import Finding
 from ksatlab.analysis.grouping import distinct_rows
-from ksatlab.analysis.interface import Finding
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.analysis.setting_names import SettingNames
 from ksatlab.analysis.summary import find_clashes, summarise
@@ -25,6 +24,7 @@ from ksatlab.store.live.screening import screening_notes
 from ksatlab.store.results import ResultFiles
 
 _MAX_ROWS = 60
+_MAX_WARNINGS = 3  # The report's notes have all of them.
 _NOT_SHOWN = ("params", "protocol_params")  # The setting names what varies, and the study holds the rest.
 
 
@@ -61,7 +61,7 @@ class Contents:
     def analysed(self) -> list[AnalysisResult]:
         return list(self.analyse())
 
-    @property
+    @cached_property
     def finding(self) -> Finding:
         if self.experiment.is_screening:
             return Finding("Cannot be told yet: the satisfiable instances are still being looked for.")
@@ -71,7 +71,13 @@ class Contents:
             self.runs, self._summary, self.analysed, in_order=self.experiment.analyses is not None
         )
         warnings = [text for text, is_warning in screening_notes(self.experiment) if is_warning]
-        return finding._replace(text=f"{finding.text} {join_sentences(warnings)}".strip())
+        return finding._replace(notes=(*finding.notes, *warnings[:_MAX_WARNINGS]))
+
+    @property
+    def ranking(self) -> Finding | None:
+        """This is the finding if it ranks settings, and else the first proposal that does, once all runs are done."""
+        proposals = (self.finding, *(each.finding for each in self.analysed if self.done >= self.planned))
+        return next((each for each in proposals if each and each.is_ranking), None)
 
     @property
     def errors(self) -> list[str]:

@@ -18,6 +18,7 @@ from ksatlab.base.csv_cells import as_cell
 from ksatlab.base.files import replacing, temporary_folder, write_text
 from ksatlab.protocols.columns import CPU_SEPARATOR
 from ksatlab.report.contents import Contents, page_table
+from ksatlab.report.latex import latex_table
 from ksatlab.report.plotting_pool import plot_chart
 from ksatlab.report.user_analyses import run_user_analyses
 from ksatlab.store.live.analysis_outputs import store_outputs
@@ -70,10 +71,14 @@ def _draw(results: ResultFiles, contents: Contents, folder: Path, plotting_pool:
     analyses = [_write_analysis(folder, contents, each, drawing[id(each)]) for each in contents.analysed]
     runs, finding = contents.runs, contents.finding
     basic = {title: _write_table(folder, title, table) for title, table in contents.basic_tables().items()}
+    if ranking := contents.ranking:
+        write_text(folder / "tables/ranking.tex", latex_table(ranking), sync=False)
     figures = [figure for analysis in analyses for figure in analysis["figures"]]
     cpus = _cpus_by_job(results)
     section = {
         "finding": finding.text,
+        "headline": {"sentence": finding.sentence, "table": finding.table, "notes": finding.notes},
+        "has_latex": bool(contents.ranking),
         # This is the finding's figure, or else the first.
         "lead": max(figures, key=lambda figure: figure["name"] == finding.figure, default=None),
         "name": name,

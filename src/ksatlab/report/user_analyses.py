@@ -13,7 +13,8 @@ import pandas as pd
 
 from ksatlab.analysis.chart import FIGURE_FORMATS
 from ksatlab.analysis.evaluate import AnalysisResult
-from ksatlab.analysis.interface import Analysis, Finding
+from ksatlab.analysis.finding import Finding
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import Runs
 from ksatlab.base.errors import InputError, describe
 from ksatlab.base.hashing import canonical, digest
@@ -145,8 +146,8 @@ def stored_results(
                 pictures.setdefault(name, {})[output.kind] = output.content
         names |= {*(f"tables/{name}" for name in tables), *(f"figures/{name}" for name in pictures)}
         text = texts.get("finding")
-        finding = Finding(text, next(iter(pictures), None), in_seconds=True) if text else None
+        finding = Finding(text, figure=next(iter(pictures), None), in_seconds=True) if text else None
         analysis = Analysis(function.name, texts.get("method", ""), lambda *_: {}, lambda _: ())
         error = f"The analysis {function.name} failed: {texts['error']}" if "error" in texts else None
-        conclusions = [finding.text] if finding else [] if own else [_NOT_RUN]
+        conclusions = [finding.sentence] if finding else [] if own else [_NOT_RUN]
         yield AnalysisResult(analysis, tables, conclusions, finding, pictures, error)

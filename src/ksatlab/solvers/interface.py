@@ -186,6 +186,13 @@ class Speed(NamedTuple):
     per_run: float = 0
 
 
+class Schedule(NamedTuple):
+    """The steps per variable that a search needs on any formula, and whether it then ends by itself."""
+
+    steps_per_n: float = 0
+    ends: bool = False
+
+
 class Size(NamedTuple):
     """The size of a formula, as it is known before the formula is drawn."""
 
@@ -257,6 +264,8 @@ class Solver:
     file: str | None = None
     # `speed(setup)` estimates the cost of a run. Give it only if the short trial in `measure_speed` would mislead.
     speed: Callable[[Setup], Speed] | None = None
+    # No default cutoff is lower than `schedule(params, k)`.
+    schedule: Callable[[Params, int | None], Schedule] = lambda params, k: Schedule()
     # A message-passing solver has `equations(setup)`, which returns its `Equations` on the whole formula.
     equations: Callable[[Setup], Any] | None = None
     # If the solver hands the formula on to another solver, `finisher(params)` returns that one.

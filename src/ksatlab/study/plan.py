@@ -63,6 +63,7 @@ class Score:
     candidate: Candidate
     finished: int  # of its runs
     score: float
+    failed: int | None = None  # A race of an earlier format did not count its failed runs.
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,12 @@ class Race:
     ranges: tuple[Range, ...]
     runs: int  # the most that it may take
     training: "ExperimentPlan"  # the training instances, the cutoff, and one entry with stand-in values
+    default: Candidate | None = None  # the solver's own values, if they lie within the ranges
     rounds: tuple[Round, ...] = ()  # The last may be unfinished.
     scores: tuple[Score, ...] = ()  # These two are set when the race is over.
     chosen: Candidate | None = None
     reads: Reads = field(default_factory=dict)  # the user's files that its runs so far rest on
+    failure: str | None = None  # the reason of one of its failed runs
 
     def values(self, candidate: Candidate) -> Params:
         """Return a candidate's parameters as the solver would resolve them if a user had typed them."""
@@ -124,6 +127,7 @@ class ExperimentPlan:
     # A round of a race has these slots only. They go through the instances, then through them again as a repeat.
     slots: tuple[int, int] | None = None
     best_known: tuple[tuple[str, int | float], ...] = ()  # the id of an instance, and its best known cost
+    baseline: str | None = None  # the label of the setting that ratios are taken against
 
     @property
     def is_screening(self) -> bool:
@@ -134,13 +138,13 @@ class ExperimentPlan:
     def is_tuning(self) -> bool:
         return any(race.chosen is None for race in self.races)
 
-    def cutoff(self, n: int) -> Cutoff:
+    def cutoff(self, entry: Entry, n: int) -> Cutoff:
         steps = self.max_steps
         if self.max_steps_per_n is not None:
-            steps = _steps(self.max_steps_per_n, n)
+            steps = _steps(entry.steps_per_n or self.max_steps_per_n, n)
         elif self.max_steps_per_n2 is not None:
             steps = _steps(self.max_steps_per_n2, n * n)
-        return Cutoff.of(steps, self.max_seconds)
+        return Cutoff.of(steps, self.max_seconds)._replace(wall_seconds=entry.wall_seconds or math.inf)
 
     def entries_at(self, k: int | None, family: str | None = None) -> list[Entry]:
         """Return the entries for that K. With `family`, leave out those that were tuned for another."""
@@ -193,11 +197,10 @@ class ExperimentPlan:
             name: kind(entry, Cutoff(_steps(steps_per_n, instance.n)), self.seed)
             for name, (entry, steps_per_n) in self._references_at(instance.k).items()
         }
-        cutoff = self.cutoff(instance.n)
         own = [
             kind(
                 entry,
-                cutoff._replace(wall_seconds=entry.wall_seconds or math.inf),
+                self.cutoff(entry, instance.n),
                 self.seed,
                 references[_reference_name(entry)] if entry.reference_steps_per_n else None,
             )

@@ -1,15 +1,17 @@
 """Turns a study file into its plan. Any mistake that could stop the study later is reported here."""
 
+import itertools
 import math
 import shlex
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from ksatlab.analysis.registry import ANALYSES
-from ksatlab.base.errors import InputError, warn
+from ksatlab.base.errors import InputError, suggest, warn
 from ksatlab.base.hashing import canonical
-from ksatlab.base.parameters import resolve, unpublished_defaults
+from ksatlab.base.parameters import resolve
 from ksatlab.base.paths import locate
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.registry import find_protocol
@@ -62,7 +64,6 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
     kinds = [kind for ensemble in ensembles for kind in ensemble.kinds]
     entries: dict[str, Entry] = {}
     tuned: dict[str, tuple[Range, ...]] = {}
-    notes = dict.fromkeys(source.notes.get(name, []))
     for index, sweep in enumerate(experiment.solvers):
         with source.errors_at(*place, "solvers", index):
             solver = find_solver(sweep.name)
@@ -81,7 +82,6 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
                 }
                 entries |= found
                 tuned |= dict.fromkeys(found if ranges else (), ranges)
-                notes |= dict.fromkeys(_default_notes(sweep, k))
     _check_keys_differ(source, name, entries.values())
     for entry in (entry for entry in entries.values() if entry.is_external and experiment.repeats > 1):
         if not any("{seed}" in word for word in entry.setting.params["command"]):
@@ -97,6 +97,8 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         with source.errors_at(*place, "best_known"):
             best_known = best_known_costs(locate(experiment.best_known, folder), ensembles)
     has_cutoff = any(getattr(experiment, key) is not None for key in (*STEP_CUTOFFS, "max_seconds"))
+    if not has_cutoff:
+        entries = {key: _with_whole_schedule(entry, tuned.get(key, ())) for key, entry in entries.items()}
     plan = ExperimentPlan(
         name=name,
         seed=source.study.seed,
@@ -108,7 +110,8 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
         max_steps_per_n2=experiment.max_steps_per_n2,
         max_seconds=experiment.max_seconds,
         analyses=None if experiment.analyses is None else tuple(experiment.analyses),
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(source.notes.get(name, []))),
+        baseline=_baseline(source, name, entries.values()),
         published_results=_published_results(source, name, ensembles),
         best_known=best_known,
         measures=_plugin_functions(source, name, "measure", "measures"),
@@ -123,6 +126,20 @@ def _plan_experiment(source: StudyFile, name: str, catalogue: FileCatalogue) -> 
             raise InputError("tuning needs the protocol solve")
         training = Training(source, name, ensembles, catalogue)
         return _with_races(plan, training, [(entry, tuned.get(key, ())) for key, entry in entries.items()])
+
+
+def _with_whole_schedule(entry: Entry, ranges: tuple[Range, ...]) -> Entry:
+    """Raise the entry's default cutoff to its schedule. With tuned parameters, that is the longest at their ends."""
+    setting = entry.setting
+    corners = itertools.product(*([(each.name, each.low), (each.name, each.high)] for each in ranges))
+    needed = max(
+        find_protocol(setting.protocol).steps_per_n(setting.protocol_params),
+        *(
+            find_solver(setting.solver).schedule(setting.params | dict(corner), entry.k).steps_per_n
+            for corner in corners
+        ),
+    )
+    return replace(entry, steps_per_n=needed) if needed > DEFAULT_STEPS_PER_N else entry
 
 
 def _with_races(
@@ -220,10 +237,20 @@ def _entries(experiment: Experiment, sweep: SolverSweep, k: int | None, folder: 
     ]
 
 
-def _default_notes(sweep: SolverSweep, k: int | None) -> list[str]:
-    """Return a note for each default that is used at a K for which no value is published."""
-    where = f"K = {k}" if k else "mixed clause lengths"
-    return [
-        f"{sweep.name}: no value of {name} is published for {where}, so the default {canonical(value)} is used."
-        for name, value in unpublished_defaults(sweep.declared(), sweep.model_extra or {}, k).items()
+def _baseline(source: StudyFile, name: str, entries: Collection[Entry]) -> str | None:
+    """Return the label of the experiment's baseline, which the study may also give by its solver's name."""
+    if (given := source.study.experiments[name].baseline) is None:
+        return None
+    own = [each for each in entries if each.label == given] or [
+        each for each in entries if each.setting.solver == given
     ]
+    with source.errors_at("experiments", name, "baseline"):
+        if not own:
+            raise InputError(
+                f"'{given}' is none of the experiment's solvers; {suggest(given, {each.label for each in entries})}"
+            )
+        if max(Counter(each.k for each in own).values()) > 1:
+            raise InputError(
+                f"'{given}' has several settings; list the one that is the baseline with a label of its own"
+            )
+    return own[0].label

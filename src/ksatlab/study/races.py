@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import derive_seed
-from ksatlab.ranking.racing import Range, schedule
+from ksatlab.ranking.racing import Candidate, Range, schedule
+from ksatlab.solvers.registry import find_solver
 from ksatlab.study.ensembles import Ensemble, Instance, ensemble_of_files
 from ksatlab.study.instances import plan_ensembles
 from ksatlab.study.plan import ExperimentPlan, Race, race_id
@@ -120,7 +121,18 @@ class Training:
         )
         race = race_id(training, ranges, self._tuning.runs)
         training = replace(training, name=f"tuning {entry.label} ({race[:8]})")
-        return Race(race, family, entry.k, ranges, self._tuning.runs, training)
+        return Race(race, family, entry.k, ranges, self._tuning.runs, training, _default(entry, ranges))
+
+
+def _default(entry: Entry, ranges: tuple[Range, ...]) -> Candidate | None:
+    defaults = {each.name: each.default_at(entry.k) for each in find_solver(entry.setting.solver).parameters}
+    values = [defaults.get(each.name) for each in ranges]
+    within = [
+        value
+        for each, value in zip(ranges, values, strict=True)
+        if isinstance(value, int | float) and each.low <= value <= each.high
+    ]
+    return tuple(within) if len(within) == len(ranges) else None
 
 
 def _at_most(ensemble: Ensemble, count: int) -> Ensemble:

@@ -45,6 +45,9 @@ class Entry:
     family: str | None = None
     race: str | None = None
     file_arguments: tuple[str, ...] = ()  # `Solver.file_arguments` gives these.
+    steps_per_n: float | None = (
+        None  # If its schedule outlasts the default cutoff, this takes that cutoff's place.
+    )
 
     @property
     def is_external(self) -> bool:

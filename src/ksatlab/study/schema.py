@@ -173,6 +173,7 @@ class Experiment(Section):
     # These two may name functions of plugins, so the planner checks them.
     measures: Annotated[Names | None, OUTPUTS] = None
     analyses: Annotated[Names | None, OUTPUTS] = None
+    baseline: Annotated[Text | None, Key(Affects.OUTPUTS, is_text=True)] = None
     published: Annotated[str | None, WORDING] = None
     published_results: Annotated[str | None, Key(Affects.OUTPUTS, is_path=True, may_be_many=True)] = None
     best_known: Annotated[Text | None, Key(Affects.OUTPUTS, is_path=True)] = None

@@ -11,28 +11,25 @@ import pandas as pd
 from ksatlab.analysis import scores
 from ksatlab.analysis.caveats import new_best
 from ksatlab.analysis.chart import Chart
+from ksatlab.analysis.finding import Finding, Priority, about, count, estimate, span, tabulate, value_or_span
 from ksatlab.analysis.formatting import (
-    describe_instances,
+    cell_name,
     format_estimate,
     format_list,
-    format_number,
-    join_sentences,
-    stated,
 )
 from ksatlab.analysis.grouping import group_numbers, groups, select, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.ranking import ENERGY, SECONDS, Ranking, by_objective, pools
-from ksatlab.analysis.ranking_text import describe_group
+from ksatlab.analysis.interface import Analysis, Reading
+from ksatlab.analysis.ranking import ENERGY, SECONDS, SIZES, Ranking, by_objective, groups_to_rank
+from ksatlab.analysis.ranking_text import ranking_finding, sentences
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
-from ksatlab.ranking.pairwise import ERROR_RATE
 from ksatlab.solvers.interface import IMPROVEMENTS
 
 _PER_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # These include the Evaluation's 60 and 300 seconds.
 _RESOLUTION = 1e-3
 _RANDOM_INSTANCES_SHOWN = 9
-_POOL = ["family", "k"]
+_POOL = ["family", "k", *SIZES]
 _UNTIMED = {
     "without_series": "were not recorded, so only their results count, and earlier scores are lower bounds",
     "with_estimated_times": "were not timed, as in runs of earlier releases, so their times are estimated from steps",
@@ -52,7 +49,8 @@ _FILE = ["family", "k", "max_weight", "n", "alpha", "instance"]
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     is_asked_for = not runs.plan or runs.plan.analyses is not None
     parts: dict[str, list[pd.DataFrame]] = {"anytime": [], "anytime-ranking": [], "anytime-costs": []}
-    for keys, pool in pools(runs.planned):
+    for group in groups_to_rank(runs):
+        keys, pool = group.place, group.runs
         if pool["pending"].any() or pool["energy"].isna().all():
             continue
         if not is_asked_for and (pool["max_seconds"].isna().all() or ENERGY not in by_objective(pool)):
@@ -61,9 +59,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         parts["anytime"] += timelines.score_tables(keys)
         parts["anytime-costs"] += timelines.cost_tables(keys)
         if pool["setting"].nunique() > 1:
-            parts["anytime-ranking"].append(
-                Ranking(pool, ENERGY, ERROR_RATE, SECONDS, by_score=True).table(keys)
-            )
+            parts["anytime-ranking"].append(Ranking(group, ENERGY, SECONDS, by_score=True).table())
     found = {name: stacked(tables) for name, tables in parts.items() if tables}
     return found and found | {"new-best": new_best(runs)}
 
@@ -93,7 +89,7 @@ class _Timelines:
         feasible = select(self._pool, pool["feasible"])
         rows, instances = feasible["row"].to_dict(), feasible["instance_id"].to_dict()
         is_weighted = feasible["hard_violated"].notna().to_dict()
-        is_program = (feasible["algorithm"] == "external").to_dict()
+        is_program = feasible["is_program"].to_dict()
         for index, series in runs.series(IMPROVEMENTS, feasible):
             # In a plain CNF every clause is soft. A program's `o` lines claim to be feasible, so they need no formula.
             limit = runs.hard_weight(instances[index]) if is_weighted[index] else np.inf
@@ -138,7 +134,7 @@ class _Timelines:
                 without_series=int(lacks_series.sum()),
                 with_estimated_times=int(self._is_estimated[rows].sum()),
                 has_budget=self._has_budget,
-                is_program=(own["algorithm"] == "external").any(),
+                is_program=own["is_program"].any(),
                 is_weighted=own["hard_violated"].notna().any(),
                 planned=len(own),
             )
@@ -152,7 +148,6 @@ class _Timelines:
             costs, run = np.median(self._costs[own["row"]], axis=0), own.iloc[0]
             yield pd.DataFrame(
                 keys
-                | {name: run[name] if run["is_random"] else np.nan for name in ("max_weight", "n", "alpha")}
                 | {"instance": cell["instance"], "solver": run["solver"], "setting": cell["setting"]}
                 | {"seconds": self._times, "cost": np.where(np.isfinite(costs), costs, np.nan)}
                 | {"reference": run["reference"], "best_known": run["best_known"], "planned": len(own)}
@@ -172,14 +167,14 @@ def charts(tables: Tables) -> Iterator[Chart]:
         y="score",
         y_label="mean score",
         series=["setting"],
-        panels=["k"],
+        panels=_POOL[1:],
         style="timeline",
         log="x",
         band=("score_low", "score_high"),
         level=1,
     )
     yield scores_in_time
-    pools = group_numbers(table, ["family", "k"])
+    pools = group_numbers(table, _POOL)
     last = table["score"].groupby([pools, table["setting"]]).transform("last")
     highest = last.groupby(pools).transform("max")
     floor = 2 * last.where(last >= _CLOSE * highest).groupby(pools).transform("min") - highest - 0.02
@@ -224,56 +219,32 @@ def _cost_charts(table: pd.DataFrame) -> Iterator[Chart]:
         )
 
 
-def _final_scores(tables: Tables) -> list[tuple[float, pd.DataFrame]]:
-    """Return the last time of each pool, and its ranking then. A lone setting has its row of `anytime` instead."""
-    ranked = groups(tables["anytime-ranking"], _POOL) if "anytime-ranking" in tables else iter(())
-    found = []
-    for _, curves in groups(tables["anytime"], _POOL):
-        seconds = curves["seconds"].max()
-        last = curves[curves["seconds"] == seconds]
-        found.append((seconds, next(ranked)[1] if len(last) > 1 else last))
-    return found
-
-
-def _describe_pool(seconds: float, rows: pd.DataFrame, *, with_references: bool = True) -> str:
-    when, first = f"After {format_number(seconds)} {SECONDS}", rows.iloc[0].to_dict()
-    if len(rows) > 1:
-        parts = [describe_group(rows, when, with_references=with_references)]
-        if len(rows) > 2 and first.get("score", 0) > 0:  # That sentence has the scores of the first two.
-            parts.append(f"The mean score is {_list_scores(rows.iloc[2:])}.")
-    else:
-        where = describe_instances(first["instances"], first)
-        parts = [f"{when}, on {where}, the mean score is {_list_scores(rows)}."]
-        if with_references:
-            parts.append(scores.describe_references(first["with_best_known"], first["instances"]))
-    return " ".join(parts)
+def _last_scores(tables: Tables) -> tuple[str, pd.DataFrame]:
+    """Return the words for the last time, and each setting's row of `anytime` then."""
+    last = tables["anytime"].drop_duplicates([*_POOL, "setting"], keep="last")
+    return f"After {span(last['seconds'])} {SECONDS}", last
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
-    for seconds, rows in _final_scores(tables):
-        yield _describe_pool(seconds, rows)
-
-
-def _list_scores(rows: pd.DataFrame) -> str:
-    return format_list(
-        f"{format_estimate(row, 'score', 4)} for {row['setting']}" for row in rows.to_dict("records")
-    )
+    when, last = _last_scores(tables)
+    yield from sentences(tables.get("anytime-ranking"), when)
+    for row in last.to_dict("records"):
+        yield Reading(f"{cell_name(row)}: the last mean score is {format_estimate(row, 'score', 4)}.")
 
 
 def finding(tables: Tables) -> Finding:
-    table = tables["anytime"]
-    final = _final_scores(tables)
-    # It is enough to say once that the reference costs are the experiment's own best.
-    on_own_best = [i for i, (_, rows) in enumerate(stated(final)) if rows.iloc[0].get("with_best_known") == 0]
-    sentences = (
-        _describe_pool(*pool, with_references=i not in on_own_best[:-1]) for i, pool in enumerate(final)
+    table, (when, last) = tables["anytime"], _last_scores(tables)
+    found = ranking_finding(tables.get("anytime-ranking"), when=when) or Finding(
+        about(last, f"the mean score is {value_or_span(last, 'score', 4)} {when[0].lower()}{when[1:]}"),
+        tabulate(last, {"feasible": count("feasible"), "mean score": estimate("score", 4)}),
+        (scores.describe_references(last["with_best_known"].sum(), last["instances"].sum()),),
     )
-    parts = [join_sentences(sentences)]
+    parts = list(found.notes)
     settings = table.drop_duplicates([*_POOL, "setting"])
     for column, consequence in _UNTIMED.items():
-        if count := settings[column].sum():
+        if untimed := settings[column].sum():
             names = format_list(settings["setting"][settings[column] > 0].unique())
-            parts.append(f"The improvements of {format_count(count, 'run')} of {names} {consequence}.")
+            parts.append(f"The improvements of {format_count(untimed, 'run')} of {names} {consequence}.")
     if table["is_program"].nunique() > 1:
         programs = format_list(settings["setting"][settings["is_program"]].unique())
         parts.append(
@@ -284,7 +255,7 @@ def finding(tables: Tables) -> Finding:
         parts.append("The runs had no common budget in seconds, so give max_seconds.")
     is_the_question = table["solver"].nunique() > 1 and table["is_weighted"].any()
     priority = Priority.COMPARISON if is_the_question else Priority.MINOR
-    return Finding(" ".join(parts), "anytime", priority, in_seconds=True)
+    return found._replace(notes=tuple(parts), figure="anytime", priority=priority, in_seconds=True)
 
 
 ANALYSIS = Analysis("anytime", METHOD, analyse, charts, conclusions, finding)

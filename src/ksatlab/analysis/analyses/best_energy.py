@@ -5,28 +5,37 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart, column_label, varying
+from ksatlab.analysis.finding import (
+    Finding,
+    Priority,
+    about,
+    count,
+    count_if_any,
+    describe_solved,
+    estimate,
+    tabulate,
+    value_or_span,
+)
 from ksatlab.analysis.formatting import (
     cell_name,
     format_curve,
     format_number,
-    join_sentences,
 )
 from ksatlab.analysis.grouping import group_numbers, groups, select, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
-from ksatlab.analysis.ranking import ALL_SOLVERS, ENERGY, Ranking, pools, ranking_table, unit_of
+from ksatlab.analysis.interface import Analysis, Reading
+from ksatlab.analysis.ranking import ALL_SOLVERS, ENERGY, Ranking, groups_to_rank, ranking_table, unit_of
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
-from ksatlab.analysis.ranking_text import in_order, rests_on_seconds, sentences
+from ksatlab.analysis.ranking_text import in_order, ranking_finding, sentences
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.analysis.scores import count_best_known, describe_references, pools_files
 from ksatlab.analysis.summary import lacks_assignment, mean_energy, score_columns
 from ksatlab.base.plurals import format_count
-from ksatlab.ranking.pairwise import ERROR_RATE
 
 METHOD = f"""\
 The best energy of a run is the least number, or weight, of violated clauses that it met before its cutoff. Means are
 over the runs that satisfy all hard clauses, solved or not, in the cells that are complete. A mean is unknown if a
 cut-off run gave no assignment. CPU time stands beside the means, as solvers' budgets differ. The table energy-ranking
-ranks by energy on all instances of one family and K. {RANKING_METHOD}"""
+ranks by energy on all instances, even where most are solved. {RANKING_METHOD}"""
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -59,19 +68,20 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     return {
         "ranking": ranking_table(runs),
         "best-energy": pd.DataFrame(rows),
-        "energy-ranking": ranking(runs.planned),
+        "energy-ranking": ranking(runs),
         "best-energy-by-file": _by_file(frame),
     }
 
 
-def ranking(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rank the settings of each family and K by energy, on all their instances."""
+def ranking(runs: Runs, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Rank the settings of each group by energy, on all its instances."""
     tables = []
-    for keys, pool in pools(frame):
-        if pool["setting"].nunique() > 1 and pool["energy"].notna().any() and not pool["pending"].any():
-            energies = pool.pivot_table("energy", "instance_id", "setting")
+    for group in groups_to_rank(runs, frame):
+        own = group.runs
+        if own["setting"].nunique() > 1 and own["energy"].notna().any() and not own["pending"].any():
+            energies = own.pivot_table("energy", "instance_id", "setting")
             lowest = energies.eq(energies.min(axis=1), axis=0).sum()
-            table = Ranking(pool, ENERGY, ERROR_RATE, unit_of(pool)).table(keys)
+            table = Ranking(group, ENERGY, unit_of(own)).table()
             lowest_on = table["setting"].map(lowest).fillna(0).astype(int)
             tables.append(table.assign(lowest_on=lowest_on, mean_best_energy=table["cost"]))
     return stacked(tables)
@@ -139,8 +149,24 @@ def finding(tables: Tables) -> Finding:
     for lead in in_order(tables.get("ranking"))[:1]:
         if (lead["objective"].iloc[0], lead["among"].iloc[0]) == (ENERGY, ALL_SOLVERS):
             priority = Priority.COMPARISON
-    text = join_sentences(sentences(tables.get("ranking")) or _means(tables["best-energy"]))
-    return Finding(text, figure, priority, rests_on_seconds(tables.get("ranking")))
+    found = ranking_finding(tables.get("ranking")) or _finding_of_means(tables["best-energy"])
+    return found._replace(figure=figure, priority=priority)
+
+
+def _finding_of_means(table: pd.DataFrame) -> Finding:
+    table = table.assign(searched=table["runs"] + table["without_assignment"])
+    name, notes = "mean_score" if pools_files(table) else "mean_best_energy", []
+    columns = {"solved": count("solved", "searched"), "no assignment": count_if_any("without_assignment")}
+    if (table["feasible"] < table["runs"]).any():
+        columns["feasible"] = count("feasible", "searched")
+        notes.append("The mean energy leaves out the runs that are not feasible.")
+    if pools_files(table):
+        notes = [describe_references(int(table["with_best_known"].sum()), int(table["instances"].sum()))]
+    mean = value_or_span(table, name) if table[name].notna().any() else "unknown"
+    solved = describe_solved(table["solved"].sum(), table["searched"].sum())
+    sentence = about(table, f"{solved}, and the {column_label(name)} is {mean}")
+    rows = tabulate(table, columns | {column_label(name): estimate(name)})
+    return Finding(sentence, rows, tuple(notes), counts_solved=True)
 
 
 ANALYSIS = Analysis("best_energy", METHOD, analyse, charts, conclusions, finding)

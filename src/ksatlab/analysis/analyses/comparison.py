@@ -11,16 +11,25 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, capped_mean, instance_means, paired_difference
+from ksatlab.analysis.finding import Finding, Priority
 from ksatlab.analysis.formatting import (
     cell_name,
     format_estimate,
-    join_sentences,
 )
 from ksatlab.analysis.grouping import group_numbers, groups, only_value, rows_at, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
-from ksatlab.analysis.ranking import SECONDS, STEPS, pools, ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import NOT_APART, rests_on_seconds, sentences
+from ksatlab.analysis.ranking import (
+    SECONDS,
+    STEPS,
+    Group,
+    groups_to_rank,
+    pools,
+    ranking_table,
+    rankings_of,
+    unit_of,
+)
+from ksatlab.analysis.ranking_text import NOT_APART, in_order, ranking_finding, sentences
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.types import Array
 
@@ -33,7 +42,8 @@ in CPU seconds. A run is finished if it found a solution or gave a proof; a fail
 cost with each unfinished run charged twice the limit, and depends on a setting's own runs alone. In seconds the
 limit is max_seconds or its time limit, or else its own longest run at that size; a setting that fails quickly then
 has a low score, so settings are listed by the runs that they finish. The interval of PAR-2 allows for cut-off runs
-too rare to have been seen. The virtual best takes the best run on each instance, which no real solver could.
+too rare to have been seen. PAR-2 and the cactus plot pool the
+ensembles of a family and K. The virtual best takes the best run on each instance, which no real solver could.
 {RANKING_METHOD} The mean difference of a pair charges the larger of their two limits, and leaves out cut-off runs too
 rare to have been seen. With more than {_MAX_PAIRED} settings, only the pairs with the first are listed."""
 VIRTUAL_BEST = "virtual best"
@@ -41,22 +51,37 @@ VIRTUAL_BEST = "virtual best"
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+
+    def add(keys: dict[str, Any], own: pd.DataFrame, tables: Tables) -> None:
+        planned = {"planned": int(own.groupby("setting").size().max())}
+        for name, table in tables.items():
+            sizes = {key: only_value(own[key]) for key in _SIZES} if name == "cactus" else {}
+            parts[name].append(pd.DataFrame(keys | dict(table.items()) | planned | sizes, table.index))
+
+    ranking = ranking_table(runs)
     for keys, pool in pools(runs.planned):
         if pool["setting"].nunique() > 1:
-            planned = {"planned": int(pool.groupby("setting").size().max())}
-            sizes = {key: only_value(pool[key]) for key in _SIZES}
-            for name, table in _compare(pool).items():
-                columns = keys | dict(table.items()) | planned | (sizes if name == "cactus" else {})
-                parts[name].append(pd.DataFrame(columns, table.index))
+            add(keys, pool, _scores(pool, _leading_group(ranking, keys)))
+    for group in groups_to_rank(runs):
+        if group.runs["setting"].nunique() > 1 and not group.runs["pending"].any():
+            add(group.place, group.runs, _pairs(group))
     found = {name: stacked(tables) for name, tables in parts.items()}
-    return found and {"ranking": ranking_table(runs)} | found
+    return found and {"ranking": ranking} | found
+
+
+def _leading_group(ranking: pd.DataFrame, pool: dict[str, Any]) -> pd.DataFrame | None:
+    """Return the group of the ranking with which a finding on that pool would lead."""
+    for key, value in pool.items():
+        if len(ranking) and pd.notna(value):
+            ranking = ranking[ranking[key] == value]
+    return next(iter(in_order(ranking)), None) if len(ranking) else None
 
 
 def _with_costs(pool: pd.DataFrame, unit: str) -> pd.DataFrame:
     """Add the columns `spent`, `limit` and `cost`. The cost is that of PAR-2, or a lower bound for a pending run."""
     spent, limit = pool["steps"], pool["max_steps"]
     if unit == SECONDS:
-        spent = pool["cpu_seconds"].fillna(0)
+        spent = pool["seconds"].fillna(0)
         size = pool["variables"] * pool["is_random"]  # Files all get the size 0, and so share one limit.
         longest = spent.groupby([pool["setting"], size]).transform("max")
         limit = pool["time_limit"].fillna(longest)
@@ -65,8 +90,8 @@ def _with_costs(pool: pd.DataFrame, unit: str) -> pd.DataFrame:
     )
 
 
-def _compare(pool: pd.DataFrame) -> Tables:
-    """Compute all the tables of one family and K."""
+def _scores(pool: pd.DataFrame, lead: pd.DataFrame | None) -> Tables:
+    """Compute the tables that pool one family and K."""
     unit = unit_of(pool)
     pool = _with_costs(pool, unit)
     # If no run finished, the costliest one stands for the virtual best, which could not have given up sooner.
@@ -83,15 +108,11 @@ def _compare(pool: pd.DataFrame) -> Tables:
         return {"par2": par2, "cactus": cactus}
     by = ["par2"] if unit == STEPS else ["finished", "par2"]
     par2 = par2.sort_values(by, ascending=[name == "par2" for name in by], kind="stable")
-    order = [setting for setting in par2["setting"] if setting != VIRTUAL_BEST]
-    wins, beats = np.zeros((2, len(order), len(order)), int)
-    ranking = next(rankings_of(pool), None)  # This is in time, or in energy if no run has finished.
-    if ranking and set(order) == set(ranking.settings):
-        places = np.ix_(*[ranking.settings.get_indexer(order)] * 2)
-        wins, beats = ranking.by_instance.wins[places], ranking.tests.beats[places]
-    is_unbeaten = dict(zip(order, np.logical_not(beats.sum(axis=0)).tolist(), strict=True))
-    par2["is_unbeaten"] = par2["setting"].map(is_unbeaten)
-    return {"par2": par2, "cactus": cactus} | _compare_pairs(pool, unit, order, wins, beats)
+    beaten = set() if lead is None else set(lead["setting"][~lead["is_unbeaten"]])
+    par2["is_unbeaten"] = par2["setting"].map(
+        {setting: setting not in beaten for setting in pool["setting"].unique()}
+    )
+    return {"par2": par2, "cactus": cactus}
 
 
 def _with_virtual_best(pool: pd.DataFrame, best: Array) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -120,12 +141,26 @@ def _score(runs: pd.DataFrame) -> dict[str, Any]:
     return row
 
 
-def _compare_pairs(pool: pd.DataFrame, unit: str, order: list[str], wins: Array, beats: Array) -> Tables:
-    """Compare the settings two at a time, on the instances that all have. `wins` and `beats` follow `order`."""
+def _pairs(group: Group) -> Tables:
+    """Compare the settings two at a time, on the instances that all have. The first is the baseline or the leader."""
+    unit = unit_of(group.runs)
+    pool = _with_costs(group.runs, unit)
+    order = pool["setting"].unique().tolist()
+    wins, beats = np.zeros((2, len(order), len(order)), int)
+    ranking = next(rankings_of(group), None)  # This is in time, or in energy if no run has finished.
+    if ranking and set(order) == set(ranking.settings):
+        places = list(dict.fromkeys([ranking.reference, *ranking.tests.order.tolist()]))
+        order, pairs = ranking.settings[places].tolist(), np.ix_(places, places)
+        wins, beats = ranking.by_instance.wins[pairs], ranking.tests.beats[pairs]
+    else:
+        order.sort(key=lambda setting: group.baseline not in pool["solver"][pool["setting"] == setting].array)
     pool = pool.assign(spent=pool["spent"].where(pool["finished"], 0), missed=1.0 - pool["finished"])
     means = pool.groupby(["instance_id", "setting"])[["spent", "missed", "limit"]].mean().unstack().dropna()
     if means.empty:
         return {}
+    instances = (
+        pool.drop_duplicates("instance_id").set_index("instance_id")["instance"][means.index].to_numpy()
+    )
     spent, missed, limit = (means[name][order].to_numpy(float).T for name in ("spent", "missed", "limit"))
     differences, points, count = [], [], len(order)
     for first, second in itertools.combinations(range(count), 2):
@@ -134,7 +169,11 @@ def _compare_pairs(pool: pd.DataFrame, unit: str, order: list[str], wins: Array,
         penalty = 2 * np.maximum(limit[first], limit[second])
         own, theirs = spent[[first, second]] + missed[[first, second]] * penalty
         names: dict[str, Any] = {"first": order[first], "second": order[second], "unit": unit}
-        counts = {"first_wins": wins[first, second], "second_wins": wins[second, first]}
+        counts = {
+            "instances": len(means),
+            "first_wins": wins[first, second],
+            "second_wins": wins[second, first],
+        }
         verdict = (
             "first wins" if beats[first, second] else "second wins" if beats[second, first] else NOT_APART
         )
@@ -142,7 +181,13 @@ def _compare_pairs(pool: pd.DataFrame, unit: str, order: list[str], wins: Array,
         differences.append(names | counts | {"verdict": verdict} | gap.columns("second_minus_first"))
         if not first:
             is_finished = ~missed[[first, second]].any(axis=0)
-            costs = {"first_cost": own, "second_cost": theirs, "both_finished": is_finished}
+            costs = {
+                "instance": instances,
+                "first_cost": own,
+                "second_cost": theirs,
+                "limit": penalty / 2,
+                "both_finished": is_finished,
+            }
             points.append(pd.DataFrame(names | costs))
     return {"paired-differences": pd.DataFrame(differences), "paired-costs": stacked(points)}
 
@@ -170,12 +215,19 @@ def charts(tables: Tables) -> Iterator[Chart]:
             continue
         costs = tables["paired-costs"][tables["paired-costs"]["unit"] == unit]
         outcomes = costs["both_finished"].map({True: "both finished", False: "not both finished"})
+        reached = (
+            costs["limit"]
+            .where(~costs["both_finished"])
+            .groupby(group_numbers(costs, ["family", "k", "first", "second"]))
+        )
+        limits = reached.transform("max").where(reached.transform("nunique") == 1)
         yield Chart(
             f"paired{suffix}",
-            "Cost on each instance against that of the first in the table; unfinished runs are at twice their limit.",
-            costs.assign(other=costs["second"], rival=costs["first"], outcome=outcomes).sort_values(
-                "outcome", kind="stable"
-            ),
+            "Cost on each instance against that of the baseline, or else of the leader. "
+            "Unfinished runs are drawn at twice their limit, which the dotted line marks.",
+            costs.assign(
+                other=costs["second"], rival=costs["first"], outcome=outcomes, limit=limits
+            ).sort_values("outcome", kind="stable"),
             x="first_cost",
             y="second_cost",
             x_label=f"{unit} of {{rival}}",
@@ -185,6 +237,7 @@ def charts(tables: Tables) -> Iterator[Chart]:
             style="scatter",
             log="xy",
             diagonal=True,
+            level="limit",
         )
 
 
@@ -201,9 +254,10 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 def finding(tables: Tables) -> Finding | None:
     is_tuning = tables["par2"]["solver"][tables["par2"]["setting"] != VIRTUAL_BEST].nunique() == 1
-    text = join_sentences(sentences(tables.get("ranking")))
-    priority = Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON
-    return Finding(text, "cactus", priority, rests_on_seconds(tables.get("ranking"))) if text else None
+    found = ranking_finding(tables.get("ranking"))
+    return found and found._replace(
+        figure="cactus", priority=Priority.DESCRIPTIVE if is_tuning else Priority.COMPARISON
+    )
 
 
 ANALYSIS = Analysis("comparison", METHOD, analyse, charts, conclusions, finding)

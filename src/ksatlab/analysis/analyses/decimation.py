@@ -8,9 +8,10 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, mean, zero_crossing
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, about, count, count_if_any, span, tabulate
+from ksatlab.analysis.formatting import MORE_INSTANCES, cell_name, format_estimate, format_list
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 from ksatlab.analysis.summary import count_stages
 from ksatlab.base.plurals import format_count
@@ -130,32 +131,58 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
 
 
+def _describe_threshold(row: dict[str, Any]) -> str:
+    text = f"{cell_name(row)}: from α = {row['from_alpha']:.4g} to {row['to_alpha']:.4g}, the residual complexity"
+    if np.isfinite([row["threshold"], row["threshold_low"], row["threshold_high"]]).all():
+        return f"{text} heads for zero at α = {format_estimate(row, 'threshold', 4)}."
+    return f"{text} does not clearly fall, so it gives no threshold; {MORE_INSTANCES}, or raise N."
+
+
+def _totals(stops: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Add up the runs of the table `decimation-stops` that agree in those keys."""
+    counted = ["runs", "solved", *(f"solved_by_{stage}" for stage in SOLVING_STAGES)]
+    return pd.DataFrame(
+        cell
+        | own[counted].sum().to_dict()
+        | {"fixed": np.average(own["mean_fixed_share"], weights=own["runs"])}
+        for cell, own in groups(stops, keys)
+    )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
-    for row in records(tables, "decimation-threshold"):
-        span = f"{cell_name(row)}: from α = {row['from_alpha']:.4g} to {row['to_alpha']:.4g}, the residual complexity"
-        if np.isfinite([row["threshold"], row["threshold_low"], row["threshold_high"]]).all():
-            yield f"{span} heads for zero at α = {format_estimate(row, 'threshold', 4)}."
-        else:
-            yield f"{span} does not clearly fall, so it gives no threshold; add instances, or raise N."
-    for keys, stops in groups(tables["decimation-stops"], ["setting", "family"]):
-        total = stops.sum(numeric_only=True)
-        fixed = (stops["mean_fixed_share"] * stops["runs"]).sum() / total["runs"]
+    yield from map(_describe_threshold, records(tables, "decimation-threshold"))
+    for row in _totals(tables["decimation-stops"], ["setting", "family"]).to_dict("records"):
         stages = [
-            f"{total[f'solved_by_{stage}']:.0f} by {_STAGE_WORDS[stage]}"
+            f"{row[f'solved_by_{stage}']:.0f} by {_STAGE_WORDS[stage]}"
             for stage in SOLVING_STAGES
-            if total[f"solved_by_{stage}"]
+            if row[f"solved_by_{stage}"]
         ]
-        subject = f"{cell_name(keys)}," if pd.notna(keys["family"]) else cell_name(keys)
+        subject = f"{cell_name(row)}," if pd.notna(row["family"]) else cell_name(row)
         by_stage = f": {format_list(stages)}" if stages else ""
         yield (
-            f"{subject} fixes {fixed:.0%} of the variables on average, "
-            f"and solves {total['solved']:.0f} of {format_count(int(total['runs']), 'run')}{by_stage}."
+            f"{subject} fixes {row['fixed']:.0%} of the variables on average, "
+            f"and solves {row['solved']:.0f} of {format_count(int(row['runs']), 'run')}{by_stage}."
         )
 
 
 def finding(tables: Tables) -> Finding:
-    figure = "residual-complexity" if "decimation-threshold" in tables else "decimation-sweeps"
-    return Finding(join_sentences(conclusions(tables)), figure, Priority.DIAGNOSTIC)
+    cells = _totals(tables["decimation-stops"], CELL)
+    columns = {"solved": count("solved"), "variables fixed": lambda row: f"{row['fixed']:.0%}"}
+    rows = tabulate(
+        cells,
+        columns
+        | {f"by {words}": count_if_any(f"solved_by_{stage}") for stage, words in _STAGE_WORDS.items()},
+    )
+    if not (thresholds := records(tables, "decimation-threshold")):
+        sentence = about(cells, f"decimation fixes {span(cells['fixed'], '{:.0%}'.format)} of the variables")
+        return Finding(sentence, rows, (), "decimation-sweeps", Priority.DIAGNOSTIC)
+    first, *others = map(_describe_threshold, thresholds)
+    used = f"Only {tables['residual-complexity']['runs'].sum():,} runs have a residual complexity, and enter the fit."
+    notes = (
+        *others[:2],
+        *([used] if tables["residual-complexity"]["runs"].sum() < cells["runs"].sum() else []),
+    )
+    return Finding(first, rows, notes, "residual-complexity", Priority.DIAGNOSTIC)
 
 
 ANALYSIS = Analysis("decimation", METHOD, analyse, charts, conclusions, finding)

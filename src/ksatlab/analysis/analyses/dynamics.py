@@ -1,16 +1,17 @@
 """The dynamics of a search, as its probes record them."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import mean
-from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, about, span, tabulate, word
+from ksatlab.analysis.formatting import cell_name
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, LEGEND, Runs, Tables
 from ksatlab.analysis.summary import mean_columns
 from ksatlab.solvers.local.engine.state import SAMPLE_STEPS
@@ -197,58 +198,73 @@ def charts(tables: Tables) -> Iterator[Chart]:
         )
 
 
-def conclusions(tables: Tables) -> Iterator[str]:
-    def cells(name: str) -> Iterator[tuple[str, pd.DataFrame]]:
-        if name in tables:
-            for cell, same in groups(tables[name], CELL):
-                yield cell_name(cell), same
+class _Quantity(NamedTuple):
+    """One number that sums up a cell's rows of a table."""
 
-    for name, curve in cells("neighbours"):
-        yield f"{name}: critical neighbours are {_late_ratio(curve):.2f} times as many as by chance."
-    for name, curve in cells("violation-times"):
-        yield (
-            f"{name}: the top 1% of clauses account for {_top_share(curve):.0%} "
-            "of the time violated over the whole run."
-        )
-    for name, row in cells("window-shares"):
-        yield (
-            f"{name}: within N steps, the top 1% hold a share of "
-            f"{format_estimate(row.iloc[0].to_dict(), 'top_percent_share', 2)}."
-        )
-    for name, curve in cells("return-spectrum"):
-        yield f"{name}: the return spectrum's highest peak is {curve['over_background'].max():.2f} times its base."
+    value: Callable[[pd.DataFrame], float]
+    form: str
+    heading: str
+    statement: str
+
+
+def _quantities(tables: Tables) -> Iterator[tuple[str, _Quantity, pd.DataFrame]]:
+    """Yield the name of each table that has a quantity, the quantity, and its `value` in each cell."""
+    for name, quantity in {
+        "window-shares": _Quantity(
+            lambda rows: rows["top_percent_share"].iloc[0],
+            "{:.0%}",
+            "top 1% within N steps",
+            "within N steps the top 1% of clauses hold {} of the time violated",
+        ),
+        "violation-times": _Quantity(
+            _top_share,
+            "{:.0%}",
+            "top 1% in whole runs",
+            "over whole runs the top 1% of clauses hold {} of the time violated",
+        ),
+        "neighbours": _Quantity(
+            _late_ratio,
+            "{:.2f}",
+            "critical neighbours over chance",
+            "critical neighbours are {} times as many as by chance",
+        ),
+        "return-spectrum": _Quantity(
+            lambda rows: rows["over_background"].max(),
+            "{:.2f}",
+            "spectrum's peak over base",
+            "the highest peak in the spectrum of return times is {} times its base",
+        ),
+    }.items():
+        if name in tables:
+            yield (
+                name,
+                quantity,
+                pd.DataFrame(
+                    cell | {"value": quantity.value(rows)} for cell, rows in groups(tables[name], CELL)
+                ),
+            )
+
+
+def conclusions(tables: Tables) -> Iterator[str]:
+    for _, quantity, cells in _quantities(tables):
+        for row in cells.to_dict("records"):
+            yield f"{cell_name(row)}: {quantity.statement.format(quantity.form.format(row['value']))}."
 
 
 def finding(tables: Tables) -> Finding | None:
-    # A range over all cells would pool the families, so each cell gets its own sentence.
-    if any(table["family"].notna().any() for table in tables.values()):
-        text = join_sentences(conclusions(tables))
-        return Finding(text, priority=Priority.PRIMARY) if text else None
-
-    def span(values: Any, form: str) -> str:
-        return " to ".join(dict.fromkeys(form.format(value) for value in (np.min(values), np.max(values))))
-
-    parts = []
-    if "window-shares" in tables:
-        parts.append(
-            f"within N steps the top 1% of clauses hold {span(tables['window-shares']['top_percent_share'], '{:.0%}')} "
-            "of the time violated"
-        )
-    if "violation-times" in tables:
-        shares = [_top_share(curve) for _, curve in groups(tables["violation-times"], CELL)]
-        parts.append(f"over whole runs the top 1% hold {span(shares, '{:.0%}')}")
-    if "neighbours" in tables:
-        ratios = [_late_ratio(curve) for _, curve in groups(tables["neighbours"], CELL)]
-        parts.append(f"critical neighbours are {span(ratios, '{:.2f}')} times as many as by chance")
-    if "return-spectrum" in tables:
-        peak = tables["return-spectrum"]["over_background"].max()
-        parts.append(f"no peak in the spectrum of return times exceeds {peak:.2f} times its base")
-    figure = next(
-        (name for name in ("violation-window", "violation-times", "neighbours") if name in tables),
-        "return-spectrum",
+    if not (found := list(_quantities(tables))):
+        return None
+    texts = pd.concat(
+        cells[CELL].assign(**{each.heading: cells["value"].map(each.form.format)}) for _, each, cells in found
     )
-    text = "; ".join(parts)
-    return Finding(f"{text[0].upper()}{text[1:]}.", figure, Priority.PRIMARY) if parts else None
+    rows = texts.groupby(CELL, dropna=False, sort=False).first().reset_index()
+    name, lead, cells = found[0]
+    return Finding(
+        about(cells, lead.statement.format(span(cells["value"], lead.form.format))),
+        tabulate(rows, {each.heading: word(each.heading) for _, each, _ in found}),
+        figure=name.replace("window-shares", "violation-window"),
+        priority=Priority.PRIMARY,
+    )
 
 
 def _late_ratio(curve: pd.DataFrame) -> float:

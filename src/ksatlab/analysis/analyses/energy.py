@@ -6,9 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.chart import Chart
-from ksatlab.analysis.formatting import cell_name, format_list, format_number, join_sentences
+from ksatlab.analysis.finding import (
+    Finding,
+    Priority,
+    about,
+    count_if_any,
+    estimate,
+    tabulate,
+    value_or_span,
+    word,
+)
+from ksatlab.analysis.formatting import cell_name, format_list, format_number
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
+from ksatlab.analysis.interface import Analysis, Reading
 from ksatlab.analysis.runs import CELL, Runs, Tables, records
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
@@ -119,8 +129,16 @@ def _without_trace(tables: Tables) -> list[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    text = join_sentences(conclusions({"energy": tables["energy"]}))
-    return Finding(" ".join([text, *_without_trace(tables)]), "energy", Priority.MINOR)
+    last = tables["energy"].drop_duplicates(CELL, keep="last")
+    columns = {"files": word("pooled"), "last median energy/N": estimate("median_energy_per_n", 2)}
+    rows = tabulate(last, columns | {"runs with a penalty for hard clauses": count_if_any("infeasible")})
+    sentence = about(
+        last, f"the median energy per variable ends at {value_or_span(last, 'median_energy_per_n', 2)}"
+    )
+    notes = _without_trace(tables)
+    if (last["planned"] > MAX_TRACES).any():
+        notes.append(f"The medians are over the first {MAX_TRACES:,} runs of each cell.")
+    return Finding(sentence, rows, tuple(notes), "energy", Priority.MINOR)
 
 
 ANALYSIS = Analysis("energy", METHOD, analyse, charts, conclusions, finding)

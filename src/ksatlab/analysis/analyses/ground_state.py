@@ -1,5 +1,6 @@
 """The energies reached, beside SP-Y's estimate of the ground state (Battaglia et al. 2004, Figs. 6 to 9)."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 
 from ksatlab.analysis.analyses import best_energy, energy, sweep
 from ksatlab.analysis.chart import Chart
-from ksatlab.analysis.formatting import cell_name, format_number, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, estimate, tabulate, word
+from ksatlab.analysis.formatting import cell_name, format_number
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.ranking_text import sentences
+from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.ranking_text import ranking_finding
 from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables
 from ksatlab.formula.formula import Formula
 
@@ -36,7 +38,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         per_n = {"instances": len(each), "ground_state_per_n": np.mean(each)}
         rows.append(ensemble | per_n | {"ground_state": np.mean(each) * ensemble["n"]})
     estimates = pd.DataFrame(rows)
-    tables = {"ground-state": estimates, "ground-state-ranking": best_energy.ranking(searched)}
+    tables = {"ground-state": estimates, "ground-state-ranking": best_energy.ranking(runs, searched)}
     beside = estimates[[*ENSEMBLE, "ground_state", "ground_state_per_n"]]
     if len(curves := energy.curves(runs, frame)):
         tables["ground-state-course"] = curves.merge(beside, on=ENSEMBLE)
@@ -108,13 +110,18 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    ranking = sentences(tables.get("ground-state-ranking"))
+    table = tables["ground-state"]
+    if found := ranking_finding(tables.get("ground-state-ranking")):
+        found = found._replace(notes=(*itertools.islice(conclusions(tables), 3), *found.notes))
+    else:
+        rows = tabulate(table, {"instances": word("instances"), "ground state": estimate("ground_state", 2)})
+        found = Finding(list(conclusions(tables))[-1], rows)
     has_sweep = (
         "ground-state-by-y" in tables
         and tables["ground-state-by-y"].groupby("setting")["value"].nunique().min() > 2
     )
     figure = "energy-against-y" if has_sweep else "energy-above-ground-state"
-    return Finding(join_sentences([*ranking, *conclusions(tables)]), figure, Priority.ENERGY)
+    return found._replace(figure=figure, priority=Priority.ENERGY)
 
 
 # Each estimate takes seconds, or a minute at N = 100,000.

@@ -8,16 +8,23 @@ import pandas as pd
 from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without, varying
 from ksatlab.analysis.derived_columns import parameters
 from ksatlab.analysis.estimators.statistics import mean
+from ksatlab.analysis.finding import (
+    Finding,
+    Priority,
+    about,
+    count,
+    count_if_any,
+    estimate,
+    span,
+    tabulate,
+    value_or_span,
+)
 from ksatlab.analysis.formatting import (
     cell_name,
-    differing_keys,
     format_estimate,
-    format_estimates,
-    format_number,
-    row_names,
 )
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 
 _MIN_STAGES = 4
@@ -149,24 +156,18 @@ def finding(tables: Tables) -> Finding:
         return Finding(
             "No run stayed trapped through four heatings; raise α or the cutoff.", priority=Priority.PRIMARY
         )
-    times = table["heat_steps_per_n"].unique()
-    places = row_names(table, ["family", *differing_keys(table, ("k", "n", "alpha"))[:1]])
-    if len(times) > 1:
-        durations = [f"{format_number(time)} steps/N a heating" for time in table["heat_steps_per_n"]]
-        places = [
-            f"{place}, {duration}" if place else duration
-            for place, duration in zip(places, durations, strict=True)
-        ]
-    if len(set(places)) < len(places):
-        places = [cell_name(row) for row in table.to_dict("records")]
-    noises = format_estimates(table, "escape_noise", places, " ({})", digits=2)
-    text = f"The trap is forgotten at a noise of {noises}."
-    if len(times) > 1:
-        return Finding(text, "escape-against-heating-time", Priority.PRIMARY)
-    text += f" That is for heatings of {format_number(times[0])} steps/N, on whose length it depends."
-    return Finding(
-        text, "heating-course" if "heating-course" in tables else "heating-distance", Priority.PRIMARY
-    )
+    columns = {
+        "escaped": count("escaped"),
+        "solved instead": count_if_any("solved"),
+        "escape noise": estimate("escape_noise", 2),
+    }
+    sentence = about(table, f"the trap is forgotten at a noise of {value_or_span(table, 'escape_noise', 2)}")
+    times = span(table["heat_steps_per_n"])
+    figure = "heating-course" if "heating-course" in tables else "heating-distance"
+    if table["heat_steps_per_n"].nunique() > 1:
+        figure = "escape-against-heating-time"
+    note = f"That is for heatings of {times} steps/N, on whose length it depends."
+    return Finding(sentence, tabulate(tables["escape"], columns), (note,), figure, Priority.PRIMARY)
 
 
 ANALYSIS = Analysis("heating", METHOD, analyse, charts, conclusions, finding)

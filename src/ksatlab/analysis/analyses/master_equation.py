@@ -8,9 +8,10 @@ import pandas as pd
 from ksatlab.analysis.analyses import energy
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.derived_columns import parameters
-from ksatlab.analysis.formatting import cell_name, format_list
+from ksatlab.analysis.finding import Finding, Priority, about, tabulate
+from ksatlab.analysis.formatting import cell_name
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, records
 
 _UNTIL = 10.0
@@ -99,11 +100,13 @@ def _describe_threshold(tables: Tables) -> Iterator[str]:
 
 def finding(tables: Tables) -> Finding:
     gaps = tables["master-equation-gaps"]
-    text = (
-        f"The rate equations stay within {gaps['gap'].max():.1%} of the starting energy "
-        f"at α = {format_list(gaps['alpha'].unique(), '{:.4g}')}."
+    return Finding(
+        about(gaps, f"the rate equations stay within {gaps['gap'].max():.1%} of the starting energy"),
+        tabulate(gaps, {"largest gap": lambda row: f"{row['gap']:.1%}"}),
+        tuple(_describe_threshold(tables)),
+        "master-equation",
+        Priority.PRIMARY,
     )
-    return Finding(" ".join([text, *_describe_threshold(tables)]), "master-equation", Priority.PRIMARY)
 
 
 # Each curve takes seconds, or minutes at high density.

@@ -17,9 +17,10 @@ from ksatlab.analysis.estimators.statistics import (
     percentile_interval,
     share,
 )
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, join_sentences, stated
+from ksatlab.analysis.finding import Finding, Priority, estimate, tabulate
+from ksatlab.analysis.formatting import cell_name, format_estimate
 from ksatlab.analysis.grouping import groups, stacked
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.ranking import SECONDS, STEPS
 from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 from ksatlab.base.types import Array
@@ -61,8 +62,8 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             peak = _peak(by_alpha, cost, generator) if is_known else Estimate(np.nan)
             found = {"alpha_half": _half_point(same, generator), "alpha_peak": peak}
             row = keys | {"n": n}
-            for name, estimate in found.items():
-                row |= (estimate if has_enough_instances(same) else Estimate(estimate.value)).columns(name)
+            for name, each in found.items():
+                row |= (each if has_enough_instances(same) else Estimate(each.value)).columns(name)
             sizes.append(row)
         table = pd.DataFrame(cells).assign(cost_unit=cost.replace("_", " "), scaled_alpha=np.nan)
         decided = table[table["undecided"] == 0]
@@ -179,29 +180,22 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    sentences, has_peaks = [], []
-    is_timed = bool((tables["satisfiable-share"]["cost_unit"] != STEPS).any())
-    for keys, rows in groups(tables["transition"], ["family", "k"]):
-        largest = rows[rows["n"] == rows["n"].max()].to_dict("records")
-        half = next((row for row in largest if pd.notna(row["alpha_half"])), None)
-        peaks = [
-            f"{format_estimate(row, 'alpha_peak')} for {row['setting']}"
-            for row in largest
-            if pd.notna(row["alpha_peak"])
-        ]
-        crossing = (
-            f"half of the instances are satisfiable at α = {format_estimate(half, 'alpha_half')}"
-            if half
-            else "these densities do not show where half of the instances are satisfiable"
-        )
-        sentence = f"At {cell_name(keys | {'n': rows['n'].max()})}, {crossing}."
-        if peaks:
-            cost = f"The cost, which is in {SECONDS} where there are no steps," if is_timed else "The cost"
-            sentence += f" {cost} peaks at {format_list(peaks)}."
-        sentences.append(sentence)
-        has_peaks.append(bool(peaks))
-    in_seconds = is_timed and any(stated(has_peaks))
-    return Finding(join_sentences(sentences), "satisfiable-share", Priority.PRIMARY, in_seconds)
+    table = tables["transition"]
+    lead = max(table.to_dict("records"), key=lambda row: (row["n"], pd.notna(row["alpha_half"])))
+    crossing = "these densities do not show where half of the instances are satisfiable"
+    if pd.notna(lead["alpha_half"]):
+        crossing = f"half of the instances are satisfiable at α = {format_estimate(lead, 'alpha_half')}"
+    in_seconds = bool(
+        (tables["satisfiable-share"]["cost_unit"] != STEPS).any() and table["alpha_peak"].notna().any()
+    )
+    return Finding(
+        f"At {cell_name({key: lead[key] for key in ('family', 'k', 'n')})}, {crossing}.",
+        tabulate(table, {"α½": estimate("alpha_half"), "peak of the cost": estimate("alpha_peak")}),
+        (f"The cost is in {SECONDS} where there are no steps.",) if in_seconds else (),
+        "satisfiable-share",
+        Priority.PRIMARY,
+        in_seconds,
+    )
 
 
 ANALYSIS = Analysis("phase_transition", METHOD, analyse, charts, conclusions, finding)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ksatlab.analysis.chart import STOPPED_CAPTION, Chart, legend_without
 from ksatlab.analysis.estimators.statistics import Estimate, finished_by, t_critical_value
-from ksatlab.analysis.formatting import cell_name, format_number, join_sentences
+from ksatlab.analysis.finding import Finding, about, count, estimate, tabulate, value_or_span
+from ksatlab.analysis.formatting import cell_name, format_number
 from ksatlab.analysis.grouping import group_numbers, groups
-from ksatlab.analysis.interface import Analysis, Finding
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
 from ksatlab.base.types import Array
@@ -91,18 +92,46 @@ def charts(tables: Tables) -> Iterator[Chart]:
     )
 
 
+def _gains(restarts: pd.DataFrame) -> pd.DataFrame:
+    """Return the median gain of each cell, over the instances that have one."""
+    return pd.DataFrame(
+        cell
+        | {
+            "gain": rows["gain"].median(),
+            "used": rows["gain"].count(),
+            "clear": (rows["gain_low"] > 1).sum(),
+            "instances": len(rows),
+        }
+        for cell, rows in groups(restarts, CELL)
+    ).dropna(subset="gain")
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
-    for cell, rows in groups(tables["restarts"].dropna(subset="gain"), CELL):
-        gain = format_number(rows["gain"].median(), 2)
+    for row in _gains(tables["restarts"]).to_dict("records"):
         yield (
-            f"{cell_name(cell)}: restarts gain a factor of {gain} on the median instance. "
-            f"The interval lies above 1 on {(rows['gain_low'] > 1).sum()} of {format_count(len(rows), 'instance')}, "
+            f"{cell_name(row)}: restarts gain a factor of {format_number(row['gain'], 2)} on the median instance. "
+            f"The interval lies above 1 on {row['clear']} of {format_count(row['used'], 'instance')}, "
             "which chance alone does for one in forty."
         )
 
 
 def finding(tables: Tables) -> Finding | None:
-    return Finding(text, "run-lengths") if (text := join_sentences(conclusions(tables))) else None
+    if (gains := _gains(tables["restarts"])).empty:
+        return None
+    columns = {
+        "instances used": count("used", "instances"),
+        "gain": estimate("gain", 2),
+        "clearly above 1 on": count("clear", "used"),
+    }
+    sentence = about(
+        gains, f"restarts gain a factor of {value_or_span(gains, 'gain', 2)} on the median instance"
+    )
+    return Finding(
+        sentence,
+        tabulate(gains, columns),
+        ("Chance alone puts one gain in forty clearly above 1.",),
+        "run-lengths",
+    )
 
 
 ANALYSIS = Analysis("run_lengths", METHOD, analyse, charts, conclusions, finding)

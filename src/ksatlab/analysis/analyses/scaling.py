@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.chart import BOUNDS_CAPTION, STOPPED_CAPTION, Chart, legend_without, varying
+from ksatlab.analysis.estimators.growth_law import EXPONENTIAL, POWER_LAW
 from ksatlab.analysis.estimators.statistics import finished_by
+from ksatlab.analysis.finding import Column, Finding, Priority, count, estimate, tabulate, word
 from ksatlab.analysis.formatting import (
     cell_name,
+    digits_apart,
     format_curve,
     format_estimate,
-    format_list,
     format_number,
-    join_sentences,
 )
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
+from ksatlab.analysis.growth_text import describe_law, unfitted_sizes
+from ksatlab.analysis.interface import Analysis, Reading
 from ksatlab.analysis.linearity import (
-    ABOVE_ONE,
-    ADD_INSTANCES,
     FINISH,
     LINEAR,
     MIN_SPAN,
@@ -35,13 +35,11 @@ from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 METHOD = f"""\
 A step is one pass of a solver's main loop, whether or not it flips. Runs that reached the cutoff are censored:
 distributions and medians are Kaplan-Meier estimates, and where half of the runs or more did not finish, the median
-is a lower bound. The exponent is the least-squares slope of log median steps against log N, over the sizes whose
-median is no bound. Small sizes can dominate it, so linearity is judged from the late exponent, between the largest
-size and the next that is {MIN_SPAN} times smaller or more. The time is called not linear if the whole interval of
-that exponent lies above {ABOVE_ONE}. Otherwise it is called linear if the whole interval lies below {NEAR_ONE}, and the
-ratio of the quartiles is smaller at the largest size than at the smallest one that is fitted. Either holds for these
-sizes only, and a verdict of linear does not rule out N log N."""
-_NARROW_PASS = 0.02  # A finding says so if the interval ends this close to its limit.
+is a lower bound. The medians that are no bounds are fitted by least squares in logarithms, as N^exponent and as
+e^(rate·N); one fits better if its χ² is lower by 4. Small sizes can dominate those fits, so linearity is judged from
+the late exponent, between the largest size and the next that is {MIN_SPAN} times smaller or more. The time is not
+linear over these sizes if the interval of that exponent excludes 1. It is consistent with linear time if the interval
+includes 1 and ends below {NEAR_ONE}, which does not rule out N log N."""
 _CURVE = without(CELL, "n", "alpha")
 
 
@@ -133,66 +131,63 @@ def charts(tables: Tables) -> Iterator[Chart]:
 
 
 def _late_exponent(row: dict[str, Any]) -> str:
-    """Give the exponent on which the verdict rests, or an empty string if there is none."""
-    sizes = f"from N = {row['late_from_n']:,.0f} to {row['late_to_n']:,.0f}"
-    if pd.notna(row["late_exponent"]):
-        # An end that rounds to a limit of the verdict would seem to contradict it.
-        ends = {round(row["late_exponent_low"], 2), round(row["late_exponent_high"], 2)}
-        is_close = ABOVE_ONE in ends or NEAR_ONE in ends
-        return f"{format_estimate(row, 'late_exponent', 4 if is_close else 3)} {sizes}"
+    """Format the exponent on which the verdict rests, or return an empty string if there is none."""
+    ends = row["late_exponent_low"], row["late_exponent_high"]
+    if pd.notna(row["late_exponent"]) and not np.isinf(ends).all():
+        return format_estimate(row, "late_exponent", digits_apart(ends, 1))
+    if row["verdict"] != NOT_LINEAR:
+        return ""
     return (
-        f"at least {format_number(row['late_exponent_low'])} {sizes}" if row["verdict"] == NOT_LINEAR else ""
+        f"≥ {format_number(ends[0], digits_apart(ends, 1))}"
+        if ends[0] > 1
+        else f"≤ {format_number(ends[1], digits_apart(ends, 1))}"
     )
 
 
-def _instances_needed(row: dict[str, Any]) -> str:
-    """Say why the late exponent's interval does not decide, and what would."""
-    text = ""
-    if row["advice"] == ADD_INSTANCES and np.isinf(row["late_exponent_high"] - row["late_exponent_low"]):
-        text = " The interval is open because too few runs finish within the cutoff to bound the medians."
-    if pd.notna(needed := row["instances_needed"]):
-        held = "the time is in fact linear" if row["late_exponent"] < 1 else "that estimate holds"
-        text += f" If {held}, about {needed:,.0f} instances at each of these two sizes would probably decide."
-    return text
+def _measurement(row: dict[str, Any]) -> str:
+    sizes, exponent = f"from N = {row['late_from_n']:,.0f} to {row['late_to_n']:,.0f}", _late_exponent(row)
+    if row["advice"] == FINISH or not exponent:
+        return (
+            "most runs take no step"
+            if row["_stepless_sizes"]
+            else "too few runs finished to give an exponent"
+        )
+    if row["_decimates"]:
+        return f"the finisher's steps have the exponent {exponent} {sizes}"
+    if row["verdict"] == LINEAR:
+        return f"steps/N is level {sizes} (exponent {exponent}), consistent with linear time"
+    if row["verdict"] == NOT_LINEAR:
+        return f"steps/N {'grows' if row['late_exponent_low'] > 1 else 'falls'} {sizes} (exponent {exponent})"
+    return f"the exponent {sizes} is {exponent}, which does not decide whether the time is linear"
 
 
-def _narrowing(row: dict[str, Any]) -> str:
-    """Give the other numbers on which a verdict of linear time rests."""
-    if row["verdict"] != LINEAR:
-        return ""
-    first, last = (format_estimate(row, f"spread_at_{size}") for size in ("smallest", "largest"))
-    fall = f"from {first} at N = {row['spread_from_n']:,.0f} to {last} at {row['late_to_n']:,.0f}"
-    text = f" The distribution narrows: the ratio of its quartiles falls {fall}."
-    if row["late_exponent_high"] > NEAR_ONE - _NARROW_PASS:
-        return f" That is only just within the limit of {NEAR_ONE} for linear time.{text}"
-    return text
-
-
-def _censoring(row: dict[str, Any]) -> str:
-    if pd.isna(row["censored_sizes"]) or row["advice"] == FINISH:
-        return ""
-    return f" The median is censored at N = {row['censored_sizes']}, which no fit includes."
+def _notes(row: dict[str, Any]) -> Iterator[str]:
+    if pd.notna(advice := row["advice"]):
+        yield f"{advice[0].upper()}{advice[1:]}."
+    if (
+        pd.notna(row["rate"])
+        and row["verdict"] != LINEAR
+        and row["exponent_low"] > 1
+        and not row["_decimates"]
+    ):
+        yield f"Over {row['sizes_used']} sizes, the median grows {describe_law(row)}."
+    if pd.notna(row["censored_sizes"]) and row["advice"] != FINISH and row["sizes_used"] > 1:
+        yield f"The fits leave out N = {row['censored_sizes']}, where half of the runs or more are unfinished."
+    if row["_stepless_sizes"] and row["sizes_used"] > 1:
+        yield f"The fits leave out N = {row['_stepless_sizes']}, where most runs take no step."
 
 
 def _describe_exponent(row: dict[str, Any]) -> str:
-    advice = f" ({row['advice']})" if pd.notna(row["advice"]) else ""
-    text, late = f"{cell_name(row)}: {row['verdict']}{advice}.", _late_exponent(row)
-    if late:
-        text += f" The exponent is {late}.{_instances_needed(row)}"
+    text = f"{cell_name(row)}: {_measurement(row)}."
     # With two sizes, the exponent over all sizes would repeat the late one.
-    if pd.notna(row["exponent"]) and (row["sizes_used"] > 2 or not late):
-        text += f" Over {row['sizes_used']} sizes it is {format_estimate(row, 'exponent')}"
-        if not late:
-            text += "."
-        elif row["exponent_low"] > max(row["late_exponent"], 1):
-            text += ", which is higher because steps/N grows faster at the small sizes; only the largest are judged."
-        else:
-            text += ", but small sizes can dominate that fit, so only the largest are judged."
-    return text + _censoring(row)
+    if pd.notna(row["exponent"]) and row["sizes_used"] > 2:
+        text += f" Over {row['sizes_used']} sizes it is {format_estimate(row, 'exponent')}, but the largest decide."
+    return " ".join([text, *_notes(row)])
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
     yield from map(_describe_exponent, records(tables, "exponent"))
+    yield from unfitted_sizes(tables["scaling"])
     for keys, cells in groups(tables["scaling"], _CURVE):
         along = "n" if cells["n"].nunique() > 1 else "alpha"
         for fixed, curve in groups(cells, ["alpha" if along == "n" else "n"]):
@@ -202,54 +197,63 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 def finding(tables: Tables) -> Finding | None:
     if "exponent" in tables:
-        curves = groups(tables["exponent"], _CURVE)
-        # At one density the distributions fit into one panel, and show the narrowing as well as the medians.
-        has_curves = len(tables["exponent"]) > 1 and tables["exponent"]["exponent"].notna().any()
-        figure = "steps-against-n" if has_curves else "distribution"
-        return Finding(
-            join_sentences(_linearity(cell_name(keys), rows) for keys, rows in curves),
-            figure,
-            Priority.MINOR if (tables["exponent"]["alpha_over_sat"] > 1).all() else Priority.SCALING,
+        return _finding_on_sizes(tables["exponent"], tables["scaling"])
+    if (table := varying(tables["scaling"], "alpha")).empty:
+        return None
+    *_, (keys, curve) = groups(table.sort_values("alpha", kind="stable"), [*_CURVE, "n"])
+    low, high = curve.iloc[[0, -1]].to_dict("records")
+    first, last = (format_estimate(row, "median_steps_per_n") for row in (low, high))
+    return Finding(
+        f"{cell_name(keys)}: the median steps/N go from {first} at α = {low['alpha']:.4g} "
+        f"to {last} at {high['alpha']:.4g}.",
+        tabulate(table, {"solved": count("solved"), "median steps/N": estimate("median_steps_per_n")}),
+        (*_phase(high), *unfitted_sizes(tables["scaling"])),
+        "steps-against-alpha",
+    )
+
+
+def _finding_on_sizes(table: pd.DataFrame, cells: pd.DataFrame) -> Finding:
+    """Lead with the highest density that has a verdict."""
+    lead = max(
+        table.to_dict("records"),
+        key=lambda row: (
+            row["verdict"] != UNDECIDED,
+            bool(_late_exponent(row)),
+            np.nan_to_num(row["alpha_over_sat"]),
+            row["alpha"],
+        ),
+    )
+    columns: dict[str, Column] = {
+        "solved": count("solved"),
+        "exponent": _late_exponent,
+        "verdict": lambda row: "consistent with linear time" if row["verdict"] == LINEAR else row["verdict"],
+    }
+    is_steep = (
+        (table["verdict"] != LINEAR) & (table["better_fit"] != POWER_LAW) & (table["exponent"] > NEAR_ONE)
+    )
+    if is_steep.any():
+        columns |= {"b in e^(bN)": estimate("rate", 2), "c in 2^(cN)": estimate("rate_base_2", 2)}
+    if is_steep.any() or table["better_fit"].isin([EXPONENTIAL, POWER_LAW]).any():
+        columns["better fit"] = word("better_fit")
+    if (table["sizes_left_out"] > 0).any() and len(table) > 1:
+        columns["N left out"] = lambda row: ", ".join(
+            filter(None, [word("censored_sizes")(row), row["_stepless_sizes"]])
         )
-    spans = []
-    for keys, curve in groups(tables["scaling"].sort_values("alpha", kind="stable"), [*_CURVE, "n"]):
-        if len(curve) > 1:
-            low, high = curve.iloc[[0, -1]].to_dict("records")
-            first, last = (format_estimate(row, "median_steps_per_n") for row in (low, high))
-            spans.append(
-                f"{cell_name(keys)}: the median steps/N are {first} at α = {low['alpha']:.4g}, "
-                f"and {last} at {_density(high)}."
-            )
-    return Finding(join_sentences(spans), "steps-against-alpha") if spans else None
+    # At one density the distributions fit into one panel, and show the narrowing as well as the medians.
+    has_curves = len(table) > 1 and table["exponent"].notna().any()
+    return Finding(
+        f"{cell_name(lead)}: {_measurement(lead)}.",
+        tabulate(table, columns),
+        (*_notes(lead), *_phase(lead), *unfitted_sizes(cells)),
+        "steps-against-n" if has_curves else "distribution",
+        Priority.MINOR if (table["alpha_over_sat"] > 1).all() else Priority.SCALING,
+    )
 
 
-def _linearity(name: str, rows: pd.DataFrame) -> str:
-    """Say at which densities a setting runs in linear time, and give the exponent at the highest ones."""
-    parts = []
-    for conclusion in (LINEAR, NOT_LINEAR, UNDECIDED):
-        for keys, same in groups(rows[rows["verdict"] == conclusion], ["advice"]):
-            advice = f" ({keys['advice']})" if pd.notna(keys["advice"]) else ""
-            parts.append(f"{conclusion} at α = {format_list(same['alpha'], '{:.4g}')}{advice}")
-    text = f"{name}: the time to a solution is {'; '.join(parts)}, up to N = {rows['late_to_n'].max():,.0f}."
-    rising = rows.sort_values("alpha", kind="stable").to_dict("records")
-    highest_linear = [row for row in rising if row["verdict"] == LINEAR][-1:]
-    for row in highest_linear if rising[-1]["verdict"] == LINEAR else [*highest_linear, rising[-1]]:
-        if late := _late_exponent(row):
-            text += f" At {_density(row)}, the exponent of steps against N is {late}.{_instances_needed(row)}"
-            text += _narrowing(row) + _censoring(row)
-        elif phase := _phase(row):
-            text += f" The density {row['alpha']:.4g} is {phase}."
-    return text
-
-
-def _phase(row: dict[str, Any]) -> str:
-    return describe_phase(row["k"], row["alpha"]) if pd.notna(row["alpha_over_sat"]) else ""
-
-
-def _density(row: dict[str, Any]) -> str:
-    """Name a row's density, with its side of the transitions."""
-    phase = _phase(row)
-    return f"α = {row['alpha']:.4g}" + (f", which is {phase}" if phase else "")
+def _phase(row: dict[str, Any]) -> list[str]:
+    """Say on which side of the transitions a row's density lies."""
+    phase = describe_phase(row["k"], row["alpha"]) if pd.notna(row["alpha_over_sat"]) else ""
+    return [f"α = {row['alpha']:.4g} is {phase}."] if phase else []
 
 
 ANALYSIS = Analysis("scaling", METHOD, analyse, charts, conclusions, finding)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import Estimate, share
-from ksatlab.analysis.formatting import cell_name, format_list, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, count, estimate, tabulate
+from ksatlab.analysis.formatting import cell_name
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import Runs, Tables
 from ksatlab.base.errors import InputError
 from ksatlab.base.plurals import format_count
@@ -154,29 +155,26 @@ def charts(tables: Tables) -> Iterator[Chart]:
     )
 
 
-def _main_conclusions(tables: Tables) -> Iterator[str]:
+def _pool_findings(tables: Tables) -> Iterator[Finding]:
     for pool, rows in groups(tables["scorecard"], _POOL):
         ours = rows[rows["source"] == OURS].sort_values("score", ascending=False, kind="stable")
         first, place = ours.iloc[0], f"{cell_name(pool)}, N {pool['sizes']}"
+        instances = format_count(int(first["instances"]), "instance")
         if not first["solvable"]:
-            yield f"{place}: no solver solves any of {format_count(int(first['instances']), 'instance')}."
+            yield Finding(f"{place}: no solver solves any of {instances}.")
             continue
-        scores = format_list(f"{row.setting} {row.score:.2f}" for row in ours.itertuples())
         part = "a sample of " if pd.notna(first.get("score_low")) else ""
-        text = (
-            f"{place}: on {part}{format_count(int(first['instances']), 'instance')} the scores are {scores}"
-        )
-        has_published = "published_score" in rows and rows["published_score"].notna().any()
-        if has_published:
+        text = f"{place}: {first['setting']} scores {first['score']:.2f} on {part}{instances}"
+        notes = [f"The denominator is the {first['solvable']:,.0f} solved by {first['denominator']}."]
+        if "published_score" in rows and rows["published_score"].notna().any():
             best = rows.loc[rows["published_score"].idxmax()]
             text += f", beside a published {best['published_score']:.2f} for {best['setting']}"
-        yield f"{text}. The denominator is the {first['solvable']:,.0f} solved by {first['denominator']}."
-        if pool["k"] == 4 and has_published:
-            yield f"{_PUBLISHED_4SAT_CAVEAT}."
+            notes += [f"{_PUBLISHED_4SAT_CAVEAT}."] if pool["k"] == 4 else []
+        yield Finding(f"{text}.", notes=tuple(notes))
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
-    yield from _main_conclusions(tables)
+    yield from (" ".join([each.sentence, *each.notes]) for each in _pool_findings(tables))
     energies = tables.get("scorecard-energies", pd.DataFrame(columns=["beside"]))
     for row in energies[energies["beside"] == "their FMS"].to_dict("records"):
         yield (
@@ -186,7 +184,12 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    return Finding(join_sentences(_main_conclusions(tables)), "scorecard", Priority.PRIMARY)
+    ours = tables["scorecard"][tables["scorecard"]["source"] == OURS]
+    rows = tabulate(
+        ours,
+        {"N": lambda row: row["sizes"], "solved": count("solved", "solvable"), "score": estimate("score", 4)},
+    )
+    return next(_pool_findings(tables))._replace(table=rows, figure="scorecard", priority=Priority.PRIMARY)
 
 
 ANALYSIS = Analysis("scorecard", METHOD, analyse, charts, conclusions, finding)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.estimators.statistics import instance_means, zero_crossing
-from ksatlab.analysis.formatting import cell_name, format_estimate, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, count, estimate, tabulate
+from ksatlab.analysis.formatting import cell_name, format_estimate
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.analysis.summary import mean_columns
 
@@ -107,10 +108,23 @@ def conclusions(tables: Tables) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    text = join_sentences(conclusions(tables))
+    table = tables["survey"]
     advice = "The complexity does not change sign here; widen the range of α or of y."
-    figure = "free-energy" if tables["survey"]["y_star"].notna().any() else "complexity-against-alpha"
-    return Finding(text or advice, figure, Priority.PRIMARY)
+    if not table["used"].any():
+        advice = "The messages are trivial, or do not converge, on every instance."
+    columns = {
+        "complexity": estimate("complexity", 2),
+        "y*": estimate("y_star"),
+        "Φ at y*": estimate("ground_state_estimate", 2),
+    }
+    notes = ("The means leave out runs whose messages are trivial or do not converge.",)
+    return Finding(
+        next(conclusions(tables), advice),
+        tabulate(table, {"runs used": count("used")} | columns),
+        notes if (table["used"] < table["runs"]).any() else (),
+        "free-energy" if table["y_star"].notna().any() else "complexity-against-alpha",
+        Priority.PRIMARY,
+    )
 
 
 ANALYSIS = Analysis("survey", METHOD, analyse, charts, conclusions, finding)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart
 from ksatlab.analysis.derived_columns import parameters, swept_parameters, swept_values
-from ksatlab.analysis.formatting import format_list, join_sentences
+from ksatlab.analysis.finding import Finding, Priority
+from ksatlab.analysis.formatting import format_list
 from ksatlab.analysis.grouping import group_numbers, groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.ranking import METHOD as RANKING_METHOD
-from ksatlab.analysis.ranking import ranking_table, rankings_of, unit_of
-from ksatlab.analysis.ranking_text import describe_group, in_order, rests_on_seconds
+from ksatlab.analysis.ranking import Group, grids, groups_to_rank, ranking_table, rankings_of, unit_of
+from ksatlab.analysis.ranking_text import describe_group, in_order, ranking_finding
 from ksatlab.analysis.runs import CELL, ENSEMBLE, Runs, Tables
 from ksatlab.analysis.scores import pools_files
 from ksatlab.study.runs import setting_label
@@ -54,18 +55,18 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         return {}
     by_cell = dict(enumerate(cell for _, cell in groups(runs.planned, CELL)))
     judged: dict[int, tuple[float, bool]] = {}
-    for _, grid in groups(runs.planned, ["solver", *ENSEMBLE]):
-        judged |= _judged(grid, numbered[grid.index])
+    for grid in (grid for group in groups_to_rank(runs) for grid in grids(group)):
+        judged |= _judged(grid, numbered[grid.runs.index])
     curves = [_with_ranking(curve, by_cell, judged) for _, curve in groups(pd.DataFrame(rows), _CURVE)]
     return {"ranking": ranking_table(runs), "sweep": pd.concat(curves).sort_index().drop(columns="cell")}
 
 
-def _judged(grid: pd.DataFrame, cells: pd.Series) -> dict[int, tuple[float, bool]]:
+def _judged(grid: Group, cells: pd.Series) -> dict[int, tuple[float, bool]]:
     """Return the place of each cell in one solver's grid, and whether an objective that decides leaves it unbeaten."""
-    rankings = [] if grid["pending"].any() else list(rankings_of(grid))
+    rankings = [] if grid.runs["pending"].any() else list(rankings_of(grid))
     deciding = [ranking for ranking in rankings if not ranking.tests.is_unbeaten.all()] or rankings
     judged = dict.fromkeys(cells, (np.nan, True))
-    for cell, setting in dict(zip(cells, grid["setting"], strict=True)).items() if deciding else ():
+    for cell, setting in dict(zip(cells, grid.runs["setting"], strict=True)).items() if deciding else ():
         index = deciding[-1].settings.get_loc(setting)
         is_unbeaten = any(each.tests.is_unbeaten[each.settings.get_loc(setting)] for each in deciding)
         judged[cell] = deciding[-1].tests.order.tolist().index(index), is_unbeaten
@@ -120,10 +121,10 @@ def charts(tables: Tables) -> Iterator[Chart]:
 
 def conclusions(tables: Tables) -> Iterator[str]:
     for group in in_order(tables.get("ranking"), sweeps_first=True):
-        yield describe_group(group) + _edge_note(group.iloc[0], tables["sweep"])
+        yield " ".join([describe_group(group), *_edge_notes(group.iloc[0], tables["sweep"])])
 
 
-def _edge_note(leader: pd.Series, table: pd.DataFrame) -> str:
+def _edge_notes(leader: pd.Series, table: pd.DataFrame) -> list[str]:
     """Say so if the leader of one solver's grid has the highest or lowest of several values of a parameter."""
     swept, edges = table[table["solver"] == leader["among"]], []
     if pd.notna(leader["k"]):
@@ -132,19 +133,21 @@ def _edge_note(leader: pd.Series, table: pd.DataFrame) -> str:
         name, values = keys["parameter"], rows["value"]
         if values.nunique() > 2 and swept_values(leader).get(name) in (values.min(), values.max()):
             edges.append(name)
-    return f" The leader is at the edge of the sweep in {format_list(edges)}." if edges else ""
+    return [f"The leader is at the edge of the sweep in {format_list(edges)}."] if edges else []
 
 
 def finding(tables: Tables) -> Finding | None:
-    table, sentences = tables["sweep"], list(conclusions(tables))
-    if not sentences:
+    table, found = tables["sweep"], ranking_finding(tables.get("ranking"), sweeps_first=True)
+    if not found:
         return None
     measure = "energy" if not table["solved"].any() else "solved" if table["cutoff"].any() else "cost"
     if measure == "energy" and pools_files(table):
         measure = "score"
     parameter = table.groupby("parameter", sort=False)["value"].nunique().idxmax()
-    in_seconds = rests_on_seconds(tables["ranking"], sweeps_first=True)
-    return Finding(join_sentences(sentences), _figure_name(parameter, measure), Priority.TUNING, in_seconds)
+    edges = _edge_notes(in_order(tables["ranking"], sweeps_first=True)[0].iloc[0], table)
+    return found._replace(
+        notes=(*edges, *found.notes), figure=_figure_name(parameter, measure), priority=Priority.TUNING
+    )
 
 
 ANALYSIS = Analysis("sweep", METHOD, analyse, charts, conclusions, finding)

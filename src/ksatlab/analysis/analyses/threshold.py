@@ -17,9 +17,10 @@ from ksatlab.analysis.estimators.statistics import (
     percentile_interval,
     share,
 )
-from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number, join_sentences
+from ksatlab.analysis.finding import Finding, Priority, estimate, tabulate, word
+from ksatlab.analysis.formatting import cell_name, format_estimate, format_list, format_number
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.base.parameters import KEY_ONLY_ENTRIES
 from ksatlab.base.types import Array
@@ -61,6 +62,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         row = {
             "sizes_used": len(enclosed),
             "cutoff": _describe_cutoff(group),
+            "_left_out": format_list(sorted(set(group["n"]) - set(enclosed)), "{:,.0f}"),
             "_swept": group["_swept"].iloc[0],
         }
         thresholds.append(keys | row | _extrapolate(group, enclosed))
@@ -180,21 +182,38 @@ def _describe_setting(row: dict[str, Any]) -> str:
     return cell_name(row | {"setting": setting}) + (f", within {row['cutoff']}" if row["cutoff"] else "")
 
 
+def _finding_of(row: dict[str, Any]) -> Finding:
+    if pd.isna(row["threshold"]):
+        return Finding(
+            f"{_describe_setting(row)}: the threshold cannot be told from these data, as {row['_reason']}."
+        )
+    note = f"; {row['note']}" if pd.notna(row["note"]) else ""
+    notes = [f"The value assumes a shift in N^(-1/2), and the interval any from 1/N to 1/log N{note}."]
+    if row["_left_out"]:
+        notes.append(f"The fit leaves out N = {row['_left_out']}, where these densities do not enclose α½.")
+    return Finding(
+        f"{_describe_setting(row)}: the threshold is {format_estimate(row, 'threshold', 4)}.",
+        notes=tuple(notes),
+    )
+
+
 def conclusions(tables: Tables) -> Iterator[str]:
-    for row in tables["threshold"].to_dict("records"):
-        if pd.isna(row["threshold"]):
-            yield f"{_describe_setting(row)}: the threshold cannot be told from these data, as {row['_reason']}."
-        else:
-            note = f"; {row['note']}" if pd.notna(row["note"]) else ""
-            yield (
-                f"{_describe_setting(row)}: the threshold is {format_estimate(row, 'threshold', 4)}. "
-                f"The value assumes a shift in N^(-1/2), and the interval any from 1/N to 1/log N{note}."
-            )
+    for each in map(_finding_of, tables["threshold"].to_dict("records")):
+        yield " ".join([each.sentence, *each.notes])
 
 
 def finding(tables: Tables) -> Finding:
-    priority = Priority.PRIMARY if tables["threshold"]["threshold"].notna().all() else Priority.MINOR
-    return Finding(join_sentences(conclusions(tables)), "solved-share", priority)
+    table = tables["threshold"]
+    lead = table.sort_values("threshold", ascending=False, kind="stable").to_dict("records")[0]
+    rows = tabulate(table, {"threshold": estimate("threshold", 4), "N left out": word("_left_out")})
+    if len(table) == 1:
+        rows = (
+            tabulate(tables["half-points"], {"α½": estimate("alpha_half", 4)})
+            if "half-points" in tables
+            else ()
+        )
+    priority = Priority.PRIMARY if table["threshold"].notna().all() else Priority.MINOR
+    return _finding_of(lead)._replace(table=rows, figure="solved-share", priority=priority)
 
 
 ANALYSIS = Analysis("threshold", METHOD, analyse, charts, conclusions, finding)

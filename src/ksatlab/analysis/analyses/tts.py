@@ -9,19 +9,26 @@ import pandas as pd
 from ksatlab.analysis.analyses.run_lengths import MIN_REPEATS
 from ksatlab.analysis.chart import BOUNDS_CAPTION, Chart, legend_without, varying
 from ksatlab.analysis.estimators.constants import MIN_FOR_MEDIAN
-from ksatlab.analysis.estimators.growth_law import EXPONENTIAL, POWER_LAW, growth_law
+from ksatlab.analysis.estimators.growth_law import growth_law
 from ksatlab.analysis.estimators.statistics import Estimate
 from ksatlab.analysis.estimators.time_to_solution import HIGHEST, LOWEST, curve, optimum
+from ksatlab.analysis.finding import (
+    Finding,
+    Priority,
+    count,
+    estimate,
+    tabulate,
+    word,
+)
 from ksatlab.analysis.formatting import (
     cell_name,
     format_estimate,
     format_list,
     format_number,
-    join_sentences,
-    stated,
 )
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
+from ksatlab.analysis.growth_text import describe_law, unfitted_sizes
+from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables, records, without
 
 METHOD = f"""\
@@ -36,7 +43,7 @@ squares in logarithms, as e^(rate·N) and as N^exponent; one fits better if its 
 that of the larger half of the sizes. Steps leave out decimation, so decimating solvers have seconds only."""
 _CURVE = without(CELL, "n")
 # Each suffix of the table's columns maps to the column that is measured and to its resolution.
-_UNITS = {"": ("steps", 1), "_seconds": ("cpu_seconds", 1e-6)}
+_UNITS = {"": ("steps", 1), "_seconds": ("seconds", 1e-6)}
 _ADVICE = {HIGHEST: "raise the cutoff", LOWEST: "add repeats"}
 
 
@@ -48,6 +55,7 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
         if place.size().min() < MIN_REPEATS or group["pending"].any() or (group["status"] == "failed").all():
             continue
         row = cell | {"instances": place.ngroups, "repeats": int(place.size().min())}
+        row |= {"runs": len(group), "solved": int(group["solved"].sum())}
         row["never_solved"] = int((~place["solved"].any()).sum())
         known = group[group["status"] != "failed"]
         has_steps = known["steps"].notna().all() and not known["decimates"].any()
@@ -83,6 +91,7 @@ def _growth(cells: pd.DataFrame) -> dict[str, Any]:
     row: dict[str, Any] = {}
     if len(cells) < 2:
         return row
+    row |= {name: int(cells[name].sum()) for name in ("runs", "solved")}
     for suffix in _UNITS:
         if (name := f"tts99{suffix}") not in cells or cells[name].isna().any():
             continue
@@ -97,8 +106,7 @@ def _growth(cells: pd.DataFrame) -> dict[str, Any]:
         for edge in _ADVICE:
             sizes = used["n"][used[f"edge{suffix}"] == edge]
             row[f"at_{edge.replace(' ', '_')}{suffix}"] = format_list(sizes, "{:,.0f}") or None
-        law = growth_law(costs) if len(costs) > 1 else {"rate": np.nan}
-        row |= {_with_suffix(column, suffix): value for column, value in law.items()}
+        row |= {_with_suffix(column, suffix): value for column, value in growth_law(costs).items()}
     return row
 
 
@@ -149,32 +157,28 @@ def _unit_of(row: dict[str, Any], column: str) -> tuple[str, str]:
     return ("", "steps") if pd.notna(row.get(column)) else ("_seconds", "CPU seconds")
 
 
-def _laws(tables: Tables) -> Iterator[str]:
-    for row in records(tables, "tts-growth"):
-        suffix, unit = _unit_of(row, "sizes_used")
-        law = {column.replace(suffix, ""): value for column, value in row.items() if suffix in column}
-        if pd.isna(law["rate"]):
-            text = "the growth of TTS99 cannot be told, as under two sizes have most instances solved"
-        else:
-            exponential = f"e^(b·N) with b = {format_estimate(law, 'rate')}"
-            power = f"N^c with c = {format_estimate(law, 'exponent')}"
-            text = f"TTS99 in {unit} grows as " + {
-                EXPONENTIAL: f"{exponential}, which fits better than a power law",
-                POWER_LAW: f"{power}, which fits better than an exponential",
-            }.get(law["better_fit"], f"{exponential}, or as {power}; to tell which, add sizes or instances")
-        yield f"{cell_name(row)}: {text}.{_caveats(law)}"
+def _in_unit(row: dict[str, Any], suffix: str) -> dict[str, Any]:
+    """Return the row with the columns of that unit in the place of those in steps."""
+    return row | {column.replace(suffix, ""): value for column, value in row.items() if suffix in column}
 
 
-def _caveats(law: dict[str, Any]) -> str:
-    """Return the caveats on a fitted law, as sentences."""
+def _law(row: dict[str, Any]) -> tuple[str, list[str]]:
+    """Return the sentence on a fitted law, and its caveats."""
+    suffix, unit = _unit_of(row, "sizes_used")
+    law = _in_unit(row, suffix)
+    text = "the growth of TTS99 cannot be told, as under two sizes have most instances solved"
+    if pd.notna(law["rate"]):
+        text = f"TTS99 in {unit} " + (
+            "does not clearly grow over these sizes" if law["rate_low"] <= 0 else f"grows {describe_law(law)}"
+        )
     caveats = [
-        f" At N = {sizes} the best is the {edge} covered, so TTS99 may be too high there: {advice}."
+        f"At N = {sizes} the best is the {edge} covered, so TTS99 may be too high there: {advice}."
         for edge, advice in _ADVICE.items()
         if pd.notna(sizes := law[f"at_{edge.replace(' ', '_')}"])
     ]
     if pd.notna(law["censored_sizes"]):
-        caveats.append(f" At N = {law['censored_sizes']} it is only a bound, which the fit leaves out.")
-    return "".join(caveats)
+        caveats.append(f"At N = {law['censored_sizes']} it is only a bound, which the fit leaves out.")
+    return f"{cell_name(row)}: {text}.", caveats
 
 
 def _values(tables: Tables) -> Iterator[str]:
@@ -190,19 +194,45 @@ def _values(tables: Tables) -> Iterator[str]:
 
 
 def conclusions(tables: Tables) -> Iterator[str]:
-    yield from _laws(tables)
+    for sentence, caveats in map(_law, records(tables, "tts-growth")):
+        yield " ".join([sentence, *caveats])
+    yield from unfitted_sizes(tables["tts"])
     yield from _values(tables)
 
 
 def finding(tables: Tables) -> Finding:
-    # A row is reported in seconds if it has no steps.
-    if "tts-growth" in tables:
-        laws = stated(tables["tts-growth"].to_dict("records"))
-        in_seconds = any(pd.isna(law.get("sizes_used")) and pd.notna(law["rate_seconds"]) for law in laws)
-        figure = "tts" if "tts99" in tables["tts"] else "tts-seconds"
-        return Finding(join_sentences(_laws(tables)), figure, Priority.SCALING, in_seconds)
-    in_seconds = any(pd.isna(row.get("tts99")) for row in stated(tables["tts"].to_dict("records")))
-    return Finding(join_sentences(_values(tables)), "tts-cutoffs", in_seconds=in_seconds)
+    cells, notes = tables["tts"], tuple(unfitted_sizes(tables["tts"]))
+    if "tts-growth" not in tables:
+        columns = {
+            "solved": count("solved"),
+            "TTS99 in steps": estimate("tts99"),
+            "TTS99 in seconds": estimate("tts99_seconds"),
+        }
+        *_, sentence = _values(tables)
+        return Finding(sentence, tabulate(cells, columns), notes, "tts-cutoffs", in_seconds=True)
+    sentence, caveats = _law(max(records(tables, "tts-growth"), key=lambda row: row["alpha"]))
+    units = pd.DataFrame(
+        _in_unit(row, suffix) | {"unit": unit}
+        for row in records(tables, "tts-growth")
+        for suffix, unit in (("", "steps"), ("_seconds", "seconds"))
+        if pd.notna(row.get(f"sizes_used{suffix}"))
+    )
+    fits = {
+        "a in N^a": estimate("exponent", 2),
+        "b in e^(bN)": estimate("rate", 2),
+        "c in 2^(cN)": estimate("rate_base_2", 2),
+    }
+    columns = {
+        "in": word("unit"),
+        "solved": count("solved"),
+        **fits,
+        "better fit": word("better_fit"),
+        "N left out": word("censored_sizes"),
+    }
+    figure = "tts" if "tts99" in cells else "tts-seconds"
+    return Finding(
+        sentence, tabulate(units, columns), (*caveats, *notes), figure, Priority.SCALING, in_seconds=True
+    )
 
 
 ANALYSIS = Analysis("tts", METHOD, analyse, charts, conclusions, finding)

@@ -9,21 +9,29 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart, varying
 from ksatlab.analysis.estimators.statistics import instance_means, t_critical_value
+from ksatlab.analysis.finding import (
+    Finding,
+    Priority,
+    about,
+    count,
+    count_if_any,
+    estimate,
+    tabulate,
+    value_or_span,
+    word,
+)
 from ksatlab.analysis.formatting import (
     cell_name,
-    differing_keys,
     family_suffix,
     format_curve,
     format_list,
     format_number,
-    join_sentences,
-    row_names,
 )
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority, Reading
+from ksatlab.analysis.interface import Analysis, Reading
 from ksatlab.analysis.runs import CELL, Runs, Tables, without
 from ksatlab.analysis.summary import mean_columns
-from ksatlab.base.plurals import format_count
+from ksatlab.base.plurals import agreeing, format_count
 from ksatlab.base.types import Array
 
 METHOD = """\
@@ -35,6 +43,7 @@ their number). Only densities at which more than half of the runs are solved ent
 _CURVE = without(CELL, "alpha")
 _AWD, _CHAIN_LENGTH, _RATIO = "mean_awd_of_white", "mean_chain_length_of_solved", "mean_ratio_of_white"
 _MEASURES = {"AWD": _AWD, "chain length": _CHAIN_LENGTH, "their ratio": _RATIO}
+_TREND_WORDS = {"rises": "rises", "falls": "falls", "undecided": "shows no clear trend"}
 BOTH = "awd-and-chain-length"
 _FIGURES = {
     "awd": (_AWD, "AWD", "Average whiteness depth, mean over the white solutions"),
@@ -157,23 +166,34 @@ def conclusions(tables: Tables) -> Iterator[str]:
             yield f"{cell_name(keys)}: {'; '.join(map(_describe_trend, rows.itertuples()))}."
     else:
         yield from map(Reading, _means(tables["whiteness"]))
-    yield _cores(tables["whiteness"])
+    yield from _cores(tables["whiteness"])
 
 
-def _cores(table: pd.DataFrame) -> str:
+def _cores(table: pd.DataFrame) -> list[str]:
     """Say how many solutions of each family have a core."""
     sentences = []
     for keys, rows in groups(table, ["family"]):
         cored, solutions = rows["with_core"].sum(), format_count(rows["solved"].sum(), "solution")
         sentences.append(
-            f"Of {solutions}{family_suffix(keys)}, {cored or 'none'} {'have' if cored > 1 else 'has'} a core."
+            f"Of {solutions} in {format_count(rows['runs'].sum(), 'run')}{family_suffix(keys)}, "
+            + (
+                f"{cored:,} {agreeing(cored, 'has', 'have')} a core, and no AWD."
+                if cored
+                else "none has a core."
+            )
         )
-    return join_sentences(sentences)
+    return sentences
+
+
+def _typical(table: pd.DataFrame) -> pd.DataFrame:
+    """Blank the means of the cells in which half of the runs or fewer are solved, as those are the easiest."""
+    is_typical = 2 * table["solved"] > table["runs"]
+    return table.assign(**{name: table[name].where(is_typical) for name in _MEASURES.values()})
 
 
 def _means(table: pd.DataFrame) -> Iterator[str]:
     """Give the AWD and the chain length of each setting and density, at each size."""
-    for keys, curve in groups(table, without(CELL, "n")):
+    for keys, curve in groups(_typical(table), without(CELL, "n")):
         parts = [
             f"{words} is {format_curve(curve, _MEASURES[words], 'n')}"
             for words in ("AWD", "chain length")
@@ -184,25 +204,51 @@ def _means(table: pd.DataFrame) -> Iterator[str]:
 
 
 def finding(tables: Tables) -> Finding:
-    table = tables["whiteness"]
-    figure = BOTH if table[_CHAIN_LENGTH].notna().any() else "awd"
+    table = _typical(tables["whiteness"])
+    figure = BOTH if tables["whiteness"][_CHAIN_LENGTH].notna().any() else "awd"
     if "whiteness-trends" not in tables:
-        return Finding(f"{join_sentences(_means(table))} {_cores(table)}".strip(), figure, Priority.MINOR)
+        notes = _cores(table)
+        statement = "too few runs found a solution without a core to give a typical AWD"
+        if table[_AWD].notna().any():
+            statement = f"the mean AWD is {value_or_span(table, _AWD)}"
+            if (2 * table["solved"] <= table["runs"]).any():
+                notes.insert(0, "No mean is given where half of the runs or fewer are solved.")
+        columns = {"solved": count("solved"), "with a core": count_if_any("with_core")}
+        rows = tabulate(
+            table, columns | {words: estimate(_MEASURES[words]) for words in ("AWD", "chain length")}
+        )
+        return Finding(about(table, statement), rows, tuple(notes), figure, Priority.MINOR)
     trends = tables["whiteness-trends"]
-    shown = differing_keys(trends, _CURVE)
-    if shown and len(trends.drop_duplicates(["k", "measure"])) == len(trends):
-        shown = ["k"]  # K alone tells the curves apart.
-    parts = []
-    for measure, own in groups(trends, ["measure"]):
-        clauses = [
-            ("shows no clear trend" if keys["trend"] == "undecided" else keys["trend"])
-            + ("" if len(rows) == len(own) else f" at {format_list(row_names(rows, shown))}")
-            for keys, rows in groups(own, ["trend"])
-        ]
-        parts.append(f"{measure['measure']} {', and '.join(clauses)}")
+    changes = [
+        f"{keys['measure']} {_TREND_WORDS[own['trend'].iloc[0]]}"
+        if own["trend"].nunique() == 1
+        else f"{keys['measure']} rises in {(own['trend'] == 'rises').sum()} of {len(own)} cases"
+        for keys, own in groups(trends, ["measure"])
+    ]
+    curves = pd.DataFrame(
+        keys
+        | {row.measure: _trend_cell(row) for row in own.itertuples()}
+        | {"to_alpha": own["to_alpha"].max()}
+        for keys, own in groups(trends, _CURVE)
+    )
+    columns = {"up to α": estimate("to_alpha", 4)} | {words: word(words) for words in _MEASURES}
+    notes = _cores(table)
+    if doubtful := int((2 * table["solved"] <= table["runs"]).sum()):
+        notes.append(
+            f"The trends leave out {format_count(doubtful, 'cell')} in which half of the runs or fewer are solved."
+        )
     has_chains = (trends["measure"] == "their ratio").any()
-    text = f"Towards the highest α solved, {'; '.join(parts)}. {_cores(tables['whiteness'])}"
-    return Finding(text, figure, Priority.DIAGNOSTIC if has_chains else Priority.MINOR)
+    return Finding(
+        about(curves, f"towards the highest α solved, {format_list(changes)}"),
+        tabulate(curves, columns),
+        tuple(notes),
+        figure,
+        Priority.DIAGNOSTIC if has_chains else Priority.MINOR,
+    )
+
+
+def _trend_cell(row: Any) -> str:
+    return f"{row.trend}, {format_number(row.from_value)} to {format_number(row.to_value)}"
 
 
 ANALYSIS = Analysis("whiteness", METHOD, analyse, charts, conclusions, finding)

@@ -8,17 +8,15 @@ import pandas as pd
 
 from ksatlab.analysis.chart import Chart
 from ksatlab.analysis.estimators.statistics import mean
+from ksatlab.analysis.finding import Finding, Priority, about, count, estimate, tabulate
 from ksatlab.analysis.formatting import (
     cell_name,
-    differing_keys,
     format_estimate,
-    format_estimates,
     format_number,
-    row_names,
 )
 from ksatlab.analysis.grouping import groups
-from ksatlab.analysis.interface import Analysis, Finding, Priority
-from ksatlab.analysis.runs import ENSEMBLE, LEGEND, Runs, Tables
+from ksatlab.analysis.interface import Analysis
+from ksatlab.analysis.runs import ENSEMBLE, Runs, Tables
 
 _WINDOW = 0.004
 _MIN_IN_WINDOW = 10
@@ -131,15 +129,19 @@ def finding(tables: Tables) -> Finding:
             "Too few searches found a solution to show any distances; raise the cutoffs.",
             priority=Priority.PRIMARY,
         )
-    typical = format_estimates(
-        table, "typical_distance", row_names(table, differing_keys(table, LEGEND)), " at {}"
+    gap, spacing = (format_number(table[name].max(), 2) for name in ("largest_gap", "spacing"))
+    columns = {
+        "found": count("found", "searches"),
+        "typical distance": estimate("typical_distance"),
+        "largest gap": estimate("largest_gap", 2),
+    }
+    return Finding(
+        about(table, f"the distances between the solutions found leave no gap wider than {gap}"),
+        tabulate(tables["x-satisfiability"], columns),
+        (f"The starts are {spacing} apart; to rule out narrower gaps, add searches.",),
+        "distances",
+        Priority.PRIMARY,
     )
-    text = (
-        f"The typical distance between solutions is {typical}. Those found leave no gap wider than "
-        f"{format_number(table['largest_gap'].max(), 2)}, from starts {format_number(table['spacing'].max(), 2)} "
-        "apart; to rule out narrower ones, add searches."
-    )
-    return Finding(text, "distances", Priority.PRIMARY)
 
 
 ANALYSIS = Analysis("x_satisfiability", METHOD, analyse, charts, conclusions, finding)

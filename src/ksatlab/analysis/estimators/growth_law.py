@@ -37,14 +37,16 @@ def log_slope(medians: dict[float, Estimate], axis: Callable[[Any], Array] = np.
 def growth_law(costs: dict[float, Estimate]) -> dict[str, Any]:
     """Fit both laws to the costs by size, and return the columns of the fits.
 
-    There must be two sizes or more, and no cost may be a mere bound.
+    No cost may be a mere bound. With fewer than two sizes, the fits are NaN.
     """
     sizes = sorted(costs)
-    late = {n: costs[n] for n in sizes[min(len(sizes) // 2, len(sizes) - 2) :]}
+    late = {n: costs[n] for n in sizes[min(len(sizes) // 2, max(len(sizes) - 2, 0)) :]}
+    rate = log_slope(costs, np.array)
     return (
-        log_slope(costs, np.array).columns("rate")
+        rate.columns("rate")
+        | Estimate(*(each / np.log(2) for each in rate[:3])).columns("rate_base_2")
         | log_slope(costs).columns("exponent")
-        | {"better_fit": _better_fit(costs), "late_from_n": min(late)}
+        | {"better_fit": _better_fit(costs), "late_from_n": min(late, default=np.nan)}
         | log_slope(late, np.array).columns("late_rate")
     )
 
@@ -54,7 +56,8 @@ def _better_fit(costs: dict[float, Estimate]) -> str:
 
     If even the better law misses by more than the errors, the errors are scaled up by its reduced χ².
     """
-    value, low, high = np.log([cost[:3] for cost in costs.values()]).T
+    with np.errstate(divide="ignore"):
+        value, low, high = np.log([cost[:3] for cost in costs.values()]).reshape(-1, 3).T
     errors, sizes = np.maximum((high - low) / 4, 1e-3), np.array(list(costs))
     if (is_known := np.isfinite(errors)).sum() < 3:
         return UNDECIDED

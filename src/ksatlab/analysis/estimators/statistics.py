@@ -17,6 +17,7 @@ LEVEL = 0.95
 RESAMPLES = 1000
 
 MIN_FOR_RESAMPLING = 10
+_MAX_SKEW = 2 / 3  # One side then grows threefold, which covers a single count among zeros.
 _TAIL = (1 - LEVEL) / 2
 
 
@@ -64,7 +65,7 @@ def mean(values: Any, instances: Any, *, is_signed: bool = False) -> Estimate:
 
     If no value is negative, and `is_signed` does not say that one could be, the upper end lets the spread grow in
     proportion to the mean. That is because a skewed sample that lacks its rare large values is too narrow as well as
-    too low.
+    too low. That end may be infinite, so for counts and for samples with zeros it is at most a gamma interval's.
     """
     if not len(values):
         return Estimate(np.nan)
@@ -75,9 +76,17 @@ def mean(values: Any, instances: Any, *, is_signed: bool = False) -> Estimate:
     half_width = t_critical_value(len(each) - 1) * each.std(ddof=1) / np.sqrt(len(each))
     if is_signed or each.min() < 0:
         return Estimate(value, value - half_width, value + half_width)
-    return Estimate(
-        value, max(value - half_width, 0), value / (1 - half_width / value) if half_width < value else np.inf
-    )
+    high = value / (1 - half_width / value) if half_width < value else np.inf
+    if each.min() == 0 or not (np.asarray(values, float) % 1).any():
+        high = min(high, max(_gamma_limit(each), value + half_width))
+    return Estimate(value, max(value - half_width, 0), high)
+
+
+def _gamma_limit(each: Array) -> float:
+    """Return Fay and Feuer's upper limit for the mean of counts, which allows for one more of the largest."""
+    extra = each.max() / len(each)
+    centre, variance = each.mean() + extra, each.var(ddof=1) / len(each) + extra**2
+    return float(special.gammaincinv(centre**2 / variance, 1 - _TAIL) * variance / centre)
 
 
 def capped_mean(values: Any, instances: Any, cap: float) -> Estimate:
@@ -108,9 +117,7 @@ def paired_difference(each: Array, comparisons: int = 1) -> Estimate:
         return Estimate(value)
     spread, errors = each.std(ddof=1), t_critical_value(len(each) - 1, comparisons) / np.sqrt(len(each))
     skew = np.mean((each - value) ** 3) / spread**3 * errors / 2
-    below, above = (
-        spread * errors / (1 - side) if side < 1 else np.inf for side in (max(-skew, 0), max(skew, 0))
-    )
+    below, above = spread * errors / (1 - np.clip([-skew, skew], 0, _MAX_SKEW))
     return Estimate(value, value - below, value + above)
 
 

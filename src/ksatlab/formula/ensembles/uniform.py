@@ -6,7 +6,7 @@ from ksatlab.formula.ensembles.interface import UNIFORM, Distribution, Recipe
 from ksatlab.formula.formula import Formula
 
 # This maps K to the satisfiability threshold, in clauses per variable.
-ALPHA_SAT = {2: 1.0, 3: 4.267, 4: 9.931, 5: 21.117, 6: 43.37, 7: 87.79}
+ALPHA_SAT = {2: 1.0, 3: 4.267, 4: 9.931, 5: 21.117, 6: 43.37, 7: 87.79, 8: 176.54}
 # Above the first of these densities the solutions fall into many clusters, and above the second a few clusters hold
 # nearly all of them (Montanari, Ricci-Tersenghi and Semerjian 2008).
 ALPHA_CLUSTERING = {3: 3.86, 4: 9.38, 5: 19.16, 6: 36.53}

@@ -73,9 +73,7 @@ def forecast(folder: ResultsFolder, plan: Plan, site: Site) -> Forecast:
         counts[race.training.name] += len(later[race.id])
         planned += len(later[race.id])
     if races:
-        notes.append(
-            f"That counts all rounds of tuning, of which each race has at most {len(schedule(races[0].runs))}"
-        )
+        notes.append("That counts all rounds of tuning")
     wanted = RunList.joined(list(missing.values()))
     if lost := count_without_state(index, wanted):
         notes.append(
@@ -102,7 +100,7 @@ def _furthest_only(runs: RunList) -> RunList:
 
 def _later_runs(race: Race, unscreened: Race) -> RunList:
     """Return stand-ins for the runs of the rounds that a race has yet to draw."""
-    rounds = schedule(race.runs)[len(race.rounds) :]
+    rounds = schedule(race.runs, with_final=race.default is not None)[len(race.rounds) :]
     return replace(
         unscreened.training, slots=(0, sum(candidates * slots for candidates, _, slots in rounds))
     ).runs()
@@ -134,12 +132,23 @@ def _max_seconds(wanted: RunList, stand_ins: list[RunList], index: StoreIndex) -
         for name, kinds in alike.items()
     }
 
-    def cost(kind: RunKind) -> tuple[float, float]:
+    def cost(kind: RunKind) -> tuple[float, float, float]:
         speed = speeds[_speed_class(kind)]
-        return speed.per_run + speed.per_literal * kind.instance.literal_count, speed.per_step
+        return (
+            speed.per_run + speed.per_literal * kind.instance.literal_count,
+            speed.per_step,
+            _most_steps(kind),
+        )
 
-    (fixed, per_step), cutoff = runs.by_kind(cost, float).reshape(-1, 2).T, runs.cutoffs()
-    return float(np.minimum(fixed + per_step * (cutoff.steps - steps), cutoff.seconds - spent).sum())
+    fixed, per_step, last = runs.by_kind(cost, float).reshape(-1, 3).T
+    return float(np.minimum(fixed + per_step * (last - steps), runs.cutoffs().seconds - spent).sum())
+
+
+def _most_steps(kind: RunKind) -> float:
+    setting = kind.entry.setting
+    own = find_solver(setting.solver).schedule(setting.params, kind.instance.k)
+    is_known = own.ends and not kind.entry.race  # A tuned parameter may lengthen the schedule.
+    return min(kind.cutoff.steps, own.steps_per_n * kind.instance.n if is_known else np.inf)
 
 
 def _speed_class(kind: RunKind) -> object:

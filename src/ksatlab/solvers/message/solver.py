@@ -3,8 +3,9 @@
 import json
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ksatlab.base.errors import InputError
 from ksatlab.base.parameters import PROBABILITY, Kind, Parameter, integer, real
 from ksatlab.base.types import Params
-from ksatlab.solvers.interface import Setup, Solver, Speed, Title, memory_by_literal
+from ksatlab.solvers.interface import Schedule, Setup, Solver, Speed, Title, memory_by_literal
 from ksatlab.solvers.message.decimation import Scheme
 from ksatlab.solvers.message.equations import Equations
 from ksatlab.solvers.message.finishing import DecimatingSearch
@@ -43,6 +44,15 @@ def _with_finisher_resolved(params: Params, k: int | None, folder: Path) -> Para
     return params | {
         "finisher": {"name": solver.name, "revision": solver.revision, "params": solver.resolve(given, k)}
     }
+
+
+def _schedule(params: Params, k: int | None) -> Schedule:
+    """The finisher goes through its schedule on the residual formula, and again on the whole."""
+    finisher, after = params["finisher"], params["whole_after"]
+    own = find_solver(finisher["name"]).schedule(finisher["params"], k)
+    if after is None or not own.steps_per_n:
+        return own
+    return own._replace(steps_per_n=own.steps_per_n + (min(after, own.steps_per_n) if own.ends else after))
 
 
 _COMMON = {
@@ -78,15 +88,19 @@ def decimating_solver(
     revision: int,
     title: Title,
     weights: bool = False,
+    by_k: Mapping[str, Mapping[int, Any]] = MappingProxyType({}),
     **defaults: Any,
 ) -> Solver:
     """Declare a solver that decimates and then runs a finisher.
 
     `scheme` maps the resolved parameters to a `Scheme`, `own` are the parameters besides the shared ones, `weights`
-    says whether clause weights are honoured, and `defaults` sets the defaults of shared parameters.
+    says whether clause weights are honoured, and `defaults` and `by_k` set the defaults of shared parameters.
     """
     defaults = _DEFAULTS | {"finisher": {"name": "walksat"}} | defaults
-    common = tuple(Parameter(key, kind, defaults[key], text) for key, (kind, text) in _COMMON.items())
+    common = tuple(
+        Parameter(key, kind, defaults[key], text, tuned=by_k.get(key, {}))
+        for key, (kind, text) in _COMMON.items()
+    )
 
     def equations(setup: Setup) -> Equations:
         graph = FactorGraph(setup.formula, np.full(setup.formula.n, FREE, np.int8))
@@ -126,6 +140,7 @@ def decimating_solver(
         ),
         step_kind="step after decimation",
         speed=speed,
+        schedule=_schedule,
         memory=memory_by_literal,
         equations=equations,
         finisher=lambda params: find_solver(params["finisher"]["name"]),

@@ -106,6 +106,7 @@ RSP = decimating_solver(
     weights=True,
     fraction=0.004,
     threshold=0.5,
+    by_k={"threshold": {7: 0.2}},  # Longer clauses leave hardly any bias above 0.5 in the first round.
     damping=0.3,
     max_sweeps=200,
     finisher=_ANNEALING,

@@ -4,9 +4,10 @@ Rounds are stored once they are drawn, so a race goes on in the same way under a
 """
 
 import json
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ from ksatlab.store.live.index import NONE, StoredRun, StoreIndex
 from ksatlab.study.plan import ExperimentPlan, Plan, Race, Score, race_id
 from ksatlab.study.runs import RunList, joined_reads
 
-_STATE = ("rounds", "scores", "chosen", "reads")
+_FINISHED = ("solved", "unsat", "optimum")
+_STATE = ("rounds", "scores", "chosen", "reads", "failure")
 
 
 def raced(plan: Plan, index: StoreIndex) -> Plan:
@@ -41,7 +43,7 @@ def raced(plan: Plan, index: StoreIndex) -> Plan:
         index.versions.meet(stored.reads)
         is_outdated = stored.rounds and index.versions.changed(stored.reads, _planned_reads(race))
         races[race.id] = _advanced(
-            replace(race, rounds=(), scores=(), chosen=None) if is_outdated else stored, index
+            replace(race, rounds=(), scores=(), chosen=None, failure=None) if is_outdated else stored, index
         )
 
     def filled_in(experiment: ExperimentPlan) -> ExperimentPlan:
@@ -89,7 +91,14 @@ def _with_state(race: Race, state: dict[str, Any]) -> Race:
     )
     scores = (Score(**each | {"candidate": tuple(each["candidate"])}) for each in state["scores"])
     chosen, reads = state["chosen"] and tuple(state["chosen"]), state.get("reads", UNLISTED)
-    return replace(race, rounds=tuple(rounds), scores=tuple(scores), chosen=chosen, reads=reads)
+    return replace(
+        race,
+        rounds=tuple(rounds),
+        scores=tuple(scores),
+        chosen=chosen,
+        reads=reads,
+        failure=state.get("failure"),
+    )
 
 
 def _planned_reads(race: Race) -> Reads:
@@ -105,6 +114,8 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
         raise KsatlabError(f"{race.training.name} has no satisfiable instance to train on")
     rounds, outcomes = list(race.rounds), list[Outcomes]()
     race = replace(race, reads=_planned_reads(race))
+    finished, failed = Counter[racing.Candidate](), Counter[racing.Candidate]()
+    failure = None
     setting = race.training.entries[0].setting
     modules = {
         name: version for name, version in setting.code.items() if name.endswith(".py") or not setting.plugin
@@ -113,7 +124,7 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
     while True:
         if len(outcomes) == len(rounds):
             scores = racing.scores(race.ranges, rounds, outcomes) if rounds else {}
-            following = racing.next_round(race.ranges, race.runs, seed, rounds, scores)
+            following = racing.next_round(race.ranges, race.runs, seed, rounds, scores, race.default)
             if following is None:
                 break
             rounds.append(following)
@@ -123,24 +134,29 @@ def _advanced(race: Race, index: StoreIndex) -> Race:
         # A run that failed loses, unless all did.
         if (entries == NONE).any() or (index.extents.status[entries] == "failed").all():
             return replace(race, rounds=tuple(rounds[: len(outcomes) + 1]))
-        outcomes.append(_outcomes(plan, runs, list(map(index.stored, entries.tolist()))))
+        stored = list(map(index.stored, entries.tolist()))
+        cells = _cells(stored)
+        outcomes.append(_outcomes(plan, runs, stored, cells))
+        for candidate, run, (*_, reason) in zip(cycle(rounds[len(outcomes) - 1].candidates), stored, cells):
+            finished[candidate] += run.extent.status in _FINISHED
+            failed[candidate] += run.extent.status == "failed"
+            failure = failure or (reason if run.extent.status == "failed" else None)
         read = (index.reads[number] for number in np.unique(index.read[entries]) if race.reads)
         race = replace(race, reads=joined_reads(race.reads, *read))
-    finished: dict[racing.Candidate, int] = defaultdict(int)
-    for each, found in zip(rounds, outcomes, strict=True):
-        for candidate, count in zip(each.candidates, found.finished.sum(axis=0).tolist(), strict=True):
-            finished[candidate] += count
-    listed = tuple(Score(candidate, finished[candidate], score) for candidate, score in scores.items())
-    return replace(race, rounds=tuple(rounds), scores=listed, chosen=racing.winner(rounds, scores))
+    listed = tuple(Score(each, finished[each], score, failed[each]) for each, score in scores.items())
+    chosen = racing.winner(rounds, scores, outcomes[-1])
+    return replace(race, rounds=tuple(rounds), scores=listed, chosen=chosen, failure=failure)
 
 
-def _outcomes(plan: ExperimentPlan, runs: RunList, stored: list[StoredRun]) -> Outcomes:
+def _outcomes(
+    plan: ExperimentPlan, runs: RunList, stored: list[StoredRun], cells: list[tuple[Any, ...]]
+) -> Outcomes:
     entry = plan.entries[0]
     counts_steps = entry.step_kind not in (None, "step after decimation")
     in_steps = counts_steps and not (plan.max_seconds or any(each.extent.is_timed for each in stored))
     rows = []
-    for run, (_, _, extent), (hard, energy) in zip(runs, stored, _energies(stored), strict=True):
-        is_finished = extent.status in ("solved", "unsat", "optimum")
+    for run, (_, _, extent), (hard, energy, _) in zip(runs, stored, cells, strict=True):
+        is_finished = extent.status in _FINISHED
         gave_up = extent.status == "failed" or (extent.ended and not is_finished and not extent.is_timed)
         cost = max(extent.steps, 1) if in_steps else max(extent.cpu_seconds, 1e-6)
         limit: float = max(run.max_steps, 1) if in_steps else run.cutoff.seconds
@@ -153,11 +169,13 @@ def _outcomes(plan: ExperimentPlan, runs: RunList, stored: list[StoredRun]) -> O
     return Outcomes(*(np.array(column, kind).reshape(-1, len(plan.entries)) for column, kind in columns))
 
 
-def _energies(stored: list[StoredRun]) -> list[tuple[Any, Any]]:
-    """Return the violated hard clauses and the best energy of each run."""
-    columns: dict[Path, list[tuple[Any, Any]]] = {}
+def _cells(stored: list[StoredRun]) -> list[tuple[Any, ...]]:
+    """Return the violated hard clauses, the best energy and the reason of each run."""
+    columns: dict[Path, list[tuple[Any, ...]]] = {}
     for path in {each.path for each in stored}:
         with open_file(path, *KINDS) as file:
             table = run_table(file)
-            columns[path] = list(zip(table.column("hard_violated"), table.column("best_energy"), strict=True))
+            columns[path] = list(
+                zip(*map(table.column, ("hard_violated", "best_energy", "reason")), strict=True)
+            )
     return [columns[each.path][each.row] for each in stored]

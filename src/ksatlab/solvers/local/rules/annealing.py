@@ -10,7 +10,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Title
+from ksatlab.solvers.interface import Schedule, Title
 from ksatlab.solvers.local.engine.metropolis import flip, recompute_scores, skip_rejections
 from ksatlab.solvers.local.engine.moves import below, metropolis_accepts
 from ksatlab.solvers.local.engine.rule import MoveRule, local_solver, with_variables
@@ -47,8 +47,12 @@ def _begin_try(s: State, p: Record) -> None:
     recompute_scores(s)
 
 
+def _schedule(params: Params, k: int | None) -> Schedule:
+    return Schedule(params["sweeps"] * (2 ** (params["coolings"] or 1) - 1), ends=bool(params["coolings"]))
+
+
 def _step_limit(params: Params, formula: Formula) -> int | None:
-    return params["coolings"] and params["sweeps"] * (2 ** params["coolings"] - 1) * formula.n
+    return params["coolings"] and int(_schedule(params, formula.k).steps_per_n) * formula.n
 
 
 SOLVER = local_solver(
@@ -71,6 +75,7 @@ SOLVER = local_solver(
     Parameter("reheat", real(1, 10), 1.0, "each cooling starts so many times hotter than the last"),
     Parameter("coolings", integer(1, 60), None, "end after so many; by default go on until the cutoff"),
     revision=1,
+    schedule=_schedule,
     weights=True,
     title=Title("Annealing", {"hot": "hot", "cold": "cold"}),
 )

@@ -30,7 +30,14 @@ SOLVER = local_solver(
     "As FMS, but an uphill flip has the same probability whatever its size",
     MoveRule(step, look_ahead_one_variable, step_kind="proposal", reads=Reads.VARIABLE),
     # Above K = 3, the values are a little below the noise at which simulated heating escapes.
-    Parameter("p", PROBABILITY, 0.1, "chance of an uphill flip", {3: 0.22}, {4: 0.1, 5: 0.065, 6: 0.045}),
+    Parameter(
+        "p",
+        PROBABILITY,
+        0.1,
+        "chance of an uphill flip",
+        {3: 0.22},
+        {4: 0.1, 5: 0.065, 6: 0.045, 7: 0.03, 8: 0.018},
+    ),
     revision=1,
     weights=True,
     noise_parameter="p",

@@ -9,7 +9,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import PROBABILITY, Parameter
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Title
+from ksatlab.solvers.interface import Schedule, Title
 from ksatlab.solvers.local.engine.chain_lookahead import (
     ChainLookahead,
     advance_lookahead,
@@ -68,6 +68,11 @@ def _memory(params: Params, formula: Formula) -> Memory:
     return Memory(new_critical(formula), new_link_cache(), new_lookahead(), new_scout(formula))
 
 
+def _schedule(params: Params, k: int | None) -> Schedule:
+    """The descent takes about K/p1 steps per variable. This allows two and a half times that, and at least 10/p1."""
+    return Schedule(max(2.5 * (k or 0), 10) / params["p1"] if params["p1"] else 0)
+
+
 SOLVER = local_solver(
     "chainsat",
     "Never moves uphill: it follows a chain of singly satisfied clauses to a variable that is free to flip",
@@ -81,8 +86,16 @@ SOLVER = local_solver(
         follows_chains=True,
         step_kind="proposal",
     ),
-    Parameter("p1", PROBABILITY, 1e-3, "chance of taking a downhill flip", _PUBLISHED),
-    Parameter("p2", PROBABILITY, 1e-3, "chance of ending a chain at an uphill flip", _PUBLISHED),
+    Parameter("p1", PROBABILITY, 1e-3, "chance of taking a downhill flip", _PUBLISHED, {7: 1e-3, 8: 0.01}),
+    Parameter(
+        "p2",
+        PROBABILITY,
+        1e-3,
+        "chance of ending a chain at an uphill flip",
+        _PUBLISHED,
+        {7: 1e-3, 8: 1.6e-3},
+    ),
     revision=3,
+    schedule=_schedule,
     title=Title("ChainSAT", {"p1": "p₁", "p2": "p₂"}),
 )

@@ -14,7 +14,14 @@ from ksatlab.solvers.local.engine.moves import breaks, flip, makes, uniform
 from ksatlab.solvers.local.engine.rule import MoveRule, local_solver
 from ksatlab.solvers.local.engine.state import State
 
-ETA = Parameter("eta", PROBABILITY, 0.3, "an uphill flip has probability eta^ΔE", {3: 0.36, 4: 0.293})
+ETA = Parameter(
+    "eta",
+    PROBABILITY,
+    0.3,
+    "an uphill flip has probability eta^ΔE",
+    {3: 0.36, 4: 0.293},
+    {5: 0.217, 6: 0.185, 7: 0.157, 8: 0.135},
+)
 _TABULATED = 32
 
 

@@ -1,5 +1,7 @@
 """This rule is FMS+ (Ardelius 2006, section 4.1), a variant of FMS that also penalises singly satisfied clauses."""
 
+from dataclasses import replace
+
 from ksatlab.base.jit import inline
 from ksatlab.base.parameters import Parameter, real
 from ksatlab.base.types import Record
@@ -27,8 +29,8 @@ SOLVER = local_solver(
     "fms_plus",
     "FMS on ΔE + b·S1, where S1 counts the variable's clauses left with one true literal",
     MoveRule(step, look_ahead_one_variable, step_kind="proposal"),
-    ETA,
-    Parameter("b", real(-10, 10), 0.02, "cost of a singly satisfied clause", tuned={3: 0.02}),
+    replace(ETA, tuned={5: 0.3, 6: 0.27, 7: 0.26, 8: 0.24}),
+    Parameter("b", real(-10, 10), 0.02, "cost of a singly satisfied clause"),
     revision=1,
     weights=True,
     noise_parameter="eta",

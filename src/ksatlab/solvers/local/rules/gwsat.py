@@ -51,7 +51,7 @@ SOLVER = local_solver(
     MoveRule(
         step, begin_try=begin_try, fields=_fields, memory=lambda params, formula: new_score_tree(formula)
     ),
-    Parameter("walk", PROBABILITY, 0.5, "chance of such a step"),
+    Parameter("walk", PROBABILITY, 0.5, "chance of such a step", tuned={7: 0.42, 8: 0.43}),
     revision=1,
     weights=True,
     title=Title("GWSAT", {"walk": "wp"}),

@@ -43,6 +43,7 @@ _SPB = {
 }
 _LONG_CLAUSE, _STEPS_FOR_LONG_CLAUSES = 100, {"hard_step": 300, "soft_step": 100}
 _EXACT_BITS = 50  # A double holds any sum of costs exactly if their total has no more bits than this.
+_STEPS_IN_MEAN = 5.5  # Fractional weights have no unit, so they get that of the weights 1 to 10.
 _STEP = integer(1, 10**6)
 _SHARED_PARAMETERS = (
     Parameter("samples", integer(1), None, "good variables that a step compares"),
@@ -62,6 +63,9 @@ class _Costs(NamedTuple):
     soft: Array  # These are whole numbers, in proportion to the soft weights up to rounding, and 0 for hard clauses.
     mean: float
     is_weighted: bool  # Some soft weight is not 1.
+    unit: float = (
+        1.0  # A step of 1 is worth this much of `soft`, where the dynamic weights start at the costs.
+    )
 
 
 @functools.lru_cache(maxsize=1)
@@ -72,7 +76,10 @@ def _costs(formula: Formula) -> _Costs:
     is_weighted = bool((formula.weights[~is_hard] != 1).any())
     soft = np.where(is_hard, 0.0, integer_costs(formula.weights)[0] if is_weighted else 1)
     soft = np.ceil(np.ldexp(soft, -max(math.frexp(soft.sum())[1] - _EXACT_BITS, 0)))
-    return _Costs(is_hard, soft, float(soft.sum() / max((~is_hard).sum(), 1)) or 1.0, is_weighted)
+    mean = float(soft.sum() / max((~is_hard).sum(), 1)) or 1.0
+    is_whole = (formula.weights % 1 == 0).all()
+    unit = np.gcd.reduce(soft.astype(np.int64)) if is_whole else mean // _STEPS_IN_MEAN
+    return _Costs(is_hard, soft, mean, is_weighted, max(float(unit), 1.0))
 
 
 def _constants(is_spb: bool, params: Params, formula: Formula) -> Params:
@@ -84,6 +91,8 @@ def _constants(is_spb: bool, params: Params, formula: Formula) -> Params:
     elif costs.is_weighted and has_hard and formula.lengths[~costs.is_hard].mean() > _LONG_CLAUSE:
         constants |= _STEPS_FOR_LONG_CLAUSES
     constants |= {name: value for name, value in params.items() if value is not None}
+    if not constants["base"]:
+        constants |= {name: constants[name] * costs.unit for name in ("soft_step", "cap")}
     return constants | {"shares_weight": is_spb and has_hard}
 
 
@@ -121,7 +130,7 @@ def _solver(name: str, summary: str, *parameters: Parameter, is_spb: bool, title
         *_SHARED_PARAMETERS,
         *parameters,
         _RESTART,
-        revision=1,
+        revision=2,
         weights=True,
         title=title,
         memory=lambda params, size: 80 * size.m + 120 * size.n,

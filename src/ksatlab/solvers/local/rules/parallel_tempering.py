@@ -15,7 +15,7 @@ from ksatlab.base.jit import inline
 from ksatlab.base.parameters import Parameter, integer, real
 from ksatlab.base.types import Array, Params, Record
 from ksatlab.formula.formula import Formula
-from ksatlab.solvers.interface import Title
+from ksatlab.solvers.interface import Schedule, Title
 from ksatlab.solvers.local.engine.driver import recompute_counts
 from ksatlab.solvers.local.engine.metropolis import flip, recompute_scores, skip_rejections
 from ksatlab.solvers.local.engine.moves import add_violated, below, metropolis_accepts, uniform
@@ -172,6 +172,7 @@ SOLVER = local_solver(
         "sweeps", integer(1, 10**9), 10, "proposals for each replica between two rounds of swaps, in N"
     ),
     revision=1,
+    schedule=lambda params, k: Schedule(params["replicas"] * params["sweeps"]),
     weights=True,
     title=Title("Parallel tempering", {"hot": "hot", "cold": "cold"}),
     refine=_with_ladder_checked,

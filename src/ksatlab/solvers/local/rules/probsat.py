@@ -59,9 +59,11 @@ SOLVER = local_solver(
         choice("polynomial", "exponential"),
         "exponential",
         "the chance goes as (eps + break)^-cb, or as cb^-break",
-        {3: "polynomial"} | dict.fromkeys((4, 5, 6, 7), "exponential"),
+        {3: "polynomial"} | dict.fromkeys((4, 5, 6, 7, 8), "exponential"),
     ),
-    Parameter("cb", real(0.1, 30), 2.85, "how fast it falls", {3: 2.06, 4: 2.85, 5: 3.7, 6: 5.1, 7: 5.4}),
+    Parameter(
+        "cb", real(0.1, 30), 2.85, "how fast it falls", {3: 2.06, 4: 2.85, 5: 3.7, 6: 5.1, 7: 5.4}, {8: 5.7}
+    ),
     Parameter("eps", real(0.001, 100), 0.9, "see function"),
     revision=1,
     title=Title("probSAT", {"cb": "cb"}),

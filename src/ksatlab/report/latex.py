@@ -1,0 +1,30 @@
+"""A finding's table as LaTeX, which needs no package."""
+
+from ksatlab.analysis.finding import Finding
+
+_ESCAPES = str.maketrans(
+    {
+        **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+        **{sign: f"${sign}$" for sign in "<>|"},
+        # After a row's end, LaTeX would take these two for an argument.
+        **{sign: f"{{{sign}}}" for sign in "[*"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+        "∞": r"$\infty$",
+        "−": "$-$",
+    }
+)
+
+
+def latex_table(finding: Finding) -> str:
+    """Return a `tabular`, under a comment with the finding's sentence."""
+    heading, *rows = (
+        " & ".join(" ".join(cell.split()).translate(_ESCAPES) for cell in row) + r" \\"
+        for row in finding.table
+    )
+    begin = r"\begin{tabular}{l" + "r" * (len(finding.table[0]) - 1) + "}"
+    comment = f"% {' '.join(finding.sentence.split())}"
+    return "\n".join([comment, begin, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
