@@ -53,6 +53,16 @@ def test_a_mean(draw, law, count):
     assert_covers([mean(x, range(count)) for x in LAWS[law].rvs((2000, count), draw)], LAWS[law].mean())
 
 
+@pytest.mark.parametrize("count", [5, 10, 40])
+@pytest.mark.parametrize(
+    "law", [stats.poisson(0.3), stats.poisson(2), stats.nbinom(0.5, 0.2), stats.poisson(100)], ids=range(4)
+)
+def test_a_mean_of_counts(draw, law, count):
+    estimates = [mean(x, range(count)) for x in law.rvs((2000, count), draw)]
+    assert not any(np.isinf(each.high) for each in estimates)
+    assert_covers(estimates, law.mean())
+
+
 def test_a_mean_of_repeats(draw):
     samples = 10 + draw.normal(size=(2000, 4, 1)) + draw.normal(size=(2000, 4, 20))
     assert_covers([mean(x.ravel(), np.repeat(range(4), 20)) for x in samples], 10)

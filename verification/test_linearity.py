@@ -1,40 +1,39 @@
-"""The advice of a scaling finding, on made-up runs whose exponent is known."""
+"""The verdict on linear time, on made-up runs whose law is known."""
 
 import numpy as np
 import pytest
 
-from ksatlab.analysis.linearity import UNDECIDED, exponent_columns
+from ksatlab.analysis.linearity import LINEAR, NOT_LINEAR, exponent_columns
 from tests.analysis.frames import run, runs_of
+from verification.test_coverage import assert_mostly
 
-TRIALS, MOST = 100, 5000
+SPREADS = {10_000: 0.84, 30_000: 0.6, 100_000: 0.35}  # These are as for FMS at α = 9.6.
+LAWS = {
+    "N": lambda n: n,
+    "N log N": lambda n: n * np.log(n),
+    "N^1.25": lambda n: n**1.25,
+    "N^0.6": lambda n: n**0.6,
+}
 
 
-@pytest.mark.parametrize(
-    ("exponent", "pilot", "stalled"), [(1.0, 21, 0), (1.1, 21, 0), (1.3, 21, 0), (1.0, 11, 0.15)]
-)
-def test_the_advised_instances_usually_decide(exponent, pilot, stalled):
-    """Each trial extends an undecided study to the count that its finding advises.
-
-    Where a share of the runs stalls until the cutoff, only studies whose interval is open count.
-    """
-    generator, decided = np.random.default_rng(1), []
-
-    def verdict(noise, count):
+@pytest.mark.parametrize("count", [41, 161, 1001])
+@pytest.mark.parametrize("law", LAWS)
+def test_more_instances_never_make_a_wrong_verdict_likelier(law, count):
+    draw, verdicts = np.random.default_rng(1), []
+    for _ in range(100):
         rows = [
-            run(i, 100 * n**exponent * np.exp(spread * z), 1e5 * n, n=n)
-            for (n, spread), own in zip(((3000, 0.8), (10_000, 0.5)), noise, strict=True)
-            for i, z in enumerate(own[:count])
+            run(i, LAWS[law](n) * each, n=n)
+            for n, spread in SPREADS.items()
+            for i, each in enumerate(draw.lognormal(0, spread, count))
         ]
-        return exponent_columns(runs_of(rows).planned)
-
-    while len(decided) < TRIALS:
-        noise = generator.normal(size=(2, MOST))
-        if stalled:
-            noise[generator.random(noise.shape) < stalled] = np.inf
-        first = verdict(noise, pilot)
-        if stalled and np.isfinite(first["late_exponent_high"]):
-            continue
-        if not np.isnan(needed := first["instances_needed"]):
-            decided.append(verdict(noise, needed)["verdict"] != UNDECIDED)
-    print(f"{sum(decided)} of {TRIALS} extended studies decide")
-    assert np.mean(decided) > 0.8 - 3 * np.sqrt(0.8 * 0.2 / TRIALS)
+        row = exponent_columns(runs_of(rows).planned)
+        assert (row["verdict"] == NOT_LINEAR) != (row["late_exponent_low"] <= 1 <= row["late_exponent_high"])
+        verdicts.append(row["verdict"])
+    print(
+        f"linear in {verdicts.count(LINEAR)}, and not linear in {verdicts.count(NOT_LINEAR)} of {len(verdicts)}"
+    )
+    if law != "N log N" or count == 1001:  # Fewer instances cannot tell N log N from N.
+        assert_mostly(
+            [each != (NOT_LINEAR if law == "N" else LINEAR) for each in verdicts],
+            rate=0.8 if law == "N log N" else 0.95,
+        )

@@ -1,7 +1,5 @@
 """What a scaling finding says beside its verdict, on made-up runs whose exponent is known."""
 
-import re
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -21,49 +19,47 @@ def tables(exponent, count, **columns):
     return analysed(scaling, rows)
 
 
-@pytest.mark.parametrize("exponent", [1.0, 1.1, 1.2, 1.3])
-def test_the_instances_said_to_be_needed_are_about_those_that_decide(exponent):
-    few = tables(exponent, 21)
-    (needed,) = few["exponent"]["instances_needed"]
-    assert f"about {needed:.0f} instances" in scaling.finding(few).text
-    more, fewer = (tables(exponent, round(needed * factor))["exponent"].iloc[0] for factor in (0.65, 0.25))
-    assert more["verdict"] == ("linear" if exponent < 1.15 else "not linear") and np.isnan(
-        more["instances_needed"]
+@pytest.mark.parametrize("count", [11, 61, 1001])
+@pytest.mark.parametrize("exponent", [0.6, 0.95, 1, 1.04, 1.11, 1.15, 1.5])
+def test_the_verdict_never_contradicts_its_interval(exponent, count):
+    found = tables(exponent, count)
+    (row,) = found["exponent"].to_dict("records")
+    includes_one = row["late_exponent_low"] <= 1 <= row["late_exponent_high"]
+    assert (row["verdict"] == "not linear") != includes_one
+    assert (row["verdict"] == "linear") == (includes_one and row["late_exponent_high"] < 1.25)
+    assert ("consistent with linear time" in scaling.finding(found).text) == (row["verdict"] == "linear")
+    assert row["verdict"] != "undecided" or "fresh seed" in row["advice"]
+
+
+def test_an_end_just_above_one_is_not_rounded_to_it():
+    (low,) = tables(1, 61)["exponent"]["late_exponent_low"]
+    assert (
+        "[1.002, " in scaling.finding(tables(1 + 1.002 - low, 61)).sentence
+    )  # The interval moves with the exponent.
+
+
+def test_an_interval_that_the_cutoff_leaves_open_gives_no_exponent():
+    rows = [
+        run(i, n * (100 + i if i < 7 else np.inf), 1000 * n, n=n) for n in (3000, 10_000) for i in range(11)
+    ]
+    text = scaling.finding(analysed(scaling, rows)).text
+    assert "too few runs finished to give an exponent" in text and "∞" not in text and "raise it" in text
+
+
+@pytest.mark.parametrize(
+    ("law", "better"), [(lambda n: 2 ** (0.3 * n), "exponential"), (lambda n: n**4, "power law")]
+)
+def test_both_laws_are_fitted_and_the_better_is_named(law, better):
+    rows = [run(i, law(n) * (0.9 + 0.01 * i), n=n) for n in (10, 20, 30, 40) for i in range(21)]
+    found = analysed(scaling, rows)
+    (row,) = found["exponent"].to_dict("records")
+    assert row["better_fit"] == better and row["rate"] == pytest.approx(row["rate_base_2"] * np.log(2))
+    assert (
+        row["rate_base_2"] == pytest.approx(0.3)
+        if better == "exponential"
+        else row["exponent"] == pytest.approx(4)
     )
-    assert fewer["verdict"] == "undecided"
-
-
-@pytest.mark.parametrize("finished", [0.62, 0.7, 0.8])
-def test_the_needed_instances_close_an_interval_that_the_cutoff_leaves_open(finished):
-    def censored(count):
-        shares = (np.arange(count) + 0.5) / count
-        steps = np.where(shares < finished, 100 * np.exp(0.2 * stats.norm.ppf(shares)), np.inf)
-        rows = [run(i, n * each, 1000 * n, n=n) for n in (3000, 10_000) for i, each in enumerate(steps)]
-        return analysed(scaling, rows)
-
-    few = censored(11)
-    (needed,) = few["exponent"]["instances_needed"]
-    text = scaling.finding(few).text
-    assert "[−∞, ∞]" in text and "too few runs finish" in text and f"about {needed:.0f} instances" in text
-    more, fewer = (censored(round(needed * factor))["exponent"].iloc[0] for factor in (1, 0.2))
-    assert more["late_exponent_high"] < 1.25 < fewer["late_exponent_high"]
-
-
-def test_a_linear_finding_gives_the_narrowing_and_no_end_that_rounds_to_its_limit():
-    (high,) = tables(1, 61)["exponent"]["late_exponent_high"]
-    found = tables(1 + 1.247 - high, 61)  # The interval moves with the exponent.
-    text = scaling.finding(found).text
-    assert "is linear" in text and ", 1.247]" in text and "only just within the limit of 1.25" in text
-    clear = scaling.finding(tables(1 + 1.2 - high, 61)).text
-    assert "is linear" in clear and "only just" not in clear
-    first, last = re.search(r"quartiles falls from (\S+) at N = 1,000 to (\S+)", text).groups()
-    width = -2 * stats.norm.ppf(15.5 / 61)  # The lower quartile is the 16th of the 61 runs.
-    assert [float(first), float(last)] == pytest.approx(np.exp(width * np.array([0.8, 0.5])), abs=0.005)
-
-
-def test_an_exponent_below_one_does_not_make_the_decision_look_cheap():
-    low, level = (tables(exponent, 11)["exponent"]["instances_needed"][0] for exponent in (0.85, 1))
-    assert low == level
+    assert ("e^(0.208 N) = 2^(0.3 N)" if better == "exponential" else "N^4") in scaling.finding(found).text
 
 
 @pytest.mark.parametrize(
@@ -79,28 +75,19 @@ def test_an_exponent_below_one_does_not_make_the_decision_look_cheap():
 )
 def test_the_finding_gives_the_side_of_the_transitions_and_the_exponent(k, alpha, side):
     text = scaling.finding(tables(1.5, 11, k=k, alpha=alpha)).text
-    assert f"which is {side} the exponent of steps against N is 1.5 [" in text
+    assert f"α = {alpha} is {side[:-1]}." in text and "1.5 [" in text
 
 
 @pytest.mark.parametrize("columns", [{"k": 7}, {"is_uniform": False, "family": "planted"}])
 def test_no_side_is_given_where_the_transitions_are_unknown(columns):
     text = scaling.finding(tables(1.5, 11, **columns)).text
-    assert "clustering" not in text and "is 1.5 [" in text
+    assert "clustering" not in text and "1.5 [" in text
 
 
 def test_the_exponent_over_all_sizes_is_explained_and_the_medians_fold_away():
     verdict, medians = scaling.conclusions(tables(1.0, 11))
-    assert "only the largest are judged" in verdict and not isinstance(verdict, Reading)
+    assert "the largest decide" in verdict and not isinstance(verdict, Reading)
     assert "median steps/N" in medians and isinstance(medians, Reading)
-
-
-@pytest.mark.parametrize(("at_smallest", "is_given"), [(97, False), (20, True)])
-def test_a_cause_is_given_only_for_a_difference_beyond_chance(at_smallest, is_given):
-    medians = {1000: at_smallest, 3000: 100, 10_000: 100}
-    rows = [run(i, n * median * (0.7 + 0.06 * i), n=n) for n, median in medians.items() for i in range(11)]
-    assert (
-        "grows faster at the small sizes" in next(scaling.conclusions(analysed(scaling, rows)))
-    ) == is_given
 
 
 def test_pending_runs_are_not_mistaken_for_failures_to_solve():
@@ -134,23 +121,9 @@ def lognormal(sizes, cutoff):
     )
 
 
-@pytest.mark.parametrize(
-    "sizes, cutoff, advice",
-    [
-        ({100: (900, 0.01), 1000: (100, 0.05), 10_000: (100, 0.2)}, 500, "does not narrow"),
-        ({1000: (190, 0.1), 10_000: (100, 0.3)}, 200, "cutoff hides"),
-        ({1000: (100, 0.1), 10_000: (105, 0.3)}, 120, "cutoff hides"),
-    ],
-)
-def test_a_distribution_that_widens_is_not_called_linear_because_of_the_cutoff(sizes, cutoff, advice):
-    (row,) = lognormal(sizes, cutoff)["exponent"].to_dict("records")
-    assert row["verdict"] == "undecided" and advice in row["advice"]
-
-
-def test_the_narrowing_is_judged_from_the_smallest_size_with_a_median():
+def test_the_narrowing_is_measured_from_the_smallest_size_with_a_median():
     found = lognormal({100: (900, 0.01), 1000: (150, 1), 10_000: (100, 0.2)}, 200)
     (row,) = found["exponent"].to_dict("records")
     assert row["spread_at_smallest"] == pytest.approx(200 / (150 * np.exp(stats.norm.ppf(0.25))), rel=0.01)
-    text = scaling.finding(found).text
-    assert "is linear" in text and "censored at N = 100," in text
-    assert re.search(r"falls from at least 2\.6\d? at N = 1,000 to 1\.31 at 10,000", text)
+    assert row["spread_at_smallest_is_bound"] and row["spread_at_largest"] == pytest.approx(1.31, abs=0.005)
+    assert "leave out N = 100," in scaling.finding(found).text

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ksatlab.analysis.analyses import best_energy, comparison, sweep
-from ksatlab.analysis.ranking_text import sentences
+from ksatlab.analysis.ranking_text import ranking_finding, sentences
 from ksatlab.ranking.pairwise import signed_rank
 from tests.analysis.frames import analysed, run
 from tests.analysis.studies import KINDS, draw_study, ranked
@@ -50,16 +50,19 @@ def two(first, second, cutoff=1000):
     return [run(i, each, cutoff, solver=name) for name in steps for i, each in enumerate(steps[name])]
 
 
-def test_a_conclusion_has_its_numbers():
-    assert sentences(ranked(two(range(10, 130, 10), [*range(30, 330, 30), 5000, 5000]))) == [
-        "In steps, on 12 instances at K = 3, N = 100, α = 4, a does best: it solves 12 of 12 runs within 1,000 steps, "
-        "and is 3 [3, 3] times as fast as b, which solves 10."
-    ]
+def test_a_finding_is_a_sentence_and_a_table_with_its_numbers():
+    found = ranking_finding(ranked(two(range(10, 130, 10), [*range(30, 330, 30), 5000, 5000])))
+    assert found.sentence == "a does best at K = 3, N = 100, α = 4."
+    assert found.table == (
+        ("setting", "solved", "median steps", "ratio to a", "rank"),
+        ("a", "12 of 12", "65 [30, 100]", "1", "best"),
+        ("b", "10 of 12", "195 [90, 300]", "3 [3, 3]", "beaten"),
+    )
 
 
 def test_the_advice_says_how_many_instances_it_takes():
-    assert "that would take about 6 instances" in sentences(ranked(two([1, 2, 3], [5, 6, 7])))[0]
-    assert "they are even" in sentences(ranked(two(range(1, 21), range(1, 21))))[0]
+    assert "about 6 instances with a fresh seed" in sentences(ranked(two([1, 2, 3], [5, 6, 7])))[0]
+    assert "are even" in sentences(ranked(two(range(1, 21), range(1, 21))))[0]
     table = ranked(two([10, 30, 10] * 4, [30, 10, 30] * 4))
     # Its z is 4 / √12, and 80% power at the level 2.5% takes a z of 2.8.
     assert table["needed"][1] == pytest.approx(12 * (2.8 * 12**0.5 / 4) ** 2, rel=0.01)
@@ -85,21 +88,17 @@ def test_a_winner_does_not_narrow_the_interval_of_the_median_ratio():
     table = ranked(two([100] * 24, [*range(300, 440, 10), *range(81, 91)]))
     # Of 24 ratios, the seventh from each end limits the median. The lowest ten are 0.81 to 0.9.
     assert table["is_winner"][0] and table["cost_ratio_low"][1] == pytest.approx(0.87)
-    assert (
-        "[0.87, 3.7] times as fast as b, which solves 24. That interval is for the median"
-        in sentences(table)[0]
-    )
+    assert "interval includes 1" in ranking_finding(table).text
 
 
 @pytest.mark.parametrize(
-    ("steps", "ending"),
+    ("steps", "ranks"),
     [
-        ([10, 20, 30], "which solves 20. s2 is beaten too."),
-        ([10, 20, 30, 40], "which solves 20. s2 and s3 are beaten too."),
-        ([10, 10, 30, 40], "which solves 20. s2 and s3 are beaten."),
-        (range(10, 90, 10), "which solves 20. The other 6 settings are beaten too."),
+        ([10, 20, 30], ["best", "beaten", "beaten"]),
+        ([10, 10, 30, 40], ["unbeaten", "unbeaten", "beaten", "beaten"]),
+        (range(10, 130, 10), ["best", *["beaten"] * 7, ""]),
     ],
 )
-def test_a_conclusion_says_what_became_of_every_setting(steps, ending):
+def test_a_finding_says_what_became_of_the_leading_settings(steps, ranks):
     rows = [run(i, each, 1000, solver=f"s{number}") for number, each in enumerate(steps) for i in range(20)]
-    assert sentences(ranked(rows))[0].endswith(ending)
+    assert [row[-1] for row in ranking_finding(ranked(rows)).table[1:]] == ranks

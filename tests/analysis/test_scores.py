@@ -29,8 +29,8 @@ def test_the_score_follows_the_feasible_improvements():
     assert not curve(tables, "t").any() and not tables["anytime"]["score_is_bound"].any()
     costs = tables["anytime-costs"].query("setting == 's' and instance == 'a'").set_index("seconds")["cost"]
     assert np.isnan(costs[0.08]) and costs[[0.1, 10]].tolist() == [99, 9]
-    assert "mean score of 0.75 " in text and "own best on 1 instance that best_known lacks" in text
-    assert "violated by t in 1 of 1 run. spb and nuwls are made for" in text
+    assert " 0.75 [" in text and "own best on 1 instance that best_known lacks" in text
+    assert "violated by t in 1 of 1 run.\n  spb and nuwls are made for" in text
 
 
 def test_no_claim_counts_below_the_recounted_cost():
@@ -86,12 +86,12 @@ def test_no_file_dominates_a_ranking(analysis):
     assert table["setting"].tolist() == ["s p=1", "s p=2"] and table["is_winner"].tolist() == [True, False]
     assert table["score"].tolist() == pytest.approx([(11 + 1 / 1.01) / 12, 6.5 / 12])
     assert table["cost"].is_monotonic_decreasing
-    assert "mean score of 0.9992 " in text and "mean best energy" not in text and "own best" in text
+    assert " 0.9992 [" in text and "mean best energy" not in text and "own best" in text
 
 
 def test_one_solver_on_unlike_files_is_given_no_mean_energy():
     _, text = report([on_file("a", "s", 3), on_file("b", "s", 10**6)], "best_energy", {"a": 1, "b": 10**6})
-    assert "on 2 files range from 3 to 1,000,000, and the mean score is 0.75 " in text
+    assert "the mean score is 0.75 " in text and "energy" not in text
 
 
 def test_many_small_wins_do_not_beat_a_higher_mean_score():
@@ -114,7 +114,11 @@ def test_timed_weighted_runs_of_one_ensemble_have_one_ranking_and_keep_their_ene
     assert (
         tables["ranking"]["score"].tolist() == report(rows, "anytime")[0]["anytime-ranking"]["score"].tolist()
     )
-    assert "s scores highest" in text and "a mean best energy of 10, and t of 20" in text
+    assert (
+        "s scores highest" in text
+        and tables["ranking"]["cost"].tolist() == [10, 20]
+        and "mean best energy" in text
+    )
 
 
 def test_no_file_dominates_a_race():
@@ -130,14 +134,14 @@ def test_solvers_with_no_result_are_not_among_those_that_cannot_be_told_apart(is
     ending = {"status": "solved", "cpu_seconds": 1} if is_solved else {}
     rows = [on_file("a", solver, 0 if is_solved else 4, **ending) for solver in ("s", "t")]
     _, text = report([*rows, on_file("a", "mute", None)], "comparison")
-    assert ", s and t cannot be told apart" in text and "mute gave no " in text
+    assert text.startswith("s and t cannot be told apart") and "mute gave no " in text
     _, text = report([rows[0], on_file("a", "mute", None)], "comparison")
-    assert ", s leads, but the runs are too few to call it best" in text and "mute gave no " in text
+    assert text.startswith("s leads, but the runs are too few to call it best") and "mute gave no " in text
 
 
 def test_a_solver_is_not_advised_in_place_of_itself():
     rows = [on_file("a", solver, HARD_WEIGHT) for solver in ("spb", "nuwls")]
-    assert "in 1 of 1 run. nuwls is made for" in report(rows[:1], "anytime")[1]
+    assert "  nuwls is made for" in report(rows[:1], "anytime")[1]
     assert "The hard clauses may need a higher cutoff" in report(rows, "anytime")[1]
     refuted = [*rows, on_file("a", "complete", None, status="unsat")]
     text = report(refuted, "anytime")[1]

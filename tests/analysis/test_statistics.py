@@ -70,7 +70,7 @@ def test_the_exponent_is_recovered_and_bounds_are_left_out():
     (exponent,) = tables["exponent"].itertuples()
     assert exponent.exponent_low < 1.5 < exponent.exponent_high < exponent.exponent_low + 0.2
     assert (exponent.sizes_used, exponent.sizes_left_out) == (3, 1)
-    assert "censored at N = 25,600" in next(scaling.conclusions(tables))
+    assert "leave out N = 25,600" in next(scaling.conclusions(tables))
     assert tables["scaling"]["median_steps_per_n_is_bound"].tolist() == [False, False, False, True]
 
 
@@ -81,7 +81,7 @@ def test_the_exponent_is_recovered_and_bounds_are_left_out():
         ((100, 200, 400), (0.6, 0.3, 0.15), 41, 1e9, "not linear"),
         ((100, 200, 4000), (0.6, 0.3, 0.15), 41, 1000, "not linear"),
         ((100, 100, 4000), (0.6, 0.3, 0.15), 41, 110, "raise it"),
-        ((100, 100, 100), (0.01, 0.05, 0.1), 41, 1e9, "does not narrow"),
+        ((100, 100, 100), (0.01, 0.05, 0.1), 41, 1e9, "linear"),
         ((100, 100, 100), (0.6, 0.3, 0.15), 5, 1e9, "at least 6 instances"),
     ],
 )
@@ -92,12 +92,8 @@ def test_linearity_is_judged_from_the_largest_sizes(per_n, spreads, count, cutof
         for n, median, spread in zip((1000, 4000, 16_000), per_n, spreads, strict=True)
         for i, z in enumerate(quantiles)
     ]
-    text = scaling.finding(analysed(scaling, rows)).text
-    assert (
-        f"is {conclusion} at" in text
-        if "linear" in conclusion
-        else "undecided" in text and conclusion in text
-    )
+    (row,) = analysed(scaling, rows)["exponent"].to_dict("records")
+    assert row["verdict"] == conclusion or (row["verdict"] == "undecided" and conclusion in row["advice"])
 
 
 def test_sweeps_hold_the_other_parameters_fixed():

@@ -19,7 +19,7 @@ def test_a_label_that_looks_like_a_parameter_is_not_taken_for_one():
         for i in range(20)
     ]
     text = sweep.finding(analysed(sweep, rows)).text
-    assert "s eta=0.1 is best at eta = 0.2" in text and "edge" not in text
+    assert "s eta=0.1 is best with eta = 0.2" in text and "edge" not in text
 
 
 def test_a_text_value_may_hold_spaces_and_the_names_of_parameters():

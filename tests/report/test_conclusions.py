@@ -41,13 +41,13 @@ def per_n(steps):
 def test_the_setting_that_gives_up_soonest_is_not_called_best(tmp_path):
     solvers = [{"name": "annealing", "sweeps": [3, 30, 3000], "coolings": 1}]
     instances = {"k": 3, "n": 500, "alpha": 3.8, "count": 11}
-    assert "best at sweeps = 3000" in finding(
+    assert "best with sweeps = 3000" in finding(
         tmp_path, instances=instances, solvers=solvers, analyses=["sweep"], **per_n(1e4)
     )
     quitter = table(tmp_path, "summary").iloc[0]
     assert (quitter["solved"], quitter["median_steps_per_n"], quitter["median_steps_per_n_is_bound"]) == (
         0,
-        1e4,
+        3,
         True,
     )
 
@@ -57,7 +57,7 @@ def test_each_solution_is_credited_to_its_stage_and_decimation_is_compared_in_ti
     solvers = [
         "wp",
         "sid",
-        {"name": "bp", "whole_after": 1},
+        {"name": "bp", "whole_after": 1, "fraction": 0.5},
         {"name": "bp", "label": "rest", "whole_after": None},
     ]
     instances = [{"k": 3, "n": 300, "alpha": alpha, "count": 4} for alpha in (2, 4.1)]
@@ -184,7 +184,7 @@ def test_the_escape_is_shown_against_the_heating_time(tmp_path):
         tmp_path, instances=instances, solvers=["asat"], protocol=protocol, analyses=["heating"], **per_n(1e6)
     )
     quick, slow = table(tmp_path, "escape")["escape_noise"]
-    assert quick > slow and "(150 steps/N a heating)" in text
+    assert quick > slow and "heat_steps_per_n=150" in text
     assert (tmp_path / "out/main/figures/escape-against-heating-time.png").exists()
     results = ksatlab.load(tmp_path / "out")
     trajectory, ends = (

@@ -80,7 +80,7 @@ def test_only_uniform_formulas_have_transitions_and_each_k_has_its_parameters(tm
 
 
 def test_a_solver_keeps_its_colour_in_every_figure_and_for_each_tuned_value(tmp_path):
-    solvers = ["random_walk", {"name": "walksat", "noise": {"tune": [0.1, 0.9]}}, "probsat"]
+    solvers = ["random_walk", {"name": "walksat", "noise": {"tune": [0.1, 0.55]}}, "probsat"]
     instances = {"ensemble": {"name": "planted", "q": [0.6, 1]}, "k": 3, "n": 40, "alpha": 4, "count": 3}
     results = results_of(tmp_path, instances=instances, solvers=solvers, tuning={"runs": 40}, max_steps=5000)
     assert results.runs.query("solver == 'walksat'")["params"].nunique() == 2

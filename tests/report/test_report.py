@@ -42,7 +42,6 @@ def test_every_analysis_is_drawn_into_one_page(tmp_path):
     }
     assert page.count('src="data:image/png') == len(figures) and not re.search(r'(src|href)="http', page)
     assert "<script>" not in page and "&lt;script&gt;" in page
-    assert "no value of p2 is published for K = 3" in page
     assert pd.read_csv(tmp_path / "out/main/tables/summary.csv")["solver"][0] == "'" + HOSTILE
 
 

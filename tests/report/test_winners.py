@@ -32,10 +32,14 @@ def test_refuted_instances_stay_in_the_ranking_by_energy(tmp_path):
     results, text = results_of(
         tmp_path, instances=instances, solvers=solvers, max_steps=50000, analyses=["best_energy"]
     )
-    table, runs = results.table("main", "energy-ranking").set_index("setting"), results.runs
-    assert set(table["instances"]) == {30} and table.index[-1] == "complete"
-    assert table["mean_best_energy"]["walksat"] == runs["best_energy"][runs["solver"] == "walksat"].mean() > 4
-    assert "On 30 instances" in text and "complete gave no assignment in 24 of 30 runs" in text
+    table = results.table("main", "energy-ranking").query("alpha == 6").set_index("setting")
+    runs = results.runs.query("alpha == 6 and solver == 'walksat'")
+    assert (
+        set(table["instances"]) == {15}
+        and table.index[-1] == "complete"
+        and table["answered"]["complete"] == 0
+    )
+    assert table["mean_best_energy"]["walksat"] == runs["best_energy"].mean() > 4 and "α = 6" in text
 
 
 def test_a_grid_is_ranked_as_a_whole(tmp_path):
@@ -57,7 +61,7 @@ def test_each_of_several_solvers_gets_its_own_best_value(tmp_path):
     _, text = results_of(
         tmp_path, instances=instances, solvers=solvers, max_steps_per_n=300, analyses=["sweep"]
     )
-    assert "fms is best at eta = 0.4:" in text and "walksat is best at noise = 0.5:" in text
+    assert "fms is best with eta = 0.4 " in text and "walksat is best with noise = 0.5." in text
 
 
 def partial_files(folder, count, hard):
@@ -79,7 +83,7 @@ def test_infeasible_runs_are_counted_and_their_penalty_is_no_cost(tmp_path):
         max_steps=50000,
         analyses=["best_energy"],
     )
-    assert "0 of 16 runs satisfy the hard clauses" in text and not winners(results)
+    assert text.startswith("No setting finds a feasible assignment") and not winners(results)
     for name in ("summary", "best-energy", "energy-ranking"):
         table = results.table("main", name)
         assert table["mean_best_energy"].isna().all() and not table["feasible"].any()
@@ -91,7 +95,7 @@ def test_pooled_files_are_named_and_a_missing_trace_is_noted(tmp_path):
     results, text = results_of(
         tmp_path, instances=instances, solvers=["walksat", silent], max_steps=10000, analyses=["energy"]
     )
-    assert "walksat, w/*.wcnf, mixed lengths, 2 files:" in text and "There is no trace of mine" in text
+    assert "w/*.wcnf, mixed lengths, 2 files" in text and "There is no trace of mine" in text
     assert "w/*.wcnf, mixed lengths, 2 files" in results.figure("main", "energy").axes[0].get_title()
 
 
@@ -100,11 +104,8 @@ def test_a_study_of_solved_and_unsolved_instances_gets_both_conclusions(tmp_path
     results, text = results_of(
         tmp_path, instances=instances, solvers=["walksat", "annealing"], max_steps_per_n=500
     )
-    assert (
-        text.startswith("On 36 instances at K = 3, N = 300, pooled from 3 ensembles, annealing reaches")
-        and "on 12 instances" in text
-    )
-    assert winners(results)["energy"] == "annealing"
+    assert text.startswith("annealing reaches the lowest energy at K = 3, N = 300, α = 7.")
+    assert winners(results) == {"energy": "annealing", "time": "walksat"}
 
 
 def test_a_share_that_is_not_monotonic_is_described(tmp_path):
@@ -131,7 +132,7 @@ def test_repeats_decide_for_the_instances_at_hand(tmp_path):
         analyses=["comparison"],
     )
     assert winners(results) == {"time": "walksat"} and "need not hold for others" in text
-    assert "solves 228 of 250 runs" in text and "which solves 3." in text
+    assert results.table("main", "ranking")["solved"].tolist() == [228, 3]
     assert results.table("main", "paired-differences")["verdict"].tolist() == ["first wins"]
 
 
@@ -169,7 +170,9 @@ def test_no_answer_loses(tmp_path):
     results, text = results_of(
         tmp_path, instances=instances, solvers=solvers, max_steps=5, analyses=["best_energy"]
     )
-    assert winners(results) == {"energy": "walksat"} and "quitter gave no assignment in 14 of 20 runs" in text
+    assert winners(results) == {"energy": "walksat"}
+    assert results.table("main", "ranking").query("setting == 'quitter'")["answered"].tolist() == [6, 0]
+    assert "no assignment" in text
 
 
 def test_nothing_is_best_while_another_finishes_more(tmp_path):
@@ -182,4 +185,4 @@ def test_nothing_is_best_while_another_finishes_more(tmp_path):
         analyses=["comparison"],
     )
     assert "walksat" not in winners(results).values()
-    assert re.search(r"walksat is faster than complete on \d+ of 100, but leaves 19 runs unfinished", text)
+    assert "walksat is faster on most instances, but complete finishes more runs" in text

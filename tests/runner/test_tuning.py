@@ -51,7 +51,8 @@ def study_of(folder, twin=None, **changes):
 
 def test_a_race_keeps_to_its_budget_and_finds_the_minimum():
     for runs in (40, 41, 600, 2000, 50_000):
-        assert runs * 0.9 <= sum(count * slots for count, _, slots in racing.schedule(runs)) <= runs
+        for rounds in (racing.schedule(runs), racing.schedule(runs, with_final=True)):
+            assert runs * 0.9 <= sum(count * slots for count, _, slots in rounds) <= runs
     chosen, rounds = race(RANGES, 2000, 0, valley)
     assert valley(*chosen) < 1.25 and len(rounds) <= 10
 
@@ -144,7 +145,7 @@ def test_a_program_is_tuned_on_cheaper_satisfiable_instances_and_by_energy_where
 @pytest.mark.slow
 def test_the_command_counts_the_cost_survives_a_kill_and_gives_the_result_of_one_rank(tmp_path):
     study, out = study_of(tmp_path, tuning={"runs": 40}), tmp_path / "out"
-    assert "42 runs planned: 0 stored, 42 remain" in command("run", study, "--out", out, "--dry-run").stdout
+    assert "41 runs planned: 0 stored, 41 remain" in command("run", study, "--out", out, "--dry-run").stdout
     with running(study, out) as process:
         wait_until(
             lambda: any(
@@ -186,7 +187,7 @@ def test_alpha_over_sat_scales_with_k(tmp_path):
         ({"tuning": {"runs": 3}}, "40"),
         ({"tuning": {"instances": EASY | {"k": 4}}}, "no instances with the clause lengths"),
         ({"instances": EASY | {"alpha_over_sat": 0.8}}, "not both"),
-        ({"instances": {"k": 9, "n": 20, "alpha_over_sat": 0.8}}, "needs k from 2 to 7"),
+        ({"instances": {"k": 9, "n": 20, "alpha_over_sat": 0.8}}, "needs k from 2 to 8"),
         ({"instances": {"ensemble": "randcspbench", "k": 3, "n": 16, "alpha": 3.0}}, "fixed set"),
     ],
 )

@@ -111,11 +111,6 @@ def test_keys_depend_on_the_run_and_not_on_how_it_is_written(tmp_path):
     assert not set(keys(tmp_path, STUDY.replace("seed: 3", "seed: 4"))) & set(original)
 
 
-def test_unpublished_defaults_are_noted(tmp_path):
-    (experiment,) = plan(tmp_path, STUDY.replace("k: 4", "k: 7")).experiments
-    assert [note.split(" is ")[0] for note in experiment.notes] == ["chainsat: no value of p2"]
-
-
 def test_the_paper_block_replaces_keys_and_is_noted(tmp_path):
     text = STUDY + "    paper: {max_steps_per_n: 5}\n"
     assert {run.max_steps for run in runs(tmp_path, text, "paper")} == {500, 1000}

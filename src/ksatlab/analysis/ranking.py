@@ -47,7 +47,8 @@ Each random ensemble is ranked by itself, and the files of a family together. Se
 run finishes, and in energy where most instances stay unsolved. Two runs are compared in time only up to the lower of
 their limits. In energy, hard clauses come first, and no answer loses. A setting is beaten if another does better by a
 signed-rank test over the instances, unless it finishes more runs than that other beyond chance. The tests share an
-error rate of 5% among all pairs and ensembles, of which the harder get more. Where a clock matters, a win must hold
+error rate of 5% among all pairs and the ensembles of a family, of which the harder get more. Where a clock matters, a
+win must hold
 with the rival's times divided by {TIMING_NOISE}, or by {NOISE_ACROSS_JOBS} if another job timed them, and runs on
 different CPU models are not compared. A program that gives no search_seconds is credited with the time of its quickest
 run, which may all have been starting and reading. With repeats on fewer than ten instances, the test is over the runs,
@@ -85,8 +86,8 @@ class Group(NamedTuple):
 def groups_to_rank(runs: Runs, frame: pd.DataFrame | None = None) -> list[Group]:
     """Return a group for each random ensemble and each family of files, of all runs or of those in `frame`.
 
-    A finding leads with whichever group decides, so they share the error rate. The i-th hardest gets a share in
-    proportion to 1/i, so that easy ensembles take little from the one that matters.
+    A finding leads with whichever group decides, so those of one family share the error rate. The i-th hardest
+    gets a share in proportion to 1/i, so that easy ensembles take little from the one that matters.
     """
     found = []
     for keys, pool in pools(runs.planned if frame is None else frame):
@@ -107,15 +108,17 @@ def groups_to_rank(runs: Runs, frame: pd.DataFrame | None = None) -> list[Group]
             *ensemble,
         )
 
-    places = np.argsort(sorted(range(len(found)), key=hardness)).tolist()
-    shares = np.array(
-        [(own["setting"].nunique() > 1) / (len(found) - i) for (_, own), i in zip(found, places, strict=True)]
-    )
-    rates = ERROR_RATE * shares / (shares.sum() or 1)
+    places, rates = np.argsort(sorted(range(len(found)), key=hardness)), np.zeros(len(found))
+    families = pd.factorize(pd.Series([place["family"] for place, _ in found]), use_na_sentinel=False)[0]
+    is_ranked = np.array([own["setting"].nunique() > 1 for _, own in found], bool)
+    for family in np.unique(families[is_ranked]):
+        members = np.flatnonzero(is_ranked & (families == family))
+        shares = 1 / np.arange(1, len(members) + 1)
+        rates[members[np.argsort(-places[members])]] = ERROR_RATE * shares / shares.sum()
     baseline = runs.plan.baseline if runs.plan else None
     return [
         Group(*each, rate, place, baseline)
-        for each, rate, place in zip(found, rates.tolist(), places, strict=True)
+        for each, rate, place in zip(found, rates.tolist(), places.tolist(), strict=True)
     ]
 
 

@@ -239,14 +239,17 @@ def _other_answers(lead: pd.DataFrame, others: list[pd.DataFrame]) -> Iterator[s
         each.to_dict("records") for each in sorted(others, key=lambda each: -each["_hardness"].iloc[0])
     ):
         first = rows[0]
-        is_harder = first["_is_random"] and first["_hardness"] > lead["_hardness"].iloc[0]
+        is_harder = (
+            first["_is_random"] and "family" not in varied and first["_hardness"] > lead["_hardness"].iloc[0]
+        )
         answer = _answer(rows) if first["is_winner"] else "no setting is best"
         name = cell_name({key: first[key] for key in (varied if first["_is_random"] else ["family"])})
         in_what = f"in {first['objective']}" if firsts["objective"].nunique() > 1 else ""
-        opening = "On harder formulas" if is_harder else "Elsewhere"
-        places[f"{opening}, {answer}"].append(" ".join(filter(None, [name, in_what])) or "other files")
+        opening = "On harder formulas" if is_harder else "Elsewhere" if name else "Also"
+        places[f"{opening}, {answer}"].append(" ".join(filter(None, [name, in_what])))
     for answer, names in list(places.items())[:_MAX_NAMED]:
         rest = f"; and {len(names) - _MAX_NAMED:,} more" if names[_MAX_NAMED + 1 :] else ""
-        yield f"{answer}: {'; '.join(names[: _MAX_NAMED + (not rest)])}{rest}."
+        where = "; ".join(names[: _MAX_NAMED + (not rest)])
+        yield f"{answer}: {where}{rest}." if where else f"{answer}."
     if more := sum(map(len, list(places.values())[_MAX_NAMED:])):
         yield f"The report has {format_count(more, 'more case')}."

@@ -135,6 +135,8 @@ def finding(tables: Tables) -> Finding:
     sentence = about(
         last, f"the median energy per variable ends at {value_or_span(last, 'median_energy_per_n', 2)}"
     )
+    if len(last) == 1:
+        sentence = str(next(conclusions(tables)))
     notes = _without_trace(tables)
     if (last["planned"] > MAX_TRACES).any():
         notes.append(f"The medians are over the first {MAX_TRACES:,} runs of each cell.")

@@ -146,6 +146,13 @@ def _late_exponent(row: dict[str, Any]) -> str:
 
 def _measurement(row: dict[str, Any]) -> str:
     sizes, exponent = f"from N = {row['late_from_n']:,.0f} to {row['late_to_n']:,.0f}", _late_exponent(row)
+    if (
+        not exponent
+        and row["advice"] != FINISH
+        and np.isfinite([row["exponent_low"], row["exponent_high"]]).all()
+    ):
+        overall = format_estimate(row, "exponent")
+        return f"the exponent is {overall} over the {row['sizes_used']} sizes at which most runs finish"
     if row["advice"] == FINISH or not exponent:
         return (
             "most runs take no step"
@@ -180,7 +187,7 @@ def _notes(row: dict[str, Any]) -> Iterator[str]:
 def _describe_exponent(row: dict[str, Any]) -> str:
     text = f"{cell_name(row)}: {_measurement(row)}."
     # With two sizes, the exponent over all sizes would repeat the late one.
-    if pd.notna(row["exponent"]) and row["sizes_used"] > 2:
+    if _late_exponent(row) and row["sizes_used"] > 2:
         text += f" Over {row['sizes_used']} sizes it is {format_estimate(row, 'exponent')}, but the largest decide."
     return " ".join([text, *_notes(row)])
 

@@ -203,13 +203,11 @@ def conclusions(tables: Tables) -> Iterator[str]:
 def finding(tables: Tables) -> Finding:
     cells, notes = tables["tts"], tuple(unfitted_sizes(tables["tts"]))
     if "tts-growth" not in tables:
-        columns = {
-            "solved": count("solved"),
-            "TTS99 in steps": estimate("tts99"),
-            "TTS99 in seconds": estimate("tts99_seconds"),
-        }
+        in_seconds = "tts99" not in cells or bool(cells["tts99"].isna().any())
+        columns = {"solved": count("solved"), "TTS99 in steps": estimate("tts99")}
+        columns |= {"TTS99 in seconds": estimate("tts99_seconds")} if in_seconds else {}
         *_, sentence = _values(tables)
-        return Finding(sentence, tabulate(cells, columns), notes, "tts-cutoffs", in_seconds=True)
+        return Finding(sentence, tabulate(cells, columns), notes, "tts-cutoffs", in_seconds=in_seconds)
     sentence, caveats = _law(max(records(tables, "tts-growth"), key=lambda row: row["alpha"]))
     units = pd.DataFrame(
         _in_unit(row, suffix) | {"unit": unit}
