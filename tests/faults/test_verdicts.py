@@ -227,6 +227,14 @@ def test_a_tuned_baseline_is_no_worse_than_its_published_value(tmp_path):
     )
 
 
+def test_a_default_of_null_is_a_finalist_too(tmp_path):
+    main = experiment(
+        solvers=[{"name": "walksat", "restart": {"tune": [2, 30]}}], tuning={"runs": 80}, max_steps=5000
+    )
+    results = results_of(tmp_path, draw=True, **main)
+    assert results.runs["restart"].isna().all() and "walksat at restart = null" in results.finding("main")
+
+
 def test_tuning_reports_a_tie(tmp_path):
     program = {
         "name": "external",

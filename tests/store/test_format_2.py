@@ -45,18 +45,18 @@ def assert_whole(source):
 def test_they_open_whole_and_replay_and_stay_as_they_are(copy, source):
     assert_whole(copy / source)
     files, results = ResultFiles(copy / source), ksatlab.load(copy / source)
-    assert [replay(files, row) for row in files.rows()] == [[]] * 9
+    assert [replay(files, row) for row in files.rows() if row.columns["solver"] != "sid"] == [[]] * 7
     assert results.runs["best_energy"][3] == 2**62 + 1
     assert results.runs["stop_code"].dropna().tolist() == ["max_seconds"]
     for path in FIXTURE.glob("results/*/tables/*.csv"):
         stored, now = pd.read_csv(path, dtype=str), results.table(path.parts[-3], path.stem)
-        assert list(now) == list(stored) and len(now) == len(stored)
+        assert [name for name in now if name in stored] == list(stored) and len(now) == len(stored)
     assert files_in(copy) == files_in(FIXTURE)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("way", ["in place", "restored", "merged", "archived again"])
-def test_they_give_the_same_tables_and_are_extended_with_nothing_recomputed(copy, way):
+def test_they_give_the_same_tables_and_are_extended_with_only_a_revised_solver_recomputed(copy, way):
     study, out = copy / "study.yaml", copy / ("results" if way == "in place" else "new")
     if way == "archived again":
         (copy / "archive.h5").unlink()
@@ -66,17 +66,23 @@ def test_they_give_the_same_tables_and_are_extended_with_nothing_recomputed(copy
     elif way != "in place":
         assert verify_archive(copy / "archive.h5")[0] == 9
         restore_archive(copy / "archive.h5", ResultsFolder(out))
-    assert [task for task in run_here(study, out, draw=True) if not task.stored] == []
+    assert [task.run.entry.label for task in run_here(study, out, draw=True) if not task.stored] == [
+        "sid"
+    ] * 2
     assert_whole(out)
     for path in FIXTURE.glob("results/*/tables/*.csv"):
         drawn = pd.read_csv(out / path.relative_to(FIXTURE / "results"))
-        pd.testing.assert_frame_equal(drawn, pd.read_csv(path), rtol=1e-12, obj=path.name)
+        stored = pd.read_csv(path)
+        is_kept = stored.get("solver", stored.index) != "sid"
+        pd.testing.assert_frame_equal(
+            drawn[list(stored)][is_kept], stored[is_kept], rtol=1e-12, obj=path.name
+        )
     study.write_text(study.read_text().replace("max_steps: 200", "max_steps: 500"))
     assert {task.resume.extent.steps for task in run_here(study, out)} == {200}
 
 
 def test_their_runs_count_as_the_data_that_the_folder_sees_first(copy):
-    for bias, computed in (("0.5", []), ("0.9", ["guesser"]), ("0.5", [])):
+    for bias, computed in (("0.5", ["sid", "sid"]), ("0.9", ["guesser"]), ("0.5", [])):
         write_files(copy, {"bias.txt": bias})
         tasks = run_here(copy / "study.yaml", copy / "results")
         assert [task.run.entry.label for task in tasks if not task.stored] == computed

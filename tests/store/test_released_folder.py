@@ -18,6 +18,7 @@ from ksatlab.store.results import ResultFiles
 from tests.support import FIXTURES, command, contents, exported, run_here
 
 RELEASE = FIXTURES / "release-0.1.0"
+REVISED = ["bp", "bsp", "rsp", "sid", "sid-saps", "spy", "wp"]  # Their runs are computed again.
 
 
 @pytest.fixture
@@ -35,25 +36,29 @@ def test_they_open_and_replay(source):
     expected = list(csv.DictReader((RELEASE / "runs.csv").open()))
     assert [{name: row[name] for name in expected[0]} for row in exported(RELEASE / source)] == expected
     results = ResultFiles(RELEASE / source)
-    built_in = [row for row in results.rows() if row.columns["solver"] != "first"]
-    assert [replay(results, row) for row in built_in] == [[]] * 35
+    built_in = [row for row in results.rows() if row.columns["solver"] not in ("first", *REVISED)]
+    assert [replay(results, row) for row in built_in] == [[]] * 28
 
 
 @pytest.mark.slow
-def test_the_folder_has_nothing_to_compute_and_can_be_archived_with_its_plugin(copy):
-    assert "36 stored, 0 to compute" in command("run", copy / "study.yaml", "--out", copy / "results").stdout
+def test_the_folder_computes_only_revised_solvers_and_can_be_archived_with_its_plugin(copy):
+    assert "29 stored, 7 to compute" in command("run", copy / "study.yaml", "--out", copy / "results").stdout
     write_archive(ResultsFolder(copy / "results"), copy / "new.h5", clauses=None, states=True)
     assert verify_archive(copy / "new.h5") == verify_archive(copy / "archive.h5") == (36, 35)
-    assert contents(copy / "new.h5") == contents(copy / "archive.h5")
+    new, old = (
+        [row["run"] for row in exported(copy / name) if row["solver"] not in REVISED]
+        for name in ("new.h5", "archive.h5")
+    )
+    assert new == old
     results = ResultFiles(copy / "new.h5")
     assert [replay(results, row) for row in results.rows() if row.columns["solver"] == "first"] == [[]]
 
 
 def test_the_runs_that_the_release_failed_to_resume_are_resumed(copy):
     computed = run_here(with_cutoff(copy / "study.yaml", 400), copy / "results")
-    assert {task.run.entry.label: task.resume.extent.steps for task in computed} == dict.fromkeys(
-        ["hsat", "tsat", "breakout", "saps", "paws", "dlm", "sid-saps"], 200
-    )
+    assert {
+        task.run.entry.label: task.resume.extent.steps for task in computed if task.resume
+    } == dict.fromkeys(["hsat", "tsat", "breakout", "saps", "paws", "dlm"], 200)
     run_here(copy / "study.yaml", copy / "fresh")
     assert contents(copy / "results") == contents(copy / "fresh")
 
@@ -61,8 +66,13 @@ def test_the_runs_that_the_release_failed_to_resume_are_resumed(copy):
 def test_every_state_in_the_archive_resumes(copy):
     restored = restore_archive(copy / "archive.h5", ResultsFolder(copy / "back"))
     shutil.copy(copy / "mine.py", *restored.lacking)
-    assert run_here(restored.study, copy / "back") == []
+    told = []
+    assert (
+        sorted(task.run.entry.label for task in run_here(restored.study, copy / "back", tell=told.append))
+        == REVISED
+    )
+    assert f"the code of {', '.join(REVISED)}," in " ".join(told)
     computed = run_here(with_cutoff(restored.study, 700), copy / "back")
-    assert len(computed) > 30 and {task.resume.extent.steps for task in computed} == {200}
+    assert len(computed) > 28 and {task.resume.extent.steps for task in computed} == {200}
     run_here(restored.study, copy / "fresh")
     assert contents(copy / "back") == contents(copy / "fresh")

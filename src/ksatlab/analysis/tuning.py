@@ -35,7 +35,9 @@ _OUR_COLUMNS = (
 
 
 def _format_values(values: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    return ", ".join(
+        f"{name} = {'null' if value is None else format(value, 'g')}" for name, value in values.items()
+    )
 
 
 def _is_tie(race: Race) -> bool:

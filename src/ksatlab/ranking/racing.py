@@ -2,12 +2,13 @@
 
 A candidate is a tuple with a value for each tuned parameter. A *slot* is a training instance with a repeat. Each
 round has slots of its own, so no candidate is judged twice on the runs by which it was kept. If the solver's default
-lies within the ranges, it meets the best candidate in a *final*, and is chosen unless it is beaten there.
+is not outside the ranges, it meets the best candidate in a *final*, and is chosen unless it is beaten there.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,10 @@ _SMOOTHING = ((0.3, 1.0), (0.1, 0.3), (0.03, 0.03), (1e-9, 0.005))
 _MAX_MARGIN = 4.0
 _MIN_HALF_WIDTH = 0.02
 _EDGE = 0.05
+_FAR = -10.0  # This is the position of None, which has no neighbours.
 _FINAL_SHARE, _MIN_FINAL_SLOTS = 0.2, 6  # With fewer slots, the test of the final could hardly decide.
 
-Candidate = tuple[float, ...]
+Candidate = tuple[Any, ...]  # Each value is a number, but a default may be None.
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,13 @@ def _margins(runs: Outcomes, first: int) -> Array:
 
 def _positions(ranges: Sequence[Range], candidates: Sequence[Candidate]) -> Array:
     return np.array(
-        [[each.position(value) for each, value in zip(ranges, point, strict=True)] for point in candidates]
+        [
+            [
+                _FAR if value is None else each.position(value)
+                for each, value in zip(ranges, point, strict=True)
+            ]
+            for point in candidates
+        ]
     )
 
 

@@ -76,7 +76,7 @@ class Race:
     ranges: tuple[Range, ...]
     runs: int  # the most that it may take
     training: "ExperimentPlan"  # the training instances, the cutoff, and one entry with stand-in values
-    default: Candidate | None = None  # the solver's own values, if they lie within the ranges
+    default: Candidate | None = None  # the solver's own values, unless a range excludes them
     rounds: tuple[Round, ...] = ()  # The last may be unfinished.
     scores: tuple[Score, ...] = ()  # These two are set when the race is over.
     chosen: Candidate | None = None
@@ -87,7 +87,11 @@ class Race:
         """Return a candidate's parameters as the solver would resolve them if a user had typed them."""
         is_external = self.training.entries[0].is_external
         return {
-            each.name: int(value) if each.is_whole or (is_external and value == int(value)) else float(value)
+            each.name: None
+            if value is None
+            else int(value)
+            if each.is_whole or (is_external and value == int(value))
+            else float(value)
             for each, value in zip(self.ranges, candidate, strict=True)
         }
 

@@ -125,14 +125,15 @@ class Training:
 
 
 def _default(entry: Entry, ranges: tuple[Range, ...]) -> Candidate | None:
-    defaults = {each.name: each.default_at(entry.k) for each in find_solver(entry.setting.solver).parameters}
-    values = [defaults.get(each.name) for each in ranges]
-    within = [
-        value
+    """Return the solver's defaults of the tuned parameters, unless one is lacking or a range excludes it."""
+    declared = find_solver(entry.setting.solver).parameters
+    defaults = {each.name: each.default_at(entry.k) for each in declared if not each.required}
+    values = tuple(defaults.get(each.name, "") for each in ranges)
+    are_allowed = (
+        value is None or (isinstance(value, int | float) and each.low <= value <= each.high)
         for each, value in zip(ranges, values, strict=True)
-        if isinstance(value, int | float) and each.low <= value <= each.high
-    ]
-    return tuple(within) if len(within) == len(ranges) else None
+    )
+    return values if all(are_allowed) else None
 
 
 def _at_most(ensemble: Ensemble, count: int) -> Ensemble:

@@ -93,6 +93,35 @@ def describe_runs(missing: RunList, last: Plan | None, plan: Plan, index: StoreI
         )
 
 
+def describe_upgrade(missing: RunList, last: Plan | None, plan: Plan) -> Iterator[str]:
+    """Name the built-in solvers to which the same words in the study gave other settings in the last plan."""
+    changed = set()
+    for before, now in (
+        (old, new)
+        for old in (last.experiments if last else ())
+        for new in plan.experiments
+        if old.name == new.name
+    ):
+        blocks = [each.study["experiments"][now.name] for each in (last, plan) if each]
+        if all(blocks[0].get(key) == blocks[1].get(key) for key in ("solvers", "protocol")):
+            known = {(each.k, each.digests[1]) for each in before.entries}
+            lengths = {k for k, _ in known}
+            changed |= {
+                each.digests
+                for each in now.entries
+                if each.k in lengths
+                and (each.k, each.digests[1]) not in known
+                and not (each.race or each.setting.reads)
+            }
+    if labels := sorted(
+        {kind.entry.label for kind, _ in missing.kind_counts() if kind.entry.digests in changed}
+    ):
+        yield (
+            f"This release has corrected the default or the code of {', '.join(labels)}, so those runs are computed "
+            "again. The old runs stay in the store, and the changelog has the details"
+        )
+
+
 def _earlier_kinds(
     kinds: Sequence[RunKind], last: Plan, plan: Plan
 ) -> dict[int, tuple[RunKind, tuple[str, ...]]]:

@@ -167,6 +167,7 @@ class Comparison:
     def _warnings(self, wanted: RunList) -> Iterator[str]:
         yield from _screening_warnings(self.plan)
         yield from edits.describe_runs(wanted, self.last, self.plan, self.index)
+        yield from edits.describe_upgrade(wanted, self.last, self.plan)
         for files in self.outdated_ensembles.values():
             yield edits.sentence(files, "the formulas that depend on that are drawn again")
         functions = {each: self._measures.edited.get(each.name, []) for each in self._lacking_measures}
