@@ -1,6 +1,7 @@
 """Defaults and default cutoffs that once gave wrong or useless results."""
 
 import os
+import re
 
 import pytest
 
@@ -11,7 +12,7 @@ from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.registry import built_in_names, find_solver
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.study.planner import plan_study
-from tests.support import run_here, slow_except, solved_alone, write_study
+from tests.support import ROOT, run_here, slow_except, solved_alone, write_study
 
 SOLVERS = [name for name in built_in_names() if name != "external"]
 # Each kind has a share of α_sat that is easy for it, and a size at which a poor noise level fails there.
@@ -168,3 +169,16 @@ def test_the_scale_of_the_weights_does_not_blind_the_search(name, scale):
         costs[0] += ksatlab.solve(whole, name, max_steps=200_000).best_energy
         costs[1] += ksatlab.solve(scaled, name, max_steps=200_000).best_energy / scale
     assert costs[1] == pytest.approx(costs[0], rel=0.03)
+
+
+def test_the_manual_gives_the_defaults():
+    text = (ROOT / "docs/solvers.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| `(\w+)` \|((?: [*\d.]+ \|){6})$", text, re.MULTILINE)
+    assert len(rows) > 10
+    for name, key, cells in rows:
+        (parameter,) = (each for each in find_solver(name).parameters if each.name == key)
+        for k, cell in enumerate(cells.split("|")[:-1], 3):
+            assert (float(cell.strip("* ")), "*" in cell) == (
+                parameter.default_at(k),
+                k in parameter.published,
+            ), (name, key, k)

@@ -700,6 +700,16 @@ Statistical and numerical methods:
     doi: 10.1111/j.2517-6161.1954.tb00159.x
     used_for: the interval of the zero of a fitted line
     credits: [analysis decimation, analysis survey]
+  fay1997:
+    type: article
+    authors: ["Fay, M. P.", "Feuer, E. J."]
+    title: "Confidence intervals for directly standardized rates: a method based on the gamma distribution"
+    venue: Statistics in Medicine
+    volume: "16"
+    pages: "791-801"
+    year: 1997
+    used_for: the interval of a mean of counts
+    credits: [analysis best_energy]
   gaffke2005:
     type: article
     authors: ["Gaffke, N."]
