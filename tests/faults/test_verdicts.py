@@ -62,9 +62,10 @@ def test_each_density_is_ranked_by_itself_and_the_hardest_leads(tmp_path):
     assert results.table("main", "par2").set_index("setting")["is_unbeaten"][
         ["walksat", "probsat"]
     ].tolist() == [False, True]
-    assert results.table("main", "paired-differences").set_index("alpha")["first"].to_dict() == winners(
-        results.table("main", "ranking")
-    )
+    pairs = results.table("main", "paired-differences")
+    assert set(pairs["first"]) == {"probsat"} and pairs["verdict"].tolist() == ["second wins"] * 4 + [
+        "first wins"
+    ]
 
 
 def timed(gap, first=None, second=None, count=40, spread=0.002):

@@ -21,7 +21,8 @@ def caveats(runs: Runs, finding: Finding) -> Iterator[str]:
     frame = runs.frame
     if count := int((frame["solved_by"] == "local_search").sum()):
         yield f"Local search alone found {count:,} of the solutions of decimating solvers."
-    if count := int((frame["gave_up"] & (frame["algorithm"] == "annealing")).sum()):
+    may_be_solvable = ~(frame["alpha_over_sat"] > 1) & frame["hard_violated"].isna()
+    if count := int((frame["gave_up"] & (frame["algorithm"] == "annealing") & may_be_solvable).sum()):
         yield f"In {format_count(count, 'run')} the last cooling ended unsolved, which more sweeps may change."
     yield from _cost_caveats(runs)
     yield from _cpu_caveats(runs, finding)

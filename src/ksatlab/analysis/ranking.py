@@ -268,7 +268,7 @@ class Ranking:
             self.tests = Pairwise(self._margins, succeeded, self._units, error_rate, means, least)
 
     @cached_property
-    def reference(self) -> int:
+    def _against(self) -> int:
         """Ratios are taken against this setting, which is the baseline or else the leader."""
         own = self._columns[(self._runs["solver"] == self._group.baseline).to_numpy()]
         return int(own[0] if len(own) else self.tests.order[0])
@@ -330,7 +330,7 @@ class Ranking:
             "unit": self.unit if self.objective == TIME else None,
             "scope": OWN_SCOPE if is_own_scope else ENSEMBLE_SCOPE,
             "instances": self.by_instance.units,
-            "against": self.settings[self.reference],
+            "against": self.settings[self._against],
             "_hardness": self._group.hardness,
             "_is_random": bool(runs["is_random"].all()),
         }
@@ -347,13 +347,13 @@ class Ranking:
             row |= self._counts(own)
             if self._is_scored:
                 row |= self._mean_scores[index].columns("score")
-            row |= self._beside(self.reference, index)
+            row |= self._beside(self._against, index)
             row |= {
                 "succeeds_less_than": self.settings[rivals[0]] if rivals else None,
                 "needed": tests.units_to_separate(leader, index) if is_open else np.nan,
                 "doubt": doubt,
-                "_loses_to_reference": bool(tests.beats[self.reference, index]),
-                "_beats_reference": bool(tests.beats[index, self.reference]),
+                "_loses_to_reference": bool(tests.beats[self._against, index]),
+                "_beats_reference": bool(tests.beats[index, self._against]),
                 "_against_leader": (int(tests.wins[index, leader]), int(tests.wins[leader, index])),
                 "is_unbeaten": bool(tests.is_unbeaten[index]),
                 "is_winner": index == winner,

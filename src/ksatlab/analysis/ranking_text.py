@@ -234,6 +234,9 @@ def _other_answers(lead: pd.DataFrame, others: list[pd.DataFrame]) -> Iterator[s
     if not others:
         return
     firsts = pd.DataFrame([each.iloc[0] for each in (lead, *others)])
+    if not firsts["is_winner"].any() and firsts["setting"].nunique() == 1 and len(firsts) > _MAX_NAMED:
+        yield f"{firsts['setting'].iloc[0]} leads in all {len(firsts):,} cases, but none of them decides by itself."
+        return
     varied, places = differing_keys(firsts, _PLACE), defaultdict(list)
     for rows in (
         each.to_dict("records") for each in sorted(others, key=lambda each: -each["_hardness"].iloc[0])

@@ -58,13 +58,15 @@ def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
             sizes = {key: only_value(own[key]) for key in _SIZES} if name == "cactus" else {}
             parts[name].append(pd.DataFrame(keys | dict(table.items()) | planned | sizes, table.index))
 
-    ranking = ranking_table(runs)
+    ranking, leads = ranking_table(runs), {}
     for keys, pool in pools(runs.planned):
         if pool["setting"].nunique() > 1:
-            add(keys, pool, _scores(pool, _leading_group(ranking, keys)))
+            leads[cell_name(keys)] = _leading_group(ranking, keys)
+            add(keys, pool, _scores(pool, leads[cell_name(keys)]))
     for group in groups_to_rank(runs):
         if group.runs["setting"].nunique() > 1 and not group.runs["pending"].any():
-            add(group.place, group.runs, _pairs(group))
+            lead = leads[cell_name({key: group.place[key] for key in ("family", "k")})]
+            add(group.place, group.runs, _pairs(group, None if lead is None else lead["against"].iloc[0]))
     found = {name: stacked(tables) for name, tables in parts.items()}
     return found and {"ranking": ranking} | found
 
@@ -141,15 +143,15 @@ def _score(runs: pd.DataFrame) -> dict[str, Any]:
     return row
 
 
-def _pairs(group: Group) -> Tables:
-    """Compare the settings two at a time, on the instances that all have. The first is the baseline or the leader."""
+def _pairs(group: Group, reference: str | None) -> Tables:
+    """Compare the settings two at a time, on the instances that all have. The setting `reference` comes first."""
     unit = unit_of(group.runs)
     pool = _with_costs(group.runs, unit)
     order = pool["setting"].unique().tolist()
     wins, beats = np.zeros((2, len(order), len(order)), int)
     ranking = next(rankings_of(group), None)  # This is in time, or in energy if no run has finished.
     if ranking and set(order) == set(ranking.settings):
-        places = list(dict.fromkeys([ranking.reference, *ranking.tests.order.tolist()]))
+        places = sorted(ranking.tests.order.tolist(), key=lambda index: ranking.settings[index] != reference)
         order, pairs = ranking.settings[places].tolist(), np.ix_(places, places)
         wins, beats = ranking.by_instance.wins[pairs], ranking.tests.beats[pairs]
     else:

@@ -37,7 +37,7 @@ experiments:
       - {name: asat, p: {tune: [0.1, 0.35]}}
       - {name: fms, eta: {tune: [0.2, 0.5]}}
       - {name: fms_plus, eta: {tune: [0.2, 0.5]}}
-    tuning: {runs: 300}
+    tuning: {runs: 1200} # With fewer, a gain of 20% does not beat a default.
     max_steps_per_n: 3000
     analyses: [comparison, scaling]
     paper:

@@ -4,7 +4,7 @@ description: >-
   Lee (2009), Table 1 and Figs. 12 and 13. The local searches are tuned on smaller formulas.
 experiments:
   densities:
-    description: Annealing gets about as much CPU time as RSP takes.
+    description: Annealing's CPU time is of the same order as RSP's.
     published: >-
       On one instance at each α from 4.2 to 5.2, RSP left 0, 10, 36, 65, 90, 122, 172, 193, 218, 267 and 325 clauses
       violated, and local search 47, 68, 95, 128, 140, 185, 232, 251, 278, 311 and 358.
