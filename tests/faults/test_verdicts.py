@@ -2,18 +2,22 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import ksatlab
+from ksatlab.analysis import tuning
+from ksatlab.analysis.analyses import tts
 from ksatlab.analysis.estimators.statistics import mean, paired_difference
 from ksatlab.analysis.ranking import ranking_table
 from ksatlab.analysis.ranking_text import ranking_finding
 from ksatlab.ranking import racing
+from ksatlab.report.latex import latex_table
 from ksatlab.study.planner import plan_study
-from tests.analysis.frames import run
+from tests.analysis.frames import analysed, run
 from tests.analysis.studies import ranked
 from tests.analysis.timelines import on_file, timed_runs
 from tests.support import ROOT, experiment, run_here, write_files, write_study
@@ -302,3 +306,59 @@ def test_a_baseline_must_be_one_setting(tmp_path, baseline, message):
     main = experiment(solvers=[{"name": "fms", "eta": [0.2, 0.3]}, "walksat"], baseline=baseline)
     with pytest.raises(ksatlab.InputError, match=rf"line \d+: .*baseline.*{message}"):
         plan_study(str(write_study(tmp_path, {"main": main})))
+
+
+def test_a_budget_that_reading_uses_up_bounds_no_search_time():
+    shared = {"max_seconds": 0.15, "algorithm": "external"}
+    rows = [run(i, 5, solver="quick", cpu_seconds=0.021, search_seconds=0.02, **shared) for i in range(20)]
+    rows += [run(0, 5, solver="slow", cpu_seconds=0.145, search_seconds=0.005, **shared)]
+    rows += [
+        run(i, 5, 1, solver="slow", cpu_seconds=0.15, stop_code="max_seconds", **shared) for i in range(1, 20)
+    ]
+    table = ranked(rows).set_index("setting")
+    assert (
+        table["cost"]["slow"] == pytest.approx(0.01)
+        and table["cost_is_bound"]["slow"]
+        and table["is_unbeaten"].all()
+    )
+
+
+def test_a_censored_ratio_is_a_bound_whose_interval_has_no_made_up_end():
+    steps = {"a": [[10, 10]] * 12, "b": [[30, 5000]] * 12}
+    rows = [
+        run(i, each, 1000, solver=name, repeat=r)
+        for name in steps
+        for i, own in enumerate(steps[name])
+        for r, each in enumerate(own)
+    ]
+    other = ranked(rows).iloc[1]
+    assert other["cost_ratio_is_bound"] and other["cost_ratio_high"] == np.inf
+    assert other["cost_ratio"] == pytest.approx(np.sqrt(3 * 100))
+
+
+def test_a_solver_that_stops_finishing_is_not_said_to_be_level():
+    solved = {20: 5, 40: 5, 80: 0}
+    rows = [
+        run(i, n * (r + 1) if i < solved[n] else np.inf, 10**4, n=n, repeat=r)
+        for n in solved
+        for i in range(7)
+        for r in range(10)
+    ]
+    assert "too few runs finish" in tts.finding(analysed(tts, rows)).sentence
+
+
+@pytest.mark.parametrize(
+    ("ends", "notes"), [([0.8, 1], ["exclude the default", "wider range"]), ([0, 0.5], [])]
+)
+def test_tuning_advises_only_ranges_that_can_be_had(tmp_path, ends, notes):
+    main = experiment(solvers=[{"name": "fms", "eta": {"tune": ends}}])
+    plan = plan_study(str(write_study(tmp_path, {"main": main}))).experiment("main")
+    at_edge = replace(plan.races[0], chosen=(ends[0] + 0.001,))
+    text = " ".join(tuning.caveats(replace(plan, races=(at_edge,))))
+    assert [note for note in ("exclude the default", "wider range") if note in text] == notes
+
+
+def test_the_latex_table_has_every_setting():
+    rows = [run(i, each, solver=f"η{each}") for each in range(10, 130, 10) for i in range(20)]
+    text = latex_table(ranking_finding(ranked(rows)))
+    assert re.findall(r"^\$\\eta\$(\d+) &", text, re.MULTILINE) == [str(each) for each in range(10, 130, 10)]

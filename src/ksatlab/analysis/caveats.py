@@ -22,16 +22,12 @@ def caveats(runs: Runs, finding: Finding) -> Iterator[str]:
     if count := int((frame["solved_by"] == "local_search").sum()):
         yield f"Local search alone found {count:,} of the solutions of decimating solvers."
     may_be_solvable = ~(frame["alpha_over_sat"] > 1) & frame["hard_violated"].isna()
-    if count := int((frame["gave_up"] & (frame["algorithm"] == "annealing") & may_be_solvable).sum()):
-        yield f"In {format_count(count, 'run')} the last cooling ended unsolved, which more sweeps may change."
+    if (frame["gave_up"] & (frame["algorithm"] == "annealing") & may_be_solvable).any():
+        yield "Some runs ended unsolved with their last cooling, which more sweeps may change."
     yield from _cost_caveats(runs)
     yield from _cpu_caveats(runs, finding)
-    if (
-        finding.in_seconds
-        and frame["counts_reading"].nunique() > 1
-        and (frame["counts_reading"] & frame["finished"]).any()
-    ):
-        programs = format_list(frame["solver"][frame["counts_reading"] & frame["finished"]].unique())
+    if finding.in_seconds and frame["counts_reading"].nunique() > 1:
+        programs = format_list(frame["solver"][frame["counts_reading"]].unique())
         yield f"Only the seconds of {programs} include starting and reading the formula, so extract search_seconds."
     if count := runs.earlier_timings:
         yield (

@@ -26,6 +26,7 @@ _AS_STORED = [
     "stop_code",
     "ended",
 ]
+_CELL = ["solver", "params", "family", "k", "n", "alpha"]
 _CONVERTED = ["protocol_params", "max_steps", "max_seconds", "k", "n", "alpha", "max_weight", "is_uniform"]
 
 
@@ -59,17 +60,11 @@ def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
     energy = frame["best_energy"].astype(float)
     per_n = reach_per_n = steps / frame["variables"]
     if (is_censored_later := frame["gave_up"] & steps.notna()).any():
-        longest = steps.groupby(
-            group_numbers(frame, ["solver", "params", "family", "k", "n", "alpha"])
-        ).transform("max")
+        longest = steps.groupby(group_numbers(frame, _CELL)).transform("max")
         reach_per_n = steps.mask(is_censored_later, longest) / frame["variables"]
     seconds, counts_reading = frame["cpu_seconds"], frame["is_program"]
-    if SEARCH_SECONDS in frame:  # A program that prints 0 has too coarse a clock.
-        is_given = frame["is_program"] & (frame[SEARCH_SECONDS] > 0)
-        seconds, counts_reading = (
-            seconds.mask(is_given, frame[SEARCH_SECONDS].clip(upper=seconds)),
-            counts_reading & ~is_given,
-        )
+    if SEARCH_SECONDS in frame:
+        seconds, counts_reading = _search_seconds(frame)
     return frame.assign(
         steps=steps,
         steps_per_n=per_n,
@@ -82,6 +77,20 @@ def with_derived_columns(frame: pd.DataFrame) -> pd.DataFrame:
         energy=energy,
         feasible=energy.notna() & (frame["hard_violated"].astype(float).fillna(0) == 0),
     )
+
+
+def _search_seconds(frame: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Return each run's seconds without a program's reading, and which runs still include that.
+
+    A program that is stopped may print no time. It has searched at least for what its slowest reading leaves.
+    """
+    whole, given = frame["cpu_seconds"], frame[SEARCH_SECONDS]
+    given = given.clip(upper=whole).where(
+        frame["is_program"] & (given > 0)
+    )  # A clock that prints 0 is too coarse.
+    reading = (whole - given).groupby(group_numbers(frame, _CELL)).transform("max")
+    given = given.fillna((whole - reading).clip(lower=0).where(~frame["finished"]))
+    return given.fillna(whole), frame["is_program"] & given.isna()
 
 
 def with_references(frame: pd.DataFrame, best_known: dict[str, float]) -> pd.DataFrame:

@@ -38,7 +38,7 @@ class Finding(NamedTuple):
     priority: Priority = Priority.DESCRIPTIVE
     in_seconds: bool = False  # A finding that rests on timings gets a caveat if CPU models are mixed.
     counts_solved: bool = False  # Unless its sentence says how many runs were solved, a note does.
-    is_ranking: bool = False
+    whole_ranking: TextTable = ()  # If it ranks settings, this is its table with every row.
 
     @property
     def text(self) -> str:
@@ -48,7 +48,9 @@ class Finding(NamedTuple):
         return "\n  ".join([self.sentence, *rows, *self.notes])
 
 
-def tabulate(rows: pd.DataFrame, columns: Mapping[str, Column], keys: Iterable[str] = LEGEND) -> TextTable:
+def tabulate(
+    rows: pd.DataFrame, columns: Mapping[str, Column], keys: Iterable[str] = LEGEND, max_rows: int = MAX_ROWS
+) -> TextTable:
     """Return a small table that begins with the keys in which the rows differ. Empty columns are left out.
 
     Of too many rows it keeps those with the highest α and N, or else the first.
@@ -59,7 +61,7 @@ def tabulate(rows: pd.DataFrame, columns: Mapping[str, Column], keys: Iterable[s
         for key in differing_keys(rows, keys)
     }
     hardest = rows.sort_values([key for key in ("alpha", "n") if key in rows], ascending=False, kind="stable")
-    records = hardest.head(MAX_ROWS).sort_index().to_dict("records")
+    records = hardest.head(max_rows).sort_index().to_dict("records")
     cells = {heading: list(map(column, records)) for heading, column in {**named, **columns}.items()}
     table = tuple(zip(*([heading, *texts] for heading, texts in cells.items() if any(texts)), strict=True))
     if table and (more := len(rows) - len(records)):

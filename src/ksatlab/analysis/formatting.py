@@ -36,7 +36,7 @@ def round_up(count: float, least_lead: int) -> int:
 def format_estimate(row: dict[str, Any], name: str, digits: int = 3) -> str:
     """Format the estimate `name` of a row as "value [low, high]", as "at least value", or as "unknown"."""
     value, low, high = (row.get(name + part, np.nan) for part in ("", "_low", "_high"))
-    if pd.isna(value):
+    if pd.isna(value) or (low, high) == (-np.inf, np.inf):
         return "unknown"
     if row.get(f"{name}_is_bound") in (True, np.True_):
         return f"at least {format_number(value, digits)}" if value else "unknown"

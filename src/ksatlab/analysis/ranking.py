@@ -44,19 +44,18 @@ _FEW_INSTANCES = 10
 NOISE, MIXED_CPUS, READING = "timing noise", "mixed CPU models", "reading the formula"
 METHOD = f"""\
 Each random ensemble is ranked by itself, and the files of a family together. Settings are ranked in time where some
-run finishes, and in energy where most instances stay unsolved. Two runs are compared in time only up to the lower of
-their limits. In energy, hard clauses come first, and no answer loses. A setting is beaten if another does better by a
-signed-rank test over the instances, unless it finishes more runs than that other beyond chance. The tests share an
-error rate of 5% among all pairs and the ensembles of a family, of which the harder get more. Where a clock matters, a
-win must hold
-with the rival's times divided by {TIMING_NOISE}, or by {NOISE_ACROSS_JOBS} if another job timed them, and runs on
-different CPU models are not compared. A program that gives no search_seconds is credited with the time of its quickest
-run, which may all have been starting and reading. With repeats on fewer than ten instances, the test is over the runs,
-and holds for those instances only. A ratio of times is the median over the instances. Its interval is as wide as the
-test's correction makes it, and is widened to include 1 if the test does not decide. The level of 95% is that of one
-look at the data, so confirm with a fresh seed a win that appeared only when the study was extended. The energies of
-several files, and those of weighted formulas under max_seconds, are ranked by their mean score, and the test is on
-the scores. {scores.METHOD}"""
+run finishes, and in energy where most instances stay unsolved. Two runs are compared in time only up to the lower
+of their limits. In energy, hard clauses come first, and no answer loses. A setting is beaten if another does better
+by a signed-rank test over the instances, unless it finishes more runs than that other beyond chance. The tests
+share an error rate of 5% among all pairs and the ensembles of a family, of which the harder get more. Where a clock
+matters, a win must hold with the rival's times divided by {TIMING_NOISE}, or by {NOISE_ACROSS_JOBS} if another job
+timed them, and runs on different CPU models are not compared. A program that gives no search_seconds is credited
+with the time of its quickest finished run, which may all have been starting and reading. With repeats on fewer than
+ten instances, the test is over the runs, and holds for those instances only. A ratio of times is the median over
+the instances. Its interval is as wide as the test's correction makes it, and is widened to include 1 if the test
+does not decide. The level of 95% is that of one look at the data, so confirm with a fresh seed a win that appeared
+only when the study was extended. The energies of several files, and those of weighted formulas under max_seconds,
+are ranked by their mean score, and the test is on the scores. {scores.METHOD}"""
 _tables: "weakref.WeakKeyDictionary[Runs, pd.DataFrame]" = weakref.WeakKeyDictionary()
 
 
@@ -188,15 +187,13 @@ def _limits(runs: pd.DataFrame, unit: str, cost: pd.Series) -> pd.Series:
 
 
 def _reading_at_most(runs: pd.DataFrame) -> pd.Series:
-    """Return how much of each run's cost may be starting and reading: as much as any run on as many clauses took."""
-    known = runs["cost"].where(runs["counts_reading"] & (runs["status"] != "failed"))
+    """Return how much of each run may be starting and reading: as much as any took to finish on as many clauses."""
+    known = runs["cost"].where(runs["counts_reading"] & runs["finished"])
     if known.isna().all():
         return known.fillna(0)
     keys = [runs["setting"], -runs["m"].astype(float).fillna(0)]
-    least = known.groupby(keys).min().groupby(level=0).cummin()
-    return pd.Series(least.reindex(pd.MultiIndex.from_arrays(keys)).to_numpy(), runs.index).where(
-        known.notna(), 0
-    )
+    least = known.fillna(np.inf).groupby(keys).min().groupby(level=0).cummin().replace(np.inf, 0)
+    return least.reindex(pd.MultiIndex.from_arrays(keys)).to_numpy() * runs["counts_reading"]
 
 
 class Ranking:
@@ -285,8 +282,14 @@ class Ranking:
         outcomes, is_own = self.outcomes, np.arange(len(self.settings)) == first
         if self.objective == TIME:
             noise = np.where(self._jobs == self._jobs[:, [first]], TIMING_NOISE, NOISE_ACROSS_JOBS)
-            least = np.maximum(outcomes.cost / noise - self._reading * (self._reading[:, [first]] == 0), 1e-6)
-            margins = time_margins(outcomes._replace(cost=np.where(is_own, outcomes.cost, least)), first)
+            reading = self._reading * (self._reading[:, [first]] == 0)
+            cost = np.where(is_own, outcomes.cost, np.maximum(outcomes.cost / noise - reading, 1e-6))
+            margins = time_margins(
+                outcomes._replace(
+                    cost=cost, limit=np.maximum(outcomes.limit - reading, cost * outcomes.finished + 1e-12)
+                ),
+                first,
+            )
         elif self._is_scored:
             own = (
                 scores.score(self._reference[:, first], self._earlier[:, first]) * outcomes.feasible[:, first]
@@ -415,14 +418,14 @@ class Ranking:
         bounds = pd.DataFrame(
             np.clip(log_ratio_bounds(self.outcomes, reference, index), -1e3, 1e3).T[is_used]
         )
-        with np.errstate(over="ignore"):
-            least, most = np.exp(np.sort(bounds.groupby(self._units[is_used]).median().to_numpy(), axis=0)).T
+        medians = np.sort(bounds.groupby(self._units[is_used]).median().to_numpy(), axis=0)
+        least, most = np.exp(np.where(abs(medians) > 100, np.copysign(np.inf, medians), medians)).T
         rank = sign_test_rank(len(least), self.tests.level)
         ends = (least[rank - 1], most[-rank]) if rank else (np.nan, np.nan)
         value = float(np.median(least))
         at_most = float(np.median(most))
         return Estimate(
-            value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=at_most > 1e100
+            value if 0 < value < np.inf else np.nan, ends[0], ends[1], is_bound=at_most > value * (1 + 1e-9)
         ), at_most
 
     def _difference(self, reference: int, index: int) -> Estimate:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ksatlab.analysis.derived_columns import swept_values
@@ -84,8 +85,9 @@ def ranking_finding(
     is_whole = rows[0]["among"] == ALL_SOLVERS
     others = [each for each in ordered[1:] if (each["among"].iloc[0] == ALL_SOLVERS) == is_whole]
     notes = (*_notes(rows), *_other_answers(ordered[0], others))
+    short, whole = (_table(ordered[0], size) for size in (MAX_ROWS, len(rows)))
     in_seconds = any(each["unit"].iloc[0] == SECONDS for each in (ordered[0], *others))
-    return Finding(_sentence(rows, when), _table(ordered[0]), notes, in_seconds=in_seconds, is_ranking=True)
+    return Finding(_sentence(rows, when), short, notes, in_seconds=in_seconds, whole_ranking=whole)
 
 
 def sentences(table: pd.DataFrame | None, when: str = "") -> list[str]:
@@ -151,7 +153,7 @@ def _is_scored(row: _Row) -> bool:
     return pd.notna(row.get("score"))
 
 
-def _table(group: pd.DataFrame) -> TextTable:
+def _table(group: pd.DataFrame, max_rows: int) -> TextTable:
     first, group = group.iloc[0].to_dict(), group.assign(unanswered=group["runs"] - group["answered"])
     reference, has_baseline = first["against"], first["against"] != first["setting"]
     columns: dict[str, Column] = {"solved": count("solved")}
@@ -168,15 +170,16 @@ def _table(group: pd.DataFrame) -> TextTable:
             columns["mean score"] = estimate("score", 4)
         if not _is_scored(first) or first["_is_random"] or first["instances"] == 1:
             columns["mean best energy"] = lambda row: format_number(row["cost"], 4) if row["feasible"] else ""
-            columns[f"minus that of {reference}"] = estimate("cost_difference")
+            if group["cost_difference"].count() > 1:
+                columns[f"minus that of {reference}"] = estimate("cost_difference")
     columns["rank"] = lambda row: (
         "best" if row["is_winner"] else "unbeaten" if row["is_unbeaten"] else "beaten"
     )
     if has_baseline:
         columns[f"against {reference}"] = _against_baseline
     # The baseline keeps its row in a table that is cut short.
-    is_later = (group.reset_index().index >= MAX_ROWS - 1) & (group["setting"] != reference)
-    return tabulate(group.iloc[is_later.to_numpy().argsort(kind="stable")], columns, ["setting"])
+    is_later = (group.reset_index().index >= max_rows - 1) & (group["setting"] != reference)
+    return tabulate(group.iloc[is_later.to_numpy().argsort(kind="stable")], columns, ["setting"], max_rows)
 
 
 def _ratio(row: _Row) -> str:
@@ -184,7 +187,11 @@ def _ratio(row: _Row) -> str:
         return f"≤ {format_number(row['_ratio_at_most'], 2)}"
     # An end that rounds to 1 would seem to contradict the test.
     ends = [row["cost_ratio_low"], row["cost_ratio_high"]]
-    return estimate("cost_ratio", digits_apart(ends, 1, 2))(row)
+    is_bound = row["cost_ratio_is_bound"] and pd.notna(row["cost_ratio"])
+    text = estimate("cost_ratio", digits_apart(ends, 1, 2))(
+        row | {"cost_ratio_is_bound": is_bound and not np.isfinite(ends[1])}
+    )
+    return f"≥ {text}" if is_bound and np.isfinite(ends[1]) else text
 
 
 def _against_baseline(row: _Row) -> str:

@@ -15,14 +15,15 @@ from ksatlab.analysis.interface import Analysis
 from ksatlab.analysis.runs import CELL, Runs, Tables
 from ksatlab.base.plurals import format_count
 from ksatlab.study.plan import ExperimentPlan, Race
+from ksatlab.study.runs import format_parameters, varying_parameters
 
 METHOD = """\
 Candidates race on training instances that the experiment never sees. Each round drops the worse ones, and draws new
-ones near the best from a Sobol sequence. A score says how a candidate fared beside the chosen one, on the
-runs that candidates share: in time, or in energy where neither run finished. Scores are smoothed over neighbouring
-candidates. A default that lies within the ranges meets the best candidate in a final, and is kept unless it is beaten
-there by a signed-rank test.
-The scores flatter the winner, and only the experiment's own runs say how good it is."""
+ones near the best from a Sobol sequence. A score says how a candidate fared beside the chosen one, on the runs that
+candidates share: in time, or in energy where neither run finished. Scores are smoothed over neighbouring
+candidates. A default that lies within the ranges meets the best candidate in a final, and is kept unless it is
+beaten there by a signed-rank test. The scores flatter the winner, and only the experiment's own runs say how good
+it is."""
 _MAX_STATED = 6  # A finding lists the choices of at most this many races.
 _RACE = ["solver", "family", "k", "race"]
 # No parameter gets a column of these names, which belong to this table or mean something in every table.
@@ -46,7 +47,8 @@ def _is_tie(race: Race) -> bool:
 
 def _edges(race: Race) -> list[str]:
     values = () if race.chosen == race.default or _is_tie(race) else race.chosen or ()
-    return [each.name for each, value in zip(race.ranges, values, strict=False) if each.is_at_edge(value)]
+    ends = ((each.name, each.end_near(value)) for each, value in zip(race.ranges, values, strict=False))
+    return [name for name, end in ends if end is not None and (name, end) not in race.fixed_ends]
 
 
 def analyse(runs: Runs, summary: pd.DataFrame) -> Tables:
@@ -144,8 +146,19 @@ def caveats(plan: ExperimentPlan | None) -> list[str]:
     """Return the sentences on tuning that follow the experiment's finding."""
     races = _races(plan)
 
-    def at_k(race: Race) -> str:
-        return f" for K = {race.k}" if race.k and len({each.k for _, each in races}) > 1 else ""
+    def case(race: Race) -> str:
+        """Say what tells the race from the others of its solver."""
+        params = race.training.entries[0].setting.params
+        alike = [
+            each
+            for _, each in races
+            if (each.k, each.training.entries[0].label) == (race.k, race.training.entries[0].label)
+        ]
+        swept = varying_parameters([each.training.entries[0].setting.params for each in alike])
+        words = format_parameters({name: params.get(name) for name in swept}, " = ")
+        words += [f"K = {race.k}"] if race.k and len({each.k for _, each in races}) > 1 else []
+        words += [race.family] if len({each.family for each in alike}) > 1 else []
+        return f" for {', '.join(words)}" if words else ""
 
     notes, edges = [], dict.fromkeys(f"{name} of {label}" for label, race in races for name in _edges(race))
     for form, is_kept in (
@@ -153,15 +166,17 @@ def caveats(plan: ExperimentPlan | None) -> list[str]:
         ("Tuning kept the default, which no candidate clearly beat: {}.", True),
     ):
         chosen = [
-            f"{label} at {_format_values(race.values(race.chosen or ()))}{at_k(race)}"
+            f"{label} at {_format_values(race.values(race.chosen or ()))}{case(race)}"
             for label, race in races
             if (race.chosen == race.default) == is_kept and (is_kept or not _is_tie(race))
         ]
         notes += [form.format(format_list(chosen))] if chosen else []
     if len(races) > _MAX_STATED:
         notes = ["The table tuning has the values that tuning chose."]
+    if untried := dict.fromkeys(label for label, race in races if race.excludes_default):
+        notes.append(f"The ranges exclude the default of {format_list(untried)}, which may do better.")
     if tied := [(label, race) for label, race in races if _is_tie(race)]:
-        names = format_list(label + at_k(race) for label, race in tied)
+        names = format_list(label + case(race) for label, race in tied)
         text = f"All candidates of {names} were tied, so any value but a default is arbitrary."
         if not any(score.finished for _, race in tied for score in race.scores):
             text += " No training run finished: raise the cutoff, or train on easier instances."
@@ -169,7 +184,7 @@ def caveats(plan: ExperimentPlan | None) -> list[str]:
     for label, race in races:
         if failed := sum(each.failed or 0 for each in race.scores):
             notes.append(
-                f"{format_count(failed, 'training run')} of {label}{at_k(race)} failed, one with: {race.failure}"
+                f"{format_count(failed, 'training run')} of {label}{case(race)} failed, one with: {race.failure}"
             )
     if files := _training_files(plan):
         count = format_count(len(files), "file")

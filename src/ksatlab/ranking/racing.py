@@ -57,8 +57,10 @@ class Range:
         value = min(max(round(float(value), digits), self.low), self.high)
         return int(value) if self.is_whole else value
 
-    def is_at_edge(self, value: float) -> bool:
-        return not _EDGE < self.position(value) < 1 - _EDGE
+    def end_near(self, value: float) -> float | None:
+        """Return the end of the range at whose edge the value lies, if there is one."""
+        position = self.position(value)
+        return self.low if position <= _EDGE else self.high if position >= 1 - _EDGE else None
 
 
 @dataclass(frozen=True)

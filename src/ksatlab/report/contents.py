@@ -77,7 +77,7 @@ class Contents:
     def ranking(self) -> Finding | None:
         """This is the finding if it ranks settings, and else the first proposal that does, once all runs are done."""
         proposals = (self.finding, *(each.finding for each in self.analysed if self.done >= self.planned))
-        return next((each for each in proposals if each and each.is_ranking), None)
+        return next((each for each in proposals if each and each.whole_ranking), None)
 
     @property
     def errors(self) -> list[str]:

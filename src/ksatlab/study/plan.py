@@ -77,6 +77,10 @@ class Race:
     runs: int  # the most that it may take
     training: "ExperimentPlan"  # the training instances, the cutoff, and one entry with stand-in values
     default: Candidate | None = None  # the solver's own values, unless a range excludes them
+    excludes_default: bool = False
+    fixed_ends: tuple[
+        tuple[str, float], ...
+    ] = ()  # ends of ranges beyond which their parameters allow nothing
     rounds: tuple[Round, ...] = ()  # The last may be unfinished.
     scores: tuple[Score, ...] = ()  # These two are set when the race is over.
     chosen: Candidate | None = None

@@ -3,10 +3,11 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.hashing import derive_seed
-from ksatlab.ranking.racing import Candidate, Range, schedule
+from ksatlab.ranking.racing import Range, schedule
 from ksatlab.solvers.registry import find_solver
 from ksatlab.study.ensembles import Ensemble, Instance, ensemble_of_files
 from ksatlab.study.instances import plan_ensembles
@@ -121,19 +122,35 @@ class Training:
         )
         race = race_id(training, ranges, self._tuning.runs)
         training = replace(training, name=f"tuning {entry.label} ({race[:8]})")
-        return Race(race, family, entry.k, ranges, self._tuning.runs, training, _default(entry, ranges))
+        return Race(
+            race, family, entry.k, ranges, self._tuning.runs, training, **_from_declaration(entry, ranges)
+        )
 
 
-def _default(entry: Entry, ranges: tuple[Range, ...]) -> Candidate | None:
-    """Return the solver's defaults of the tuned parameters, unless one is lacking or a range excludes it."""
-    declared = find_solver(entry.setting.solver).parameters
-    defaults = {each.name: each.default_at(entry.k) for each in declared if not each.required}
-    values = tuple(defaults.get(each.name, "") for each in ranges)
-    are_allowed = (
+def _from_declaration(entry: Entry, ranges: tuple[Range, ...]) -> dict[str, Any]:
+    """Return the fields of a race that follow from the solver's own parameters. A program's have no defaults."""
+    declared = {each.name: each for each in find_solver(entry.setting.solver).parameters if not each.required}
+    if not all(each.name in declared for each in ranges):
+        return {}
+    values = tuple(declared[each.name].default_at(entry.k) for each in ranges)
+    is_allowed = all(
         value is None or (isinstance(value, int | float) and each.low <= value <= each.high)
         for each, value in zip(ranges, values, strict=True)
     )
-    return values if all(are_allowed) else None
+    fixed_ends = []
+    for each in ranges:
+        for end, outwards in ((each.low, -1), (each.high, 1)):
+            try:
+                declared[each.name].parse(
+                    end + outwards if each.is_whole else math.nextafter(end, outwards * math.inf)
+                )
+            except ValueError:
+                fixed_ends.append((each.name, end))
+    return {
+        "default": values if is_allowed else None,
+        "excludes_default": not is_allowed,
+        "fixed_ends": tuple(fixed_ends),
+    }
 
 
 def _at_most(ensemble: Ensemble, count: int) -> Ensemble:

@@ -42,10 +42,10 @@ in CPU seconds. A run is finished if it found a solution or gave a proof; a fail
 cost with each unfinished run charged twice the limit, and depends on a setting's own runs alone. In seconds the
 limit is max_seconds or its time limit, or else its own longest run at that size; a setting that fails quickly then
 has a low score, so settings are listed by the runs that they finish. The interval of PAR-2 allows for cut-off runs
-too rare to have been seen. PAR-2 and the cactus plot pool the
-ensembles of a family and K. The virtual best takes the best run on each instance, which no real solver could.
-{RANKING_METHOD} The mean difference of a pair charges the larger of their two limits, and leaves out cut-off runs too
-rare to have been seen. With more than {_MAX_PAIRED} settings, only the pairs with the first are listed."""
+too rare to have been seen. PAR-2 and the cactus plot pool the ensembles of a family and K. The virtual best takes
+the best run on each instance, which no real solver could. {RANKING_METHOD} The mean difference of a pair charges
+the larger of their two limits, and leaves out cut-off runs too rare to have been seen. With more than {_MAX_PAIRED}
+settings, only the pairs with the first are listed."""
 VIRTUAL_BEST = "virtual best"
 
 

@@ -123,13 +123,16 @@ def finding(tables: Tables) -> Finding | None:
         "gain": estimate("gain", 2),
         "clearly above 1 on": count("clear", "used"),
     }
+    notes = ["Chance alone puts one gain in forty clearly above 1."]
+    if (gains["used"] < gains["instances"]).any():
+        notes.append("An instance is left out if too few of its repeats finish to choose a cutoff.")
     sentence = about(
-        gains, f"restarts gain a factor of {value_or_span(gains, 'gain', 2)} on the median instance"
+        gains, f"restarts multiply the speed by {value_or_span(gains, 'gain', 2)} on the median instance"
     )
     return Finding(
         sentence,
         tabulate(gains, columns),
-        ("Chance alone puts one gain in forty clearly above 1.",),
+        tuple(notes),
         "run-lengths",
     )
 

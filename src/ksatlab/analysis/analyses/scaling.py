@@ -246,12 +246,17 @@ def _finding_on_sizes(table: pd.DataFrame, cells: pd.DataFrame) -> Finding:
         columns["N left out"] = lambda row: ", ".join(
             filter(None, [word("censored_sizes")(row), row["_stepless_sizes"]])
         )
+    advice = [
+        f"Where it is undecided: {each}."
+        for each in table["advice"].dropna().unique()[:2]
+        if each != lead["advice"]
+    ]
     # At one density the distributions fit into one panel, and show the narrowing as well as the medians.
     has_curves = len(table) > 1 and table["exponent"].notna().any()
     return Finding(
         f"{cell_name(lead)}: {_measurement(lead)}.",
         tabulate(table, columns),
-        (*_notes(lead), *_phase(lead), *unfitted_sizes(cells)),
+        (*_notes(lead), *advice, *_phase(lead), *unfitted_sizes(cells)),
         "steps-against-n" if has_curves else "distribution",
         Priority.MINOR if (table["alpha_over_sat"] > 1).all() else Priority.SCALING,
     )

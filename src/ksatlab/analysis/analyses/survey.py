@@ -117,11 +117,14 @@ def finding(tables: Tables) -> Finding:
         "y*": estimate("y_star"),
         "Φ at y*": estimate("ground_state_estimate", 2),
     }
-    notes = ("The means leave out runs whose messages are trivial or do not converge.",)
+    sentence, *others = list(conclusions(tables)) or [advice]
+    notes = [] if table["y_star"].notna().any() else others[:3]
+    if (table["used"] < table["runs"]).any():
+        notes.append("The means leave out runs whose messages are trivial or do not converge.")
     return Finding(
-        next(conclusions(tables), advice),
+        sentence,
         tabulate(table, {"runs used": count("used")} | columns),
-        notes if (table["used"] < table["runs"]).any() else (),
+        tuple(notes),
         "free-energy" if table["y_star"].notna().any() else "complexity-against-alpha",
         Priority.PRIMARY,
     )

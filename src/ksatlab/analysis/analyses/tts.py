@@ -166,11 +166,12 @@ def _law(row: dict[str, Any]) -> tuple[str, list[str]]:
     """Return the sentence on a fitted law, and its caveats."""
     suffix, unit = _unit_of(row, "sizes_used")
     law = _in_unit(row, suffix)
-    text = "the growth of TTS99 cannot be told, as under two sizes have most instances solved"
-    if pd.notna(law["rate"]):
-        text = f"TTS99 in {unit} " + (
-            "does not clearly grow over these sizes" if law["rate_low"] <= 0 else f"grows {describe_law(law)}"
-        )
+    if law["rate_low"] > 0 or law["exponent_low"] > 0 or (pd.notna(law["rate"]) and pd.isna(law["rate_low"])):
+        text = f"TTS99 in {unit} grows {describe_law(law)}"
+    elif np.isfinite([law["rate_low"], law["rate_high"]]).all() and pd.isna(law["censored_sizes"]):
+        text = f"TTS99 in {unit} does not clearly grow over these sizes"
+    else:
+        text = "the growth of TTS99 cannot be told, as too few runs finish"
     caveats = [
         f"At N = {sizes} the best is the {edge} covered, so TTS99 may be too high there: {advice}."
         for edge, advice in _ADVICE.items()
@@ -208,7 +209,12 @@ def finding(tables: Tables) -> Finding:
         columns |= {"TTS99 in seconds": estimate("tts99_seconds")} if in_seconds else {}
         *_, sentence = _values(tables)
         return Finding(sentence, tabulate(cells, columns), notes, "tts-cutoffs", in_seconds=in_seconds)
-    sentence, caveats = _law(max(records(tables, "tts-growth"), key=lambda row: row["alpha"]))
+    sentence, caveats = _law(
+        max(
+            records(tables, "tts-growth"),
+            key=lambda row: (row.get("rate_low", row["rate_seconds_low"]) > 0, row["alpha"]),
+        )
+    )
     units = pd.DataFrame(
         _in_unit(row, suffix) | {"unit": unit}
         for row in records(tables, "tts-growth")
