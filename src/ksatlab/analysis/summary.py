@@ -155,6 +155,8 @@ def default_finding(summary: pd.DataFrame) -> Finding:
         statement += f" and {refuted:,} refuted"
     columns = {"solved": count("solved"), "refuted": count_if_any("unsat")}
     in_seconds = "median_steps_per_n" not in summary or bool(summary["median_steps_per_n"].isna().any())
+    if summary["cutoff"].any():
+        columns["mean best energy"] = estimate("mean_best_energy")
     if (summary["solved"] + summary["unsat"]).any():
         columns |= (
             {"median CPU seconds": estimate("median_cpu_seconds")}

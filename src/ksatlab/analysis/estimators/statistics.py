@@ -86,7 +86,8 @@ def _gamma_limit(each: Array) -> float:
     """Return Fay and Feuer's upper limit for the mean of counts, which allows for one more of the largest."""
     extra = each.max() / len(each)
     centre, variance = each.mean() + extra, each.var(ddof=1) / len(each) + extra**2
-    return float(special.gammaincinv(centre**2 / variance, 1 - _TAIL) * variance / centre)
+    level = special.ndtr(t_critical_value(len(each) - 1))  # The variance is itself an estimate.
+    return float(special.gammaincinv(centre**2 / variance, level) * variance / centre)
 
 
 def capped_mean(values: Any, instances: Any, cap: float) -> Estimate:

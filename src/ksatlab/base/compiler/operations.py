@@ -110,6 +110,18 @@ def select(_typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 @intrinsic
+def rarely(_typing: Any, condition: Any) -> Any:
+    """Return the condition, and tell the compiler that it is nearly always false."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [arguments[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), generate
+
+
+@intrinsic
 def no_unroll(_typing: Any) -> Any:
     """Keep the enclosing loop from being unrolled or vectorised. This emits no instruction.
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ksatlab.base.intrinsics import rarely
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array
 
@@ -37,7 +38,7 @@ def joined(mantissa: float, exponent: int) -> float:
 @inline
 def store(products: Array, exponents: Array, index: int, value: float) -> None:
     """Replace a product by `value`, which is its element of `products` times some positive factor."""
-    if _SMALLEST < value < _LARGEST:
+    if not rarely((value <= _SMALLEST) | (value >= _LARGEST)):
         products[index] = value
         return
     mantissa, exponent = split(value, exponents[index])

@@ -6,7 +6,7 @@ edges, and every product B is 1.
 
 import numpy as np
 
-from ksatlab.base.intrinsics import unsigned, wide_unsigned
+from ksatlab.base.intrinsics import rarely, unsigned, wide_unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations
@@ -74,9 +74,8 @@ def _to_clause(
     other = code ^ unsigned(1)
     a_opposite, c_opposite = products[_a_of(other)], products[_c_of(other)]
     c_both = c_same * c_opposite
-    if (
-        min(min(a_same, c_same), min(a_opposite, c_opposite)) < 0
-    ):  # Both A and the product of both C share a scale.
+    if rarely((a_same < 0) | (c_same < 0) | (a_opposite < 0) | (c_opposite < 0)):
+        # Both A and the product of both C share a scale.
         a_same, of_a_same = split(a_same, exponents[_a_of(code)])
         c_same, of_c_same = split(c_same, exponents[_c_of(code)])
         a_opposite, of_a_opposite = split(a_opposite, exponents[_a_of(other)])

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ksatlab.base.intrinsics import wide_unsigned
+from ksatlab.base.intrinsics import rarely, wide_unsigned
 from ksatlab.base.jit import inline, kernel
 from ksatlab.base.types import Array, Params
 from ksatlab.solvers.message.equations import NEARLY_ZERO, Equations
@@ -87,11 +87,8 @@ def _pair(products: Array, exponents: Array, code: int) -> tuple[float, float, i
     They are doubled only while both are tiny, and then nothing but their ratio matters.
     """
     other = code ^ np.uint32(1)
-    same, opposite = products[code], products[other]
-    if min(same, opposite) > 0:
-        return same, opposite, 0
-    same, own = split(same, exponents[code])
-    opposite, others = split(opposite, exponents[other])
+    same, own = split(products[code], exponents[code])
+    opposite, others = split(products[other], exponents[other])
     lift = max(-PLAIN_BITS - max(own, others), 0)
     return joined(same, own + lift), joined(opposite, others + lift), lift
 
@@ -99,8 +96,11 @@ def _pair(products: Array, exponents: Array, code: int) -> tuple[float, float, i
 @inline
 def _cavity(products: Array, exponents: Array, code: int, no_warning: float) -> tuple[float, float]:
     """Without an edge of that message, return the weights of its literal's being forced false and of no conflict."""
-    same, opposite, _ = _pair(products, exponents, code)
-    pushed = max(1 - opposite, 0.0) * min(same / no_warning, 1.0)
+    same, opposite = products[code] / no_warning, products[code ^ np.uint32(1)]
+    if rarely((products[code] < 0) | (opposite < 0)):
+        same, opposite, _ = _pair(products, exponents, code)
+        same /= no_warning
+    pushed = max(1 - opposite, 0.0) * min(same, 1.0)
     return pushed, pushed + opposite
 
 
