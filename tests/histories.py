@@ -74,13 +74,16 @@ def write_project(home, given):
 
 
 def shown(out):
-    """Return the export and all tables, without the timings, and the names of the figures."""
+    """Return the export and all tables, without the timings, and the names of the figures and LaTeX tables."""
     tables = {"export": pd.DataFrame(exported(out)).drop(columns=list(MACHINE_DEPENDENT), errors="ignore")}
-    tables |= {str(path.relative_to(out)): pd.read_csv(path, dtype=str) for path in out.glob("*/tables/*")}
+    tables |= {
+        str(path.relative_to(out)): pd.read_csv(path, dtype=str) for path in out.glob("*/tables/*.csv")
+    }
     for name, table in tables.items():  # Solvers whose steps differ in kind are ranked by their timings.
         if "unit" in table:
             tables[name] = table[table["unit"] != "CPU seconds"].reset_index(drop=True)
-    figures = sorted(str(path.relative_to(out)) for path in out.glob("*/figures/*"))
+    drawn = [*out.glob("*/figures/*"), *out.glob("*/tables/*.tex")]
+    figures = sorted(str(path.relative_to(out)) for path in drawn)
     return {name: table.filter(regex="^(?!.*second)") for name, table in tables.items()}, figures
 
 

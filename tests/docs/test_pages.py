@@ -47,7 +47,7 @@ def test_the_tutorial_in_jupyter_and_on_slurm(tmp_path):
     with sandbox(tmp_path) as slurm:
         said = slurm.call("bash", "-ec", cluster + archive, PATH=PATH)
     assert "100 stored, 100 to compute" in said and len(exported(tmp_path / "later")) == 200
-    assert "on 40 instances" in subprocess.check_output(
+    assert "of 200 runs solved" in subprocess.check_output(
         [sys.executable, "-c", "import ksatlab\n" + load], cwd=tmp_path, text=True
     )
 

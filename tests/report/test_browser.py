@@ -18,7 +18,8 @@ function measure(frame) {
   const page = frame.contentDocument, box = selector => page.querySelector(selector).getBoundingClientRect();
   const width = () => page.documentElement.scrollWidth - page.documentElement.clientWidth;
   const result = {folded: width(), lead: box(".lead img").width,
-    tablesShown: [...page.querySelectorAll("table")].filter(table => table.checkVisibility()).length,
+    tablesShown: [...page.querySelectorAll("table")]
+      .filter(table => table.checkVisibility() && !table.closest(".headline")).length,
     order: [box(".finding").top, box(".lead img").top, box("h3").top],
     broken: [...page.images].filter(image => !image.naturalWidth).length};
   page.querySelectorAll("details").forEach(details => details.open = true);

@@ -93,6 +93,8 @@ def test_blocks_give_the_runs_of_commit_6e7137d_bit_for_bit(tmp_path, monkeypatc
             for each in given["solvers"]
             if each == name or (isinstance(each, dict) and each["name"] == name)
         ]
+        if (name, title) == ("walksat", "other-layouts"):  # That commit had another default at K = 4.
+            solvers = [{"name": name, "label": name, "noise": 0.5}]
         if solvers and (title == "plain") == (group == "plain"):
             chosen[title] = given | {"solvers": solvers}
     shutil.copy(RELEASED / "rules.py", tmp_path)
