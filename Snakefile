@@ -4,6 +4,10 @@
 #
 # Planning withdraws the stamp of each step that is out of date. Runs and checkpoints are no
 # rule's output, because Snakemake deletes the outputs of a job that fails.
+from ksatlab.base.version import require_supported_packages
+
+require_supported_packages()  # The next import may fail without them.
+
 from ksatlab.runner.control.workflow import StudyWorkflow
 
 flow = StudyWorkflow(config, workflow)

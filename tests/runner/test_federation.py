@@ -79,7 +79,7 @@ def test_a_job_is_given_up_only_if_every_cluster_with_a_copy_rules_it_out(slurm,
     write_study(tmp_path, cluster=only_far | {"runtime": "1h"})
     for arguments in (["doctor", "study.yaml"], [*RUN, "--out", "other"]):
         said = slurm.ksatlab(*arguments, status=1)
-        assert "on cluster far, it asks for 60.0 min, and the partition remote allows 30.0 min" in said
+        assert "PartitionTimeLimit on cluster far: lower cluster.runtime" in said
         await_empty_queues(slurm)
     write_study(tmp_path, cluster=only_far | {"runtime": "5m"})
     assert "ok      SLURM launcher: one world of 2" in slurm.ksatlab("doctor", "study.yaml")

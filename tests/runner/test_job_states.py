@@ -6,7 +6,7 @@ from ksatlab.runner.control import job_monitor
 from ksatlab.runner.control.job_monitor import GENERATE, JobMonitor
 from ksatlab.runner.site import slurm
 from ksatlab.runner.site.partitions import read_partitions
-from ksatlab.runner.snakemake_adapter.supervision import Action, Submission
+from ksatlab.runner.snakemake_adapter.supervision import Action, JobId, Submission
 from ksatlab.store.live.folder import ResultsFolder
 
 NUMBER = "67108865"
@@ -27,6 +27,8 @@ class FakeSlurm:
             return self.accounting if program == "sacct" else None
         if (copy := self.copies[cluster]) is None or (copy.get("is_over") and "--states=all" not in words):
             return ""
+        if "--format=%i" in words:
+            return NUMBER
         fields = {
             "JobID": NUMBER,
             "Cluster": cluster or "near",
@@ -37,6 +39,13 @@ class FakeSlurm:
             f"{fields.get(name, '')}|" for name in words[-1].removeprefix("--Format=")[:-2].split(":|,")
         )
 
+    def refuse(self, refusal, times=1):
+        return [self._monitor.should_retry_submission(GENERATE, refusal) for _ in range(times)]
+
+    def before_retry(self, origin):
+        self.copies = {"": origin}
+        return self._monitor.poll([Submission(GENERATE, None, "", None, "rule_generate")])[0]
+
     def poll(self, origin, **siblings):
         self.copies = {"": origin} | siblings
         return self._monitor.poll([Submission(GENERATE, NUMBER, "", None)])[0].action
@@ -44,7 +53,7 @@ class FakeSlurm:
 
 @pytest.fixture
 def fake(tmp_path, monkeypatch):
-    monkeypatch.setattr(job_monitor, "_SETTLE_SECONDS", -1)
+    monkeypatch.setattr(job_monitor, "SETTLE_SECONDS", -1)
     monkeypatch.setattr(job_monitor, "_NOTIFY_SECONDS", 0)
     fake = FakeSlurm(ResultsFolder(tmp_path / "out"))
     monkeypatch.setattr(slurm, "query", fake.query)
@@ -113,3 +122,54 @@ def test_each_spelling_of_a_partition_of_whole_nodes(monkeypatch, words, is_excl
         slurm, "query", lambda *call, **_: f"PartitionName=p {words}" if "partition" in call else ""
     )
     assert read_partitions("")["p"].is_exclusive is is_exclusive
+
+
+@pytest.mark.parametrize(
+    ("reason", "partitions", "action", "key"),
+    [
+        ("InvalidAccount", "p", Action.WAIT, "cluster.account"),
+        ("PartitionNodeLimit", "p", Action.WAIT, "cluster.nodes"),
+        ("QOSMaxCpuPerUserLimit", "p", Action.WAIT, "cluster.ranks"),
+        ("PartitionTimeLimit", "p,q", Action.WAIT, "cluster.runtime"),
+        ("PartitionTimeLimit", "p", Action.FAIL, "cluster.runtime"),
+        ("AssocMaxCpuPerJobLimit", "p", Action.FAIL, "cluster.ranks"),
+    ],
+)
+def test_a_job_is_cancelled_only_for_its_own_request(fake, reason, partitions, action, key):
+    assert fake.poll({"State": "PENDING", "Reason": reason, "Partition": partitions}) is action
+    assert fake.cancelled_on == [""] * (action is Action.FAIL) and key in fake.said[0]
+
+
+@pytest.mark.parametrize(
+    ("refusal", "queue", "retries"),
+    [
+        ("Required partition not available (inactive or drain)", {"": None}, 9),
+        ("Slurm backup controller in standby mode", {}, 9),
+        ("AssocMaxSubmitJobLimit", {"": {"State": "RUNNING"}}, 9),
+        ("AssocMaxSubmitJobLimit", {}, 9),
+        ("AssocMaxSubmitJobLimit", {"": None}, 0),
+        ("Invalid qos specification", {"": None}, 0),
+        ("This site wants a project code", {"": None}, 3),
+    ],
+)
+def test_a_refusal_is_retried_while_it_may_pass(fake, refusal, queue, retries):
+    fake.copies = queue
+    assert fake.refuse(refusal, 9) == [True] * retries + [False] * (9 - retries)
+
+
+def test_any_refusal_of_a_request_that_slurm_has_taken_before_is_waited_for(fake):
+    fake.poll({"State": "PREEMPTED"})
+    assert all(fake.refuse("System submissions disabled", 9))
+
+
+def test_a_job_that_sbatch_failed_to_report_is_followed_but_no_other(fake):
+    taken = {"State": "COMPLETED", "Comment": "rule_generate"}
+    assert fake.before_retry(taken | {"Comment": "rule_other"}).action is Action.RESUBMIT
+    assert fake.before_retry(taken) == (Action.FOLLOW, 0, (NUMBER, ""))
+    fake.poll(taken)
+    assert fake.before_retry(taken).action is Action.RESUBMIT
+
+
+@pytest.mark.parametrize("output", ["7;far\n", "login2; 3 quotas\n7;far\n", "7;far\r\n12 hours are left\n"])
+def test_the_job_id_is_found_among_a_sites_own_lines(output):
+    assert JobId.from_sbatch(output) == ("7", "far")

@@ -12,7 +12,7 @@ from ksatlab.base.compiler.caching import cache_folder
 from ksatlab.formula import limits
 from ksatlab.runner.control import job_assignment
 from ksatlab.runner.site import requests
-from ksatlab.runner.site.partitions import Partition
+from ksatlab.runner.site.partitions import Node, Partition
 from ksatlab.runner.site.profile import Site
 from ksatlab.store.format import hdf5
 from ksatlab.study.planner import plan_study
@@ -148,11 +148,8 @@ def test_a_local_run_takes_fewer_ranks_or_is_refused_where_memory_is_short(tmp_p
 
 
 def partition(**changes):
-    unlimited = dict.fromkeys(
-        ("seconds", "max_nodes", "total_nodes", "total_cpus", "megabytes_per_cpu"), 1e18
-    )
-    plain = {"node_cpus": 64, "is_exclusive": False, "qos": None, "weights": "", "bills_largest": False}
-    return Partition("p", True, **unlimited | plain | changes)
+    plain = {"seconds": 1e18, "megabytes_per_cpu": 1e18, "nodes": [Node(64, 10**6, 1)], "is_exclusive": False}
+    return Partition("p", True, **plain | changes)
 
 
 def test_the_dispatchers_memory_is_asked_for_once_and_not_for_every_rank(tmp_path, monkeypatch):
@@ -185,18 +182,31 @@ def test_the_memory_of_a_faster_layout_is_asked_for_unless_it_costs_cpus_or_the_
 
 
 @pytest.mark.parametrize(
-    ("changes", "billed"),
+    ("changes", "cluster", "cpus", "megabytes", "note"),
     [
-        ({}, 4),
-        ({"megabytes_per_cpu": 1000}, 12),
-        ({"is_exclusive": True}, 64),
-        ({"weights": "CPU=1.0,Mem=0.5G"}, 4 + 5),
-        ({"weights": "CPU=1.0,Mem=0.5G", "bills_largest": True}, 5),
+        ({}, {"memory": "2.5G"}, 1, 2560, ""),
+        ({"megabytes_per_cpu": 1000}, {"memory": "2.5G"}, 3, 854, "3 CPUs are billed"),
+        ({"is_exclusive": True}, {"memory": "1G"}, 1, 1024, "whole nodes"),
+        ({"megabytes_per_cpu": 100}, {"memory": "none"}, 1, None, ""),
+        ({"nodes": [Node(64, 1, 1)]}, {}, 1, None, ""),
+        ({"nodes": [Node(64, 1, 1)]}, {"memory": "1G"}, 1, 1024, ""),
+        ({"nodes": [Node(64, 10**6, 2)]}, {"memory": "1G"}, 1, 1024, "--hint=nomultithread"),
+        ({"nodes": [Node(64, 10**6, 2)]}, {"memory": "1G", "sbatch": "--hint=nomultithread"}, 1, 1024, ""),
     ],
 )
-def test_what_is_billed(tmp_path, monkeypatch, changes, billed):
+def test_what_is_requested(tmp_path, monkeypatch, changes, cluster, cpus, megabytes, note):
     monkeypatch.setattr(requests, "chosen_partitions", lambda *_: [partition(**changes)])
-    assert first_job(tmp_path, Site(1, is_slurm=True), 1, memory="2.5G").billed_cpus == billed
+    job = first_job(tmp_path, Site(1, is_slurm=True), 1, **cluster)
+    assert (job.resources["cpus_per_task"], job.resources.get("mem_mb_per_cpu")) == (cpus, megabytes)
+    assert [note in each for each in job.notes] == [True] * bool(note)
+
+
+def test_hidden_nodes_do_not_count_as_nodes_of_one_cpu(tmp_path, monkeypatch):
+    def resources(**changes):
+        monkeypatch.setattr(requests, "chosen_partitions", lambda *_: [partition(**changes)])
+        return first_job(tmp_path, Site(1, is_slurm=True), 4).resources
+
+    assert resources(nodes=[]) == resources()
 
 
 @pytest.mark.parametrize(

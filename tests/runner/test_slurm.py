@@ -59,11 +59,11 @@ def test_one_rank_from_inside_an_allocation_where_slurm_conf_is_needed_and_memor
     write_study(tmp_path, {"main": SINGLE}, cluster={"memory": "1500M", "runtime": "30m"})
     conf = {"SLURM_CONF": "/etc/slurm/elsewhere.conf"}
     with sandbox(tmp_path, conf="MaxMemPerCPU=600", SANDBOX_CONF_NAME="elsewhere.conf") as slurm:
-        assert "sinfo" in slurm.ksatlab(*RUN, status=1)
+        assert "squeue" in slurm.ksatlab(*RUN, status=1)
         forecast = slurm.ksatlab(*RUN, "--dry-run", **conf)
         said = slurm.call("srun", "--mpi=pmi2", "--mem=500", *KSATLAB, *RUN, **conf)
         jobs = slurm.call("squeue", "-h", "-t", "all", "-o", "%C CPUs with %m", **conf)
-    assert "1 rank(s) on 3 CPUs with 500 MB per CPU" in forecast and "at most 1.5 CPU-hours" in forecast
+    assert "1 rank(s) on 3 CPUs with 500 MB per CPU" in forecast and "at most 1.5 core-hours" in forecast
     assert "3 CPUs are billed for each" in said and "3 CPUs with 500M" in jobs
     assert [row["status"] for row in exported(tmp_path / "results")] == ["solved"]
 

@@ -17,7 +17,7 @@ LIMITS = {
     "brief": "MaxWall=10",
     "narrow": "MaxTRESPerJob=node=1",
     "small": "MaxTRESPerUser=cpu=2",
-    "lean": "MaxTRESPerJob=mem=1G",
+    "double": "LimitFactor=2",
     "cheap": "MaxTRESMinsPerJob=cpu=60",
     "strict": "MaxWall=10 Flags=DenyOnLimit",
     "roomy": "MaxWall=600 Flags=OverPartQOS",
@@ -39,6 +39,8 @@ def slurm(tmp_path):
 def set_limits(slurm):
     for name, limits in LIMITS.items():
         slurm.call("sacctmgr", "-i", "add", "qos", name, *limits.split())
+    slurm.call("sacctmgr", "-i", "add", "account", "closed")
+    slurm.call("sacctmgr", "-i", "add", "user", "root", "account=closed", "MaxSubmitJobs=0")
     slurm.call("sacctmgr", "-i", "modify", "user", "root", "set", f"qos+={','.join(LIMITS)}")
     slurm.call("sacctmgr", "-i", "modify", "account", "physics", "set", "MaxTRESPerJob=cpu=3")
     slurm.call("scontrol", "update", "partition=capped", "qos=brief")
@@ -81,10 +83,10 @@ def test_a_cancel_a_requeue_and_a_preemption_lose_nothing_and_fail_nothing(slurm
 def test_a_job_that_can_never_start_is_cancelled_and_the_others_are_done(slurm, tmp_path):
     set_limits(slurm)
     experiments = {"wide": experiment(), "single": experiment(instances={"k": 3, "n": 50, "alpha": 3})}
-    write_study(tmp_path, experiments, cluster={"ranks": 4, "qos": "small"})
+    write_study(tmp_path, experiments, cluster={"ranks": 4, "account": "physics"})
     for arguments in (["doctor", "study.yaml"], RUN):
         said = slurm.ksatlab(*arguments, status=1)
-        assert "asks for 4 CPUs, and the QOS small allows 2 CPUs: lower cluster.ranks" in said
+        assert "AssocMaxCpuPerJobLimit: lower cluster.ranks" in said
         assert slurm.jobs() == []
     assert [row["experiment"] for row in exported(tmp_path / "results")] == ["single"]
 
@@ -94,7 +96,8 @@ REQUESTS = {
     "{qos: strict}": "cluster.runtime",
     "{qos: cheap}": "cluster.runtime",
     "{qos: narrow, nodes: 2}": "cluster.nodes",
-    "{qos: lean}": "cluster.memory",
+    "{qos: small}": "if that lasts, lower cluster.ranks",
+    "{account: closed}": "cluster.account or cluster.qos",
     "{qos: none}": "cluster.qos",
     "{account: physics}": "cluster.ranks",
     "{account: nobody}": "cluster.account",
@@ -112,6 +115,7 @@ REQUESTS = {
     "{sbatch: --gres=gpu:1}": "SBATCH_GRES",
     "{sbatch: --wait}": "cluster.sbatch",
     "{}": "ok",
+    "{account: physics, qos: double}": "ok",
     "{qos: brief, runtime: 10m}": "ok",
     "{account: physics, ranks: 3}": "ok",
     "{partition: 'single,debug', nodes: 2}": "ok",
@@ -122,7 +126,7 @@ TRY_REQUESTS = """
 import pathlib, sys, yaml, ksatlab
 from ksatlab.runner.site.profile import Site
 from ksatlab.runner.site.requests import Requests
-from ksatlab.runner.site.trial_jobs import try_request
+from ksatlab.runner.site.trial_jobs import Inconclusive, try_request
 from ksatlab.study.schema import Cluster
 
 for text in sys.argv[1:]:
@@ -130,7 +134,7 @@ for text in sys.argv[1:]:
     try:
         try_request(pathlib.Path.cwd(), Requests(cluster, Site(1)).of(cluster.ranks, 500 << 20, 0).resources)
         print("ok")
-    except ksatlab.KsatlabError as error:
+    except (ksatlab.KsatlabError, Inconclusive) as error:
         print(error)
 """
 

@@ -127,6 +127,14 @@ def fallback_cache() -> Path:
     return Path(os.devnull)  # No folder is writable, so nothing is cached.
 
 
+def threads_per_core() -> int | None:
+    """Return the number of hardware threads on a core that this process may use, if the system tells."""
+    with contextlib.suppress(OSError, AttributeError):
+        topology = Path(f"/sys/devices/system/cpu/cpu{min(os.sched_getaffinity(0))}/topology")
+        return int((topology / "thread_siblings").read_text().replace(",", ""), 16).bit_count()
+    return None
+
+
 @functools.cache
 def cpu_name() -> str:
     with contextlib.suppress(OSError):

@@ -22,31 +22,30 @@ def show_forecast(forecast: Forecast) -> None:
         f"At most {hours} core-hours and {disk} of disk, if every run reaches its cutoff at this machine's speed"
     )
     if jobs := [job for job in forecast.jobs if job.resources]:
-        _show_billing(jobs, forecast.core_hours)
+        _show_requests(jobs)
     for note in forecast.notes:
         print(note)
 
 
-def _show_billing(jobs: list[JobSpec], core_hours: float) -> None:
+def _show_requests(jobs: list[JobSpec]) -> None:
     alike: dict[str, list[JobSpec]] = defaultdict(list)
     for job in jobs:
         alike[_describe_request(job)].append(job)
     for request, same in alike.items():
         experiments = dict.fromkeys(name for job in same for name in job.runs)
         print(f"SLURM: {len(same):,} job(s) of {request} (for {', '.join(experiments)})")
-    per_rank = max(job.billed_cpus / job.ranks for job in jobs)
-    per_round = sum(job.billed_cpus * job.resources["runtime"] / 60 for job in jobs)
+    requested = sum(_cpus(job) * job.resources["runtime"] / 60 for job in jobs)
     print(
-        f"Billed: at most {format_number(per_round)} CPU-hours for these jobs, if they run to their time limit. "
-        "Further jobs follow if runs remain then. "
-        f"The core-hours above are billed as up to {format_number(per_rank * core_hours)}, plus what ranks spend idle"
+        f"Requested: at most {format_number(requested)} core-hours for these jobs, if they run to their time limit. "
+        "Further jobs follow if runs remain then"
     )
+
+
+def _cpus(job: JobSpec) -> int:
+    return job.ranks * int(job.resources["cpus_per_task"])
 
 
 def _describe_request(job: JobSpec) -> str:
-    resources = job.resources
-    cpus = job.ranks * resources["cpus_per_task"]
-    return (
-        f"{job.ranks:,} rank(s) on {cpus:,} CPUs with {resources['mem_mb_per_cpu']:,} MB "
-        f"per CPU, for {format_seconds(60 * resources['runtime'])}, billed as {format_number(job.billed_cpus)} CPUs"
-    )
+    megabytes, seconds = job.resources.get("mem_mb_per_cpu"), 60 * job.resources["runtime"]
+    memory = f"{megabytes:,} MB per CPU" if megabytes else "the site's default memory"
+    return f"{job.ranks:,} rank(s) on {_cpus(job):,} CPUs with {memory}, for {format_seconds(seconds)}"

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from ksatlab.base.errors import InputError
 from ksatlab.base.paths import STANDARD_STREAM
+from ksatlab.base.version import require_supported_packages
 
 Study = Annotated[
     str | None,
@@ -48,6 +49,7 @@ def run(
     """
     from ksatlab.runner.control.prefork import preforking
 
+    require_supported_packages()
     with contextlib.nullcontext() if dry_run else preforking():
         _plan_and_run(study, out, cores, profile, scale, dry_run)
 
@@ -116,6 +118,7 @@ def doctor(
 
     If SLURM is available, this also tests the study's resource requests and runs one small job.
     """
+    require_supported_packages()  # The imports below may fail without them.
     from ksatlab.runner.control.job_assignment import assign_jobs
     from ksatlab.runner.site.doctor import examine
     from ksatlab.runner.site.profile import Site

@@ -26,9 +26,8 @@ class JobSpec:
     launcher: list[str]  # the command that starts the ranks
     checkpoint_seconds: float
     spare_bytes: int = 0  # the optional memory of each rank
-    runtime_seconds: float | None = None  # set for SLURM jobs only, like the next two
+    runtime_seconds: float | None = None  # set for SLURM jobs only, like the resources
     resources: dict[str, Any] = field(default_factory=dict)
-    billed_cpus: float = 0
     notes: list[str] = field(default_factory=list)  # for the user, on how it was fitted to the site
     insists_on_checkpoints: bool = False  # `Plan` explains this.
     # These are its runs, by experiment. They have a file of their own, which only rank 0 reads, so `read` omits them.

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ksatlab.base.errors import suggest, warn
-from ksatlab.base.numbers import ROUND_THOUSANDS, as_integer, as_real, to_megabytes, to_seconds
+from ksatlab.base.numbers import ROUND_THOUSANDS, as_integer, as_real, to_seconds
 from ksatlab.base.parameters import SECONDS
 from ksatlab.base.types import Params
 from ksatlab.study.yamlfile import Place
@@ -131,7 +131,7 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _checked_text(check: Any) -> BeforeValidator:
+def checked_text(check: Any) -> BeforeValidator:
     """Validate a value but keep it as text, so that a study that is written back to a file means the same."""
     return BeforeValidator(lambda value: check(value) and str(value))
 
@@ -148,8 +148,7 @@ def _numbers(*, whole: bool) -> BeforeValidator:
 Natural = Annotated[int, BeforeValidator(as_integer), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(as_integer), Field(ge=1)]
 Positive = Annotated[float, BeforeValidator(as_real), Field(gt=0)]
-Duration = Annotated[str, _checked_text(to_seconds)]
-Size = Annotated[str, _checked_text(to_megabytes)]
+Duration = Annotated[str, checked_text(to_seconds)]
 OneOrMore = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1)]
 Counts = Annotated[list[Count], _numbers(whole=True), Field(min_length=1)]
 Positives = Annotated[list[Positive], _numbers(whole=False), Field(min_length=1)]

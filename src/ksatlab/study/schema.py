@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from ksatlab.base.errors import InputError, suggest
+from ksatlab.base.numbers import to_megabytes
 from ksatlab.formula.ensembles.interface import UNIFORM, Distribution, Recipe
 from ksatlab.formula.ensembles.registry import find_ensemble
 from ksatlab.formula.ensembles.uniform import ALPHA_SAT
@@ -32,10 +33,10 @@ from ksatlab.study.fields import (
     Positives,
     Seconds,
     Section,
-    Size,
     StepsPerSize,
     Text,
     as_list,
+    checked_text,
 )
 from ksatlab.study.metadata import Authors, Doi, Line
 from ksatlab.study.sweeps import MAX_SETTINGS, NAME_OR_BLOCK, EnsembleSweep, ProtocolSweep, SolverSweep
@@ -203,6 +204,13 @@ _SITE_NAME = Key(Affects.NOTHING, is_text=True)
 _SITE_COMMAND = Key(Affects.NOTHING, is_text=True, is_private=True)
 
 
+NO_MEMORY = "none"  # as `cluster.memory`, this leaves the memory out of the request
+
+
+def _memory(text: str) -> bool:
+    return text == NO_MEMORY or to_megabytes(text) > 0
+
+
 class Cluster(Section):
     """The resources that a study asks of SLURM."""
 
@@ -214,7 +222,7 @@ class Cluster(Section):
     qos: Annotated[SlurmName | None, _SITE_NAME] = None
     constraint: Annotated[str | None, _SITE_NAME] = None
     nodes: Annotated[Count | None, OPERATION] = None
-    memory: Annotated[Size | None, OPERATION] = None
+    memory: Annotated[Annotated[str, checked_text(_memory)] | None, OPERATION] = None
     launcher: Annotated[Annotated[str, AfterValidator(_command)] | None, _SITE_COMMAND] = None
     sbatch: Annotated[Names, _SITE_COMMAND] = Field(default_factory=list)
 

@@ -15,24 +15,22 @@ from ksatlab.runner.control.retry import AttemptEnd, JobFailure, Resubmit, Retry
 from ksatlab.runner.job_spec import done_file, read_keys, stop_file
 from ksatlab.runner.progress import Progress, read_progress
 from ksatlab.runner.site.clusters import target_clusters
-from ksatlab.runner.site.limits import SiteLimits, explain_refusal, is_transient
-from ksatlab.runner.site.queue import (
-    REVOKED,
-    JobId,
-    QueuedJob,
-    accounted_state,
-    active_jobs,
-    cancel,
-    read_queue,
+from ksatlab.runner.site.queue import REVOKED, QueuedJob, accounted_state, active_jobs, cancel, read_queue
+from ksatlab.runner.site.reasons import (
+    SETTLE_SECONDS,
+    advice,
+    explain_refusal,
+    is_final,
+    why_never_starts,
+    will_pass,
 )
-from ksatlab.runner.snakemake_adapter.supervision import Action, Decision, Submission
+from ksatlab.runner.snakemake_adapter.supervision import Action, Decision, JobId, Submission
 from ksatlab.store.live.folder import ResultsFolder
 
 GENERATE = "generate"  # the name of the job that generates the instances
-_SETTLE_SECONDS = 3  # SLURM's first reason for a wait is often not its last
 _COMPLETING_SECONDS = 90  # a job that takes longer to complete hangs on a dead node
 _COMPLETING_POLL_SECONDS = 2
-_LIMITS_MAX_AGE_SECONDS = 600
+_MAX_REFUSALS = 4  # with no cause in sight, while SLURM has taken no job of the session
 _NOTIFY_SECONDS = 10
 
 
@@ -55,7 +53,8 @@ class JobMonitor:
     ) -> None:
         self._folder, self._session, self._notify, self._has_rounds = folder, session, notify, has_rounds
         self._jobs: dict[str, _MonitoredJob] = {}
-        self._limits, self._limits_read_at = SiteLimits(), time.monotonic()
+        self._followed: set[JobId] = set()
+        self._refusals: Counter[str] = Counter()
         self._record = SubmittedJobs("", session)
         self._record_lock = threading.RLock()  # jobs are submitted from several threads
         self._reported_reasons: list[str] = []
@@ -81,7 +80,9 @@ class JobMonitor:
         self._record_clusters([cluster])  # a site's own rules may have sent the job anywhere
 
     def should_retry_submission(self, name: str, refusal: str) -> bool:
-        if is_transient(refusal):
+        clusters = self._jobs[name].clusters
+        self._refusals[name] += not (self._followed or will_pass(refusal, clusters))
+        if not is_final(refusal, clusters) and self._refusals[name] < _MAX_REFUSALS:
             self._warn_once(f"sbatch takes no job just now ({' '.join(refusal.split())}); retrying")
             return True
         self._give_up(name, JobFailure(f"A job was not submitted: {explain_refusal(refusal)}"))
@@ -98,9 +99,10 @@ class JobMonitor:
                 decisions.append(Decision(Action.WAIT))
                 is_complete = False
             elif number is None:
-                decisions.append(Decision(Action.RESUBMIT))
+                queued_jobs = [job for cluster in clusters for job in (queue_of(cluster) or {}).values()]
+                decisions.append(self._follow_or_resubmit(submission, queued_jobs))
             else:
-                job_id = JobId(number, submission.cluster)
+                self._followed.add(job_id := JobId(number, submission.cluster))
                 queued = (queue_of(job_id.cluster) or {}).get(job_id)
                 decisions.append(decision := self._check(name, job_id, queued, submission.log))
                 if queued and decision.action is Action.WAIT:
@@ -111,6 +113,14 @@ class JobMonitor:
 
     def cancel_all(self, slurm_name: str, clusters: Sequence[str]) -> None:
         cancel(active_jobs(slurm_name, {*clusters, *self._record.clusters}))
+
+    def _follow_or_resubmit(self, submission: Submission, jobs: list[QueuedJob]) -> Decision:
+        """SLURM may have taken a job although sbatch failed, as when it timed out."""
+        for job in jobs:
+            if job.comment == submission.comment and job.id not in self._followed:
+                self._notify(f"SLURM has taken job {job.id} after all")
+                return Decision(Action.FOLLOW, job=job.id)
+        return Decision(Action.RESUBMIT)
 
     def _check(self, name: str, job_id: JobId, queued: QueuedJob | None, log: Path | None) -> Decision:
         """Decide about one job. `queued` is None if squeue no longer shows it, and then it is never cancelled."""
@@ -131,8 +141,8 @@ class JobMonitor:
             state = "NODE_FAIL"
         elif (
             queued.is_waiting
-            and now - job.state_since > _SETTLE_SECONDS
-            and (obstacle := self._why_never_starts(queued))
+            and now - job.state_since > SETTLE_SECONDS
+            and (obstacle := why_never_starts(queued))
         ):
             cancel([queued])
             failure = JobFailure(f"Job {job_id} can never start, and is cancelled: {obstacle}")
@@ -170,7 +180,10 @@ class JobMonitor:
     def _report(self, jobs: list[QueuedJob]) -> None:
         """Report the jobs that are still in the queue, on the terminal and for `ksatlab status`."""
         reasons = Counter(job.why_not_running for job in jobs if job.why_not_running)
-        waiting = [f"{count} job(s) wait; SLURM says: {reason}" for reason, count in sorted(reasons.items())]
+        waiting = [
+            f"{count} job(s) wait; SLURM says: {reason}{advice(reason)}"
+            for reason, count in sorted(reasons.items())
+        ]
         self._update_record(states={job.id.parsable: job.state for job in jobs}, waiting=waiting)
         if waiting != self._reported_reasons and time.monotonic() >= self._next_report:
             for line in (line for line in waiting if line not in self._reported_reasons):
@@ -197,11 +210,6 @@ class JobMonitor:
         failure.write(self._folder, name)
         self._notify(failure.text)
         return Decision(Action.FAIL)
-
-    def _why_never_starts(self, job: QueuedJob) -> str | None:
-        if time.monotonic() - self._limits_read_at > _LIMITS_MAX_AGE_SECONDS:
-            self._limits, self._limits_read_at = SiteLimits(), time.monotonic()
-        return self._limits.why_never_starts(job)
 
     def _progress(self, name: str) -> Progress | None:
         return next(iter(read_progress(self._folder, name, as_written=True)), None)

@@ -77,7 +77,7 @@ def _examine_slurm(
         jobs.extend(assign_jobs(site))
         for job in {str(job.resources): job for job in jobs}.values():
             try_request(scratch, site.resources(job.resources))
-        return f"it takes the study's {len(jobs)} job(s), and they are within its limits"
+        return f"it takes the study's {len(jobs)} job(s), and names no limit that they exceed"
 
     yield (diagnosis := _check("SLURM", requests))
     for note in dict.fromkeys(note for job in jobs for note in job.notes):

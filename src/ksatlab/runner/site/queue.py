@@ -12,24 +12,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
 
 from ksatlab.runner.site import slurm
+from ksatlab.runner.snakemake_adapter.supervision import JobId
 
 REVOKED = "REVOKED"
-_FIELDS = (
-    "JobID",
-    "State",
-    "Partition",
-    "QOS",
-    "Account",
-    "TimeLimit",
-    "tres-alloc",
-    "Cluster",
-    "SiblingsActive",
-    "Reason",
-    "Comment",
-)
+_FIELDS = ("JobID", "State", "Partition", "Cluster", "SiblingsActive", "Reason", "Comment")
 _WAITING = (
     "PENDING",
     "EXPEDITING",
@@ -56,27 +44,6 @@ _ENDED = (
 _FIRST_FEDERATED_ID = 1 << 26  # the higher bits name the origin, so such an id is unique among the siblings
 
 
-class JobId(NamedTuple):
-    """A job is identified by its number together with its cluster."""
-
-    number: str
-    cluster: str = slurm.LOCAL_CLUSTER
-
-    @staticmethod
-    def from_sbatch(output: str) -> "JobId":
-        """Parse the last line of `sbatch --parsable`, which is `NUMBER` or `NUMBER;CLUSTER`."""
-        number, _, cluster = output.strip().rpartition("\n")[2].partition(";")
-        return JobId(number, cluster)
-
-    @property
-    def parsable(self) -> str:
-        """Return the id as `sbatch --parsable` prints it."""
-        return f"{self.number};{self.cluster}" if self.cluster else self.number
-
-    def __str__(self) -> str:
-        return f"{self.number} on cluster {self.cluster}" if self.cluster else self.number
-
-
 @dataclass(frozen=True)
 class QueuedJob:
     """A job that squeue showed under `name`, with any changes that the site made to its request.
@@ -90,10 +57,6 @@ class QueuedJob:
     state: str
     has_ended: bool
     partitions: tuple[str, ...]
-    qos: str
-    account: str
-    time_limit_seconds: float
-    tres: str
     reason: str
     comment: str
     siblings: tuple[str, ...]  # the other clusters that have a copy, as far as the origin knows
@@ -169,10 +132,6 @@ def _read_copies(name: str, cluster: str) -> dict[str, QueuedJob] | None:
             state=row["State"],
             has_ended=row["State"] in _ENDED or (row["State"] not in _ACTIVE and number not in listed),
             partitions=tuple(row["Partition"].split(",")),
-            qos=row["QOS"],
-            account=row["Account"],
-            time_limit_seconds=slurm.parse_duration(row["TimeLimit"]) or 0,
-            tres=row["tres-alloc"],
             reason=row["Reason"],
             comment=row["Comment"],
             siblings=tuple(
@@ -200,6 +159,13 @@ def active_jobs(name: str, clusters: Iterable[str]) -> list[QueuedJob]:
     """Return this user's jobs of that name that have not ended, on those of the clusters that answer."""
     queues = (read_queue(name, cluster) or {} for cluster in clusters)
     return [job for queue in queues for job in queue.values() if not job.has_ended]
+
+
+def has_jobs(cluster: str, *, of_anyone: bool) -> bool | None:
+    """Return whether the queue holds any job, or has in the last minutes. It is None if it does not answer."""
+    user = [] if of_anyone else [f"--user={os.getuid()}"]
+    text = slurm.query("squeue", "--all", "--noheader", "--states=all", "--format=%i", *user, cluster=cluster)
+    return None if text is None else any(map(str.isdigit, (line[:1] for line in text.splitlines())))
 
 
 def accounted_state(name: str, job: JobId) -> str:

@@ -1,4 +1,4 @@
-"""What a job asks of SLURM, and what it is billed for."""
+"""What a job asks of SLURM."""
 
 import math
 import os
@@ -16,7 +16,7 @@ from ksatlab.runner.site.clusters import requested_clusters, siblings, target_cl
 from ksatlab.runner.site.partitions import chosen_partitions, read_partitions
 from ksatlab.runner.site.profile import Site
 from ksatlab.runner.snakemake_adapter.entry_points import forbidden_sbatch_options
-from ksatlab.study.schema import DEFAULT_RUNTIME, Cluster
+from ksatlab.study.schema import DEFAULT_RUNTIME, NO_MEMORY, Cluster
 
 # The executor's names for what a job asks, and sbatch's.
 RESOURCES = {
@@ -29,6 +29,7 @@ RESOURCES = {
     "slurm_account": "account",
     "qos": "qos",
     "constraint": "constraint",
+    "mem_mb": None,
     "mpi": None,
     "slurm_extra": None,
 }
@@ -54,7 +55,6 @@ _WHOLE_NODES = ("", "exclusive", "node", "topo")  # the values of --exclusive th
 @dataclass(frozen=True)
 class Request:
     resources: dict[str, Any]
-    billed_cpus: float
     spare_bytes: int  # the optional memory of each rank
     notes: list[str]  # where it differs from what the study seems to ask
 
@@ -82,11 +82,16 @@ class Requests:
             )
         if clusters == [slurm.LOCAL_CLUSTER] and (others := ",".join(siblings())):
             self._notes.append(
-                f"This cluster is in a federation, so a job may also run on {others}, under the limits and billing "
+                f"This cluster is in a federation, so a job may also run on {others}, under the limits "
                 "there. To count those in, or to choose among the clusters, list them in SBATCH_CLUSTERS"
             )
         self._is_exclusive = sbatch.setting("exclusive", options) in _WHOLE_NODES or any(
             partition.is_exclusive for partition in self._partitions
+        )
+        self._nodes = [node for partition in self._partitions for node in partition.nodes]
+        self._shares_cores = any(node.threads_per_core > 1 for node in self._nodes) and not re.search(
+            "nomultithread|compute_bound|threads-per-core",
+            " ".join([*options, os.environ.get("SLURM_HINT", ""), os.environ.get("SBATCH_HINT", "")]),
         )
         self.runtime_seconds = self._fit_runtime(site, options)
 
@@ -118,14 +123,17 @@ class Requests:
         """`shared_bytes` are needed once, on the first node. `optional_bytes` are asked for if that bills no CPU."""
         cluster, notes = self.cluster, list(self._notes)
         nodes = cluster.nodes and min(cluster.nodes, ranks)
-        node_cpus = min((partition.node_cpus for partition in self._partitions), default=ranks)
+        node_cpus = min((node.cpus for node in self._nodes), default=ranks)
         on_first_node = min(ranks // (nodes or 1), node_cpus)
         needed = math.ceil(self._memory_factor * (rank_bytes + shared_bytes / on_first_node) / 2**20)
-        megabytes = to_megabytes(cluster.memory) if cluster.memory else needed
+        given = None if cluster.memory == NO_MEMORY else cluster.memory
+        is_unmanaged = bool(self._nodes) and all(node.megabytes <= 1 for node in self._nodes)
+        omits_memory = not given and (cluster.memory == NO_MEMORY or is_unmanaged)
+        megabytes = to_megabytes(given) if given else needed
         max_per_cpu = min((partition.megabytes_per_cpu for partition in self._partitions), default=math.inf)
-        per_rank = max(math.ceil(megabytes / max_per_cpu), 1)
+        per_rank = 1 if omits_memory else max(math.ceil(megabytes / max_per_cpu), 1)
         if (
-            not cluster.memory
+            not (given or omits_memory)
             and (ample := needed + math.ceil(optional_bytes / 2**20)) <= per_rank * max_per_cpu
         ):
             megabytes = ample
@@ -134,22 +142,24 @@ class Requests:
                 f"A rank asks for {megabytes:,} MB and SLURM grants {max_per_cpu:,} MB per CPU (MaxMemPerCPU), so "
                 f"{per_rank} CPUs are billed for each. If less memory will do, set cluster.memory"
             )
-        cpus = ranks * per_rank
-        if self._is_exclusive:
-            cpus = max(math.ceil(cpus / node_cpus), nodes or 1) * node_cpus
-            if cpus > ranks * per_rank:
-                notes.append("Jobs get whole nodes, and are billed for idle CPUs too")
+        if self._is_exclusive and (not self._nodes or ranks * per_rank % node_cpus or (nodes or 0) > 1):
+            notes.append("Jobs get whole nodes, and are billed for any idle CPUs too")
+        if self._shares_cores and ranks > 1:
+            notes.append(
+                "The nodes have several hardware threads per core, so a run's speed depends on the run beside it. "
+                "If you compare seconds, add --hint=nomultithread to cluster.sbatch"
+            )
         asked = {
             "tasks": ranks,
             "mpi": "srun" if ranks > 1 else None,  # the executor refuses an MPI job of one task
             "cpus_per_task": per_rank,
             "nodes": nodes,
             "runtime": math.ceil(self.runtime_seconds / 60),
-            "mem_mb_per_cpu": math.ceil(megabytes / per_rank),
+            "mem_mb_per_cpu": None if omits_memory else math.ceil(megabytes / per_rank),
+            "mem_mb": 0 if omits_memory else None,  # or Snakemake would ask for its own default
         }
-        billed = max((p.billed(cpus, ranks * megabytes) for p in self._partitions), default=cpus)
         resources = {name: value for name, value in asked.items() if value is not None} | _placement(cluster)
-        return Request(resources, billed, max(megabytes - needed, 0) << 20, notes)
+        return Request(resources, max(megabytes - needed, 0) << 20, notes)
 
 
 def _placement(cluster: Cluster) -> dict[str, Any]:

@@ -40,16 +40,19 @@ def query(program: str, *arguments: str, cluster: str = LOCAL_CLUSTER, timeout: 
 
 def is_reachable(clusters: Sequence[str]) -> bool:
     """Return whether at least one of the clusters answers."""
-    return any(query("sinfo", "--noheader", cluster=cluster) is not None for cluster in clusters)
+    return any(
+        query("squeue", "--noheader", f"--user={os.getuid()}", cluster=cluster) is not None
+        for cluster in clusters
+    )
 
 
 def require_slurm(clusters: Sequence[str]) -> None:
-    if missing := [name for name in ("sbatch", "srun", "squeue", "sinfo") if not shutil.which(name)]:
+    if missing := [name for name in ("sbatch", "squeue", "scancel") if not shutil.which(name)]:
         raise KsatlabError(
             f"{missing[0]} is not on PATH, so there is no SLURM to submit to; leave out --profile"
         )
     if not is_reachable(clusters):
-        command = f"sinfo -M {','.join(clusters)}" if any(clusters) else "sinfo"
+        command = f"squeue -M {','.join(clusters)}" if any(clusters) else "squeue"
         variables = variables_in_force(["SBATCH_CLUSTERS", "SLURM_CLUSTERS"])
         raise KsatlabError(f"SLURM does not answer: `{command}` fails on this machine{variables}")
 
@@ -86,16 +89,6 @@ def parse_duration(text: str | None) -> float | None:
         return to_seconds(text)
     except ValueError:  # "UNLIMITED", or no answer
         return None
-
-
-def parse_tres(text: str) -> dict[str, float]:
-    """Parse trackable resources (TRES), such as `cpu=4,mem=2G,node=1`. Memory is returned in megabytes."""
-    found = {}
-    for name, _, amount in (pair.partition("=") for pair in text.lower().split(",")):
-        number = amount.rstrip("kmgtp")
-        if number.replace(".", "", 1).isdigit():
-            found[name] = float(number) * 1024 ** ("kmgtp".index(amount[len(number) :][:1] or "m") - 1)
-    return found
 
 
 def working_seconds(runtime: float) -> float:

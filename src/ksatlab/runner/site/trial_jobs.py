@@ -14,10 +14,19 @@ from typing import Any
 from ksatlab.base.errors import KsatlabError
 from ksatlab.base.paths import sbatch_log_pattern
 from ksatlab.runner.site.launchers import STEP, check_world, local_launcher, slurm_launcher
-from ksatlab.runner.site.limits import SiteLimits, explain_refusal, is_transient
 from ksatlab.runner.site.profile import step_environment
-from ksatlab.runner.site.queue import JobId, QueuedJob, active_jobs, cancel, read_queue
+from ksatlab.runner.site.queue import QueuedJob, active_jobs, cancel, read_queue
+from ksatlab.runner.site.reasons import (
+    SETTLE_SECONDS,
+    advice,
+    explain_refusal,
+    is_final,
+    why_never_starts,
+    will_pass,
+)
 from ksatlab.runner.site.requests import sbatch_options
+from ksatlab.runner.site.sbatch import setting
+from ksatlab.runner.snakemake_adapter.supervision import JobId
 from ksatlab.store.format.provenance import software
 
 _QUEUE_SECONDS = 120
@@ -48,18 +57,16 @@ def try_local_mpi(scratch: Path) -> str:
 
 
 def try_request(scratch: Path, resources: Mapping[str, Any]) -> None:
-    """Submit a job for tomorrow, so that it costs nothing and preempts nobody, and check that it could start.
+    """Submit a job that ends at once, and see what SLURM makes of its request.
 
-    Neither --hold nor --test-only would do: each skips some of SLURM's checks, and the second fails if nodes are down.
+    SLURM checks its limits only for a job that may start now. `--test-only` and `--hold` skip those checks.
     """
-    with _submitted(scratch, [*sbatch_options(resources), "--begin=now+1days"], "true") as (name, job):
-        limit = time.monotonic() + _REASON_SECONDS
-        while queued := (read_queue(name, job.cluster) or {}).get(job):
-            if not queued.has_unseen_copy or time.monotonic() > limit:
-                _refuse_if_never_starts(queued, SiteLimits())
-                return
-            time.sleep(0.5)
-        raise Inconclusive("SLURM took a trial job, but squeue does not show it")
+    options = sbatch_options(resources)
+    if "Preempts" in _sbatch([*options, "--test-only"], "true").stderr:
+        raise Inconclusive("a trial of the study's request would preempt other jobs, so it is untested")
+    with _submitted(scratch, options, "true") as (name, job):
+        if (queued := _await_end(name, job, _REASON_SECONDS)) and (hint := advice(queued.why_not_running)):
+            raise Inconclusive(f"a trial job waits; SLURM says: {queued.why_not_running}{hint}")
 
 
 def try_launcher(scratch: Path, resources: Mapping[str, Any], chosen: str | None) -> str:
@@ -70,7 +77,11 @@ def try_launcher(scratch: Path, resources: Mapping[str, Any], chosen: str | None
     small["nodes"] = "1-2" if min(int(resources.get("nodes", 2)), ranks) == 2 else 1
     options = [*sbatch_options(small), "--spread-job"]
     with _submitted(scratch, options, shlex.join([*launcher, *STEP, "probe", str(scratch)])) as (name, job):
-        _await_end(name, job)
+        if queued := _await_end(name, job, _QUEUE_SECONDS):
+            reason = f" (SLURM says {queued.why_not_running})" if queued.why_not_running else ""
+            raise Inconclusive(
+                f"the trial job did not run within {_QUEUE_SECONDS} s{reason}, so the launcher is untested"
+            )
     if not (scratch / _LOG).exists():
         raise KsatlabError(f"the trial job left no output: the nodes may not see {scratch.parent}")
     return _check_probe_output((scratch / _LOG).read_text(errors="replace"), launcher, ranks, scratch)
@@ -82,13 +93,12 @@ def _submitted(scratch: Path, options: list[str], command: str) -> Iterator[tupl
     name = f"ksatlab-doctor-{secrets.token_hex(4)}"
     log = sbatch_log_pattern(scratch, _LOG)
     files = [f"--chdir={scratch}", f"--output={log}", f"--error={log}"]
-    sbatch = ["sbatch", "--parsable", "--export=ALL", f"--job-name={name}", *files, *options]
-    script = f"#!/bin/sh\n{command}\n"
-    done = subprocess.run(
-        sbatch, input=script, capture_output=True, text=True, timeout=60, env=step_environment()
-    )
+    done = _sbatch(["--parsable", "--export=ALL", f"--job-name={name}", *files, *options], command)
     if done.returncode:
-        raise (Inconclusive if is_transient(done.stderr) else KsatlabError)(explain_refusal(done.stderr))
+        clusters = (setting("clusters", options) or "").split(",")
+        cancel(active_jobs(name, clusters))  # After a timeout, SLURM may have taken it all the same.
+        passes = not is_final(done.stderr, clusters) and will_pass(done.stderr, clusters)
+        raise (Inconclusive if passes else KsatlabError)(explain_refusal(done.stderr))
     job = JobId.from_sbatch(done.stdout)
     try:
         yield name, job
@@ -96,24 +106,28 @@ def _submitted(scratch: Path, options: list[str], command: str) -> Iterator[tupl
         cancel(active_jobs(name, [job.cluster]))
 
 
-def _await_end(name: str, job: JobId) -> None:
-    began, limits, queued = time.monotonic(), SiteLimits(), None
-    while (waited := time.monotonic() - began) < _QUEUE_SECONDS:
-        if (queue := read_queue(name, job.cluster)) is not None:
-            if not (queued := queue.get(job)) or queued.has_ended:
-                return
-            if queued.is_waiting and waited > _REASON_SECONDS:
-                _refuse_if_never_starts(queued, limits)
-        time.sleep(1)
-    reason = f" (SLURM says {queued.why_not_running})" if queued and queued.why_not_running else ""
-    raise Inconclusive(
-        f"the trial job did not run within {_QUEUE_SECONDS} s{reason}, so the launcher is untested"
+def _sbatch(options: list[str], command: str) -> subprocess.CompletedProcess[str]:
+    script, environment = f"#!/bin/sh\n{command}\n", step_environment()
+    return subprocess.run(
+        ["sbatch", *options], input=script, capture_output=True, text=True, timeout=60, env=environment
     )
 
 
-def _refuse_if_never_starts(job: QueuedJob, limits: SiteLimits) -> None:
-    if obstacle := limits.why_never_starts(job):
-        raise KsatlabError(f"a job can never start: {obstacle}")
+def _await_end(name: str, job: JobId, seconds: float) -> QueuedJob | None:
+    """Return the job if it has not ended in time."""
+    began = time.monotonic()
+    while True:
+        queue, waited = read_queue(name, job.cluster), time.monotonic() - began
+        if queue is None and waited > seconds:
+            raise Inconclusive("SLURM took a trial job, but squeue does not answer")
+        if queue is not None:
+            if not (queued := queue.get(job)) or queued.has_ended:
+                return None
+            if queued.is_waiting and waited > SETTLE_SECONDS and (obstacle := why_never_starts(queued)):
+                raise KsatlabError(f"a job can never start: {obstacle}")
+            if waited > seconds:
+                return queued
+        time.sleep(0.5)
 
 
 def _check_probe_output(output: str, launcher: list[str], ranks: int, folder: Path) -> str:

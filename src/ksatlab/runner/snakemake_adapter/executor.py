@@ -16,16 +16,22 @@ from typing import Any, ClassVar
 
 import snakemake_executor_plugin_slurm as slurm_plugin
 from snakemake_executor_plugin_slurm.submit_string import get_submit_command
-from snakemake_executor_plugin_slurm.validation import validate_or_get_slurm_job_id
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from ksatlab.base.paths import sbatch_log_pattern
-from ksatlab.runner.snakemake_adapter.supervision import PLACEMENT_RESOURCES, Action, Submission, Supervisor
+from ksatlab.runner.snakemake_adapter.supervision import (
+    PLACEMENT_RESOURCES,
+    Action,
+    JobId,
+    Submission,
+    Supervisor,
+)
 
 _MIN_POLL_SECONDS = 1.0
 _MAX_POLL_SECONDS = 20
 _RETRY_SUBMISSION_SECONDS = 30
 _last_sbatch = threading.local()  # the executor submits from several threads
+_sbatch_params: dict[Any, dict[str, Any]] = {}  # of each job's last submission
 
 
 def install(executor_plugin: Any, supervisor: Supervisor) -> None:
@@ -38,18 +44,17 @@ def install(executor_plugin: Any, supervisor: Supervisor) -> None:
 
 def _submit_command_with_literal_folder(job: Any, params: dict[str, Any], **options: Any) -> str:
     """The original lets sbatch read a `%` in the log's folder as a pattern."""
+    _sbatch_params[job] = params
     log = Path(params["slurm_logfile"])
     return get_submit_command(
         job, params | {"slurm_logfile": sbatch_log_pattern(log.parent, log.name)}, **options
     )
 
 
-def _parse_id_and_keep_cluster(job_id: str, output: str) -> str:
-    """Only here does the executor pass on the whole output of sbatch, which is `ID` or `ID;CLUSTER`."""
-    job_id = validate_or_get_slurm_job_id(job_id, output)
-    match = re.search(rf"\b{re.escape(job_id)};(\S+)", output)
-    _last_sbatch.cluster = match[1] if match else ""
-    return job_id
+def _parse_id_and_keep_cluster(_: str, output: str) -> str:
+    """Only here does the executor pass on the whole output of sbatch."""
+    number, _last_sbatch.cluster = JobId.from_sbatch(output)
+    return number
 
 
 class SupervisedExecutor(slurm_plugin.Executor):
@@ -169,14 +174,21 @@ class SupervisedExecutor(slurm_plugin.Executor):
                 continue
             due.append(info)
             cluster, log = info.aux.get("cluster", ""), info.aux.get("slurm_logfile")
-            submissions.append(Submission(name, info.external_jobid, cluster, log and log.absolute()))
-        for info, (action, seconds) in zip(due, supervisor.poll(submissions), strict=True):
+            comment = _sbatch_params.get(info.job, {}).get("comment_str", "")
+            submissions.append(
+                Submission(name, info.external_jobid, cluster, log and log.absolute(), comment)
+            )
+        for info, (action, seconds, (number, cluster)) in zip(due, supervisor.poll(submissions), strict=True):
             if action is Action.WAIT:
                 self._poll_seconds = min(self._poll_seconds, seconds or self._poll_seconds)
                 yield info
                 continue
             self._poll_seconds = _MIN_POLL_SECONDS
-            if action is Action.RESUBMIT and seconds:
+            if action is Action.FOLLOW:
+                log = Path(_sbatch_params[info.job]["slurm_logfile"])
+                aux = {"cluster": cluster, "slurm_logfile": log.with_name(log.name.replace("%j", number))}
+                yield SubmittedJobInfo(info.job, number, aux)
+            elif action is Action.RESUBMIT and seconds:
                 yield _resubmit_later(info, seconds)
             elif action is Action.RESUBMIT:
                 self.run_job(info.job)

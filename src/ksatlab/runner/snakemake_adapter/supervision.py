@@ -1,9 +1,12 @@
 """These types let ksatlab supervise SLURM jobs that Snakemake submits, without knowing Snakemake's own types."""
 
+import re
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
+
+from ksatlab.base.errors import KsatlabError
 
 # These resources say where a job runs. Those that the study leaves open come from Snakemake's default resources.
 PLACEMENT_RESOURCES = (
@@ -18,6 +21,28 @@ PLACEMENT_RESOURCES = (
 )
 
 
+class JobId(NamedTuple):
+    """A job is identified by its number together with its cluster."""
+
+    number: str
+    cluster: str = ""  # empty for the local one
+
+    @staticmethod
+    def from_sbatch(output: str) -> "JobId":
+        """Find `NUMBER` or `NUMBER;CLUSTER` among the lines of `sbatch --parsable`, to which sites add their own."""
+        if not (found := re.findall(r"^\s*(\d+)(?:;(\S+))?\s*$", output, re.MULTILINE)):
+            raise KsatlabError(f"sbatch printed no job id, but: {output.strip()}")
+        return JobId(*found[-1])
+
+    @property
+    def parsable(self) -> str:
+        """Return the id as `sbatch --parsable` prints it."""
+        return f"{self.number};{self.cluster}" if self.cluster else self.number
+
+    def __str__(self) -> str:
+        return f"{self.number} on cluster {self.cluster}" if self.cluster else self.number
+
+
 class Submission(NamedTuple):
     """A submission is one call of sbatch for a supervised job."""
 
@@ -25,11 +50,13 @@ class Submission(NamedTuple):
     number: str | None  # SLURM's job id, or None if the job is waiting to be resubmitted
     cluster: str  # as sbatch printed it after the id; empty if it printed none
     log: Path | None  # SLURM's output file
+    comment: str = ""  # SLURM's comment, which tells the workflow's jobs apart
 
 
 class Action(Enum):
     WAIT = auto()
     RESUBMIT = auto()
+    FOLLOW = auto()  # a job that SLURM has taken although sbatch failed
     SUCCEED = auto()
     FAIL = auto()
 
@@ -40,6 +67,7 @@ class Decision(NamedTuple):
     action: Action
     # For RESUBMIT this is the delay. For WAIT it is the maximum time until the next poll, unless it is zero.
     seconds: float = 0
+    job: JobId = JobId("")  # for FOLLOW
 
 
 class Supervisor(Protocol):

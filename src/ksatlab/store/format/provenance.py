@@ -13,7 +13,7 @@ from importlib import metadata
 from typing import Any
 
 from ksatlab.base.files import PACKAGE
-from ksatlab.base.machine import cpu_name
+from ksatlab.base.machine import cpu_name, threads_per_core
 from ksatlab.base.version import __version__
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "snakemake")
@@ -45,7 +45,12 @@ def adopt(versions: dict[str, Any]) -> None:
 
 @functools.cache
 def _machine() -> dict[str, Any]:
-    return {"host": socket.gethostname(), "cpu": cpu_name(), "slurm_job": os.environ.get("SLURM_JOB_ID")}
+    return {
+        "host": socket.gethostname(),
+        "cpu": cpu_name(),
+        "threads_per_core": threads_per_core(),
+        "slurm_job": os.environ.get("SLURM_JOB_ID"),
+    }
 
 
 def _commit() -> str | None:
