@@ -33,6 +33,7 @@ from ksatlab.runner.job_spec import JobSpec
 from ksatlab.runner.site.profile import Site
 from ksatlab.solvers.interface import Setup
 from ksatlab.solvers.registry import find_solver
+from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.export import export_csv
 from ksatlab.store.live.folder import ResultsFolder
@@ -307,3 +308,9 @@ def code_blocks(page):
 def archived(folder, states=False):
     write_archive(ResultsFolder(folder), folder.with_suffix(".h5"), clauses=None, states=states)
     return folder.with_suffix(".h5")
+
+
+def reopened(archive, folder):
+    """Open an archive's runs from a restored folder, where plugins and programs may be replayed."""
+    restore_archive(archive, ResultsFolder(folder))
+    return ResultFiles(folder)

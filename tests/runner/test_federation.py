@@ -12,7 +12,8 @@ pytestmark = pytest.mark.system
 RUN = ("run", "study.yaml", "--profile", "slurm")
 ACCOUNTED_STATE = """
 import sys
-from ksatlab.runner.site.queue import JobId, accounted_state
+from ksatlab.runner.site.queue import accounted_state
+from ksatlab.runner.snakemake_adapter.supervision import JobId
 print(accounted_state(sys.argv[1], JobId(sys.argv[2])))
 """
 

@@ -23,7 +23,8 @@ def test_it_is_small_and_holds_runs_of_the_bundled_study(name):
     path = bundled_archives()[name]
     stored, planned = read_plan(path), plan_study(name, "laptop")
     assert path.stat().st_size < 2.5e6
-    assert stored.study == planned.study
+    assert stored.study == {key: value for key, value in planned.study.items() if key != "cluster"}
+    assert ksatlab.load(name).runs["host"].isna().all()
     keys = {run.key for experiment in planned.experiments for run in experiment.runs()}
     assert set() < set(ksatlab.load(name).runs["run"]) <= keys
 

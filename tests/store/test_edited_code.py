@@ -96,8 +96,9 @@ def test_an_edit_recomputes_an_undo_does_not_and_the_archive_replays(tmp_path, k
     shutil.rmtree(home)
     results = ResultFiles(archived(out))
     assert [source.file for source in archived_sources(results.path)] == ["net.py", IMPORTS[kind][0]]
-    assert [replay(results, row) for row in results.rows()] == [[], []]
     restored = restore_archive(results.path, ResultsFolder(tmp_path / "back"))
+    results = ResultFiles(tmp_path / "back")
+    assert [replay(results, row) for row in results.rows()] == [[], []]
     assert run_here(restored.study, tmp_path / "back") == []
 
 
@@ -278,8 +279,8 @@ def test_a_project_with_a_pool_is_run_edited_archived_and_replayed_elsewhere(tmp
     shutil.rmtree(home)
     runs = ksatlab.load(away / "a.h5").runs
     assert (runs["share"] > 0).all()
-    for run in runs["run"][:2]:
-        assert "identical" in command("replay", "a.h5", run, cwd=away).stdout
     command("restore", "a.h5", "--out", "back", cwd=away)
+    for run in runs["run"][:2]:
+        assert "identical" in command("replay", "back", run, cwd=away).stdout
     assert "4 stored, 0 to compute" in command("run", "back/study.yaml", "--out", "back", cwd=away).stdout
     assert contents(away / "back") == contents(away / "a.h5")

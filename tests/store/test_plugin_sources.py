@@ -1,4 +1,4 @@
-"""An archive holds the source of its plugins, which is executed only by a replay or by running the restored study."""
+"""An archive holds the source of its plugins, which is executed only once the archive is restored."""
 
 import shutil
 
@@ -65,7 +65,7 @@ def test_a_restored_study_runs_with_nothing_but_its_archive(home, tmp_path):
     assert not (tmp_path / "ran").exists()
     assert f"Wrote {back}/mine.py" in output and f"Wrote {back}/_plugins/2/mine.py" in output
     assert (back / "mine.py").read_bytes() == original and not list(back.rglob("private.py"))
-    assert "identical" in command("replay", archive, runs["run"].iloc[-1]).stdout
+    assert "identical" in command("replay", back, runs["run"].iloc[-1]).stdout
     (back / "study.yaml").write_text((back / "study.yaml").read_text().replace("repeats: 1", "repeats: 2"))
     assert "8 stored, 8 to compute" in command("run", back / "study.yaml", "--out", back).stdout
     assert contents(back)[::2] == contents(archive)

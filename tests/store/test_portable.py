@@ -13,7 +13,7 @@ from ksatlab.store.archives.portable import without_folders
 from ksatlab.store.archives.replay import replay
 from ksatlab.store.archives.restore import restore_archive
 from ksatlab.store.archives.write import write_archive
-from ksatlab.store.format import upgrade
+from ksatlab.store.format import provenance, upgrade
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from tests.support import FIXTURES, command, experiment, exported, run_here, write_files, write_study
@@ -90,7 +90,11 @@ def made(tmp_path_factory):
         "files": experiment(instances=files, solvers=["net", PROGRAM], measures=["broken"]),
         "drawn": experiment(instances={"ensemble": "units", "n": 2, "alpha": 1}, solvers=["failing"]),
     }
-    cluster = {"launcher": f"{root}/mpi/bin/mpirun", "sbatch": [f"--comment={root}/a/b"]}
+    cluster = {
+        "launcher": f"{root}/mpi/bin/mpirun",
+        "sbatch": ["--mail-user=me@example.org"],
+        "account": "grant-4711",
+    }
     run_here(write_study(old, experiments, plugins=[str(old / "mine.py")], cluster=cluster), old / "out")
     write_archive(ResultsFolder(old / "out"), old / "a.h5", clauses=None, states=False)
     return old.rename(root / "new")
@@ -108,14 +112,14 @@ def test_no_path_of_the_maker_is_stored(made):
 
 @pytest.mark.parametrize("source", ["a.h5", "out"])
 def test_every_run_replays_after_the_move(made, source):
-    results = ResultFiles(made / source)
+    results = ResultFiles(made / "out")
     assert [replay(results, row) for row in results.rows("files")] == [[]] * 6
     assert [name for name, state in needs(made / source).items() if state != "found"] == [
         ("Python module", "a_missing_package")
     ]
 
 
-def test_alone_it_names_all_that_it_lacks(made, tmp_path, monkeypatch):
+def test_alone_it_names_all_that_it_lacks(made, tmp_path):
     archive = shutil.copy(made / "a.h5", tmp_path)
     lacking = {
         ("Python module", "a_missing_package"): "missing",
@@ -130,14 +134,15 @@ def test_alone_it_names_all_that_it_lacks(made, tmp_path, monkeypatch):
     for kind, name in lacking:
         assert f"the {kind} {name}, which" in shown and f"the {kind} {name}, which" in restored
     assert "Put it at later/solver.sh" in restored and "numpy" not in restored
-    results = ResultFiles(tmp_path / "a.h5")
+    assert '["./solver.sh", "-a", "quick.v2", "-c", "answer", "{file}"]' in restored
+    results = ResultFiles(tmp_path / "later")
     row = next(row for row in results.rows() if row.columns["solver"] == "mine")
     with pytest.raises(
         ksatlab.InputError,
         match=r"(?s)program ./solver.sh, which the solver mine needs, is missing. Put it at ",
     ):
         replay(results, row)
-    monkeypatch.chdir(made)
+    write_files(tmp_path / "later", PROJECT)
     assert replay(results, row) == []
 
 
@@ -161,13 +166,26 @@ def test_restored_with_what_it_named_it_recomputes_only_failures_and_archives_ag
     assert searched == ["failing"]
 
 
-def test_an_archive_finds_a_study_that_lies_near_it(tmp_path):
-    project = write_files(tmp_path / "studies/first", PROJECT)
-    main = experiment(instances={"files": "in/f.cnf"}, solvers=[PROGRAM])
-    run_here(write_study(project, {"main": main}), tmp_path / "out")
-    write_archive(ResultsFolder(tmp_path / "out"), tmp_path / "a.h5", clauses=None, states=False)
-    assert set(needs(tmp_path / "a.h5").values()) == {"found"}
-    assert "studies/first" not in all_text(tmp_path / "a.h5")
+@pytest.mark.parametrize("solver", ["net", "mine"])
+def test_an_archive_replays_no_plugin_and_no_program(made, solver):
+    results = ResultFiles(made / "a.h5")
+    with pytest.raises(ksatlab.InputError, match="ksatlab restore"):
+        replay(results, next(row for row in results.rows() if row.columns["solver"] == solver))
+
+
+def test_neither_an_archive_nor_its_report_names_the_site(tmp_path, monkeypatch):
+    site = {"host": "node-of-the-maker", "cpu": "EPYC 9654", "slurm_job": None}
+    monkeypatch.setattr(provenance, "_machine", lambda: site)
+    cluster = {"sbatch": ["--mail-user=me@example.org"], "account": "grant-4711"}
+    run_here(write_study(tmp_path, cluster=cluster), tmp_path / "out")
+    write_archive(ResultsFolder(tmp_path / "out"), tmp_path / "a.h5", clauses=None, states=True)
+    command("report", "a.h5", cwd=tmp_path)
+    words = ["node-of-the-maker", "me@example.org", "grant-4711", "EPYC 9654"]
+    texts = [all_text(tmp_path / name) for name in ("out/main/runs.h5", "a.h5")]
+    texts.append((tmp_path / "a-report/report.html").read_text())
+    assert [[word for word in words if word in text] for text in texts] == [words, words[3:], words[3:]]
+    later = restore_archive(tmp_path / "a.h5", ResultsFolder(tmp_path / "later"))
+    assert run_here(later.study, tmp_path / "later") == []
 
 
 def test_a_program_that_a_variable_leads_to_asks_for_that_variable(tmp_path, monkeypatch):

@@ -15,7 +15,7 @@ from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.archives.write import write_archive
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
-from tests.support import FIXTURES, command, contents, exported, run_here
+from tests.support import FIXTURES, command, contents, exported, reopened, run_here
 
 RELEASE = FIXTURES / "release-0.1.0"
 REVISED = ["bp", "bsp", "rsp", "sid", "sid-saps", "spy", "wp"]  # Their runs are computed again.
@@ -50,7 +50,7 @@ def test_the_folder_computes_only_revised_solvers_and_can_be_archived_with_its_p
         for name in ("new.h5", "archive.h5")
     )
     assert new == old
-    results = ResultFiles(copy / "new.h5")
+    results = reopened(copy / "new.h5", copy / "back")
     assert [replay(results, row) for row in results.rows() if row.columns["solver"] == "first"] == [[]]
 
 

@@ -199,7 +199,9 @@ def restore(
     count = f"{ResultFiles(file).run_count():,} of the study's {format_count(plan.run_count(), 'run')}"
     print(f"Restored {count}" + (f", and {others}" if others else ""))
     for path in restored.plugins:
-        print(f"Wrote {path}, plugin code from the archive. Running the study runs it, so read it first")
+        print(f"Wrote {path}, plugin code from the archive. Even a dry run executes it, so read it first")
+    for command in restored.commands:
+        print(f"Running the study executes this command, so read it first: {command}")
     for path in restored.lacking:
         print(f"The archive does not hold the plugin {path.name}: put it at {path}")
     for need in restored.needs:

@@ -115,7 +115,8 @@ def _cpus_by_job(results: ResultFiles) -> dict[str, str]:
             hosts.setdefault(job, {}).setdefault(model, []).append(host)
     return {
         job: CPU_SEPARATOR.join(
-            f"{model} on {format_list(own)}" if len(models) > 1 else model for model, own in models.items()
+            f"{model} on {format_list(own)}" if len(models) > 1 and all(own) else model
+            for model, own in models.items()
         )
         for job, models in hosts.items()
     }

@@ -61,7 +61,9 @@ Each guarantee names the module that upholds it.
     tests/fixtures holds folders and archives that earlier releases wrote.
 
 11. Reading, describing, verifying, merging and restoring never execute a stored plugin (`live.plugin_sources`).
-    Only a replay does, or running the restored study. Restoring writes nothing outside its folder (`archives.restore`).
+    Only a replay from a folder does, or running the restored study. Restoring writes nothing outside its folder
+    (`archives.restore`).
 
-12. An archive holds no absolute path, unless the user has made it part of a run's key (`archives.portable`).
+12. An archive holds no host name and no `cluster` block. It holds no absolute path, unless the user has made that
+    part of a run's key (`archives.portable`).
 """

@@ -200,8 +200,7 @@ def _command(text: str) -> str:
 
 # The SLURM executor pastes these into a shell command.
 SlurmName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.,@:+-]*$")]
-_SITE_NAME = Key(Affects.NOTHING, is_text=True)
-_SITE_COMMAND = Key(Affects.NOTHING, is_text=True, is_private=True)
+_SITE_TEXT = Key(Affects.NOTHING, is_text=True)
 
 
 NO_MEMORY = "none"  # as `cluster.memory`, this leaves the memory out of the request
@@ -217,14 +216,14 @@ class Cluster(Section):
     ranks: Annotated[Count, Field(le=100_000), OPERATION] = 16
     jobs: Annotated[Count, Field(le=1000), OPERATION] = 1
     runtime: Annotated[Duration | None, OPERATION] = None
-    partition: Annotated[SlurmName | None, _SITE_NAME] = None
-    account: Annotated[SlurmName | None, _SITE_NAME] = None
-    qos: Annotated[SlurmName | None, _SITE_NAME] = None
-    constraint: Annotated[str | None, _SITE_NAME] = None
+    partition: Annotated[SlurmName | None, _SITE_TEXT] = None
+    account: Annotated[SlurmName | None, _SITE_TEXT] = None
+    qos: Annotated[SlurmName | None, _SITE_TEXT] = None
+    constraint: Annotated[str | None, _SITE_TEXT] = None
     nodes: Annotated[Count | None, OPERATION] = None
     memory: Annotated[Annotated[str, checked_text(_memory)] | None, OPERATION] = None
-    launcher: Annotated[Annotated[str, AfterValidator(_command)] | None, _SITE_COMMAND] = None
-    sbatch: Annotated[Names, _SITE_COMMAND] = Field(default_factory=list)
+    launcher: Annotated[Annotated[str, AfterValidator(_command)] | None, _SITE_TEXT] = None
+    sbatch: Annotated[Names, _SITE_TEXT] = Field(default_factory=list)
 
 
 def check_experiment_name(name: str) -> None:

@@ -1,8 +1,6 @@
 """Finds what a study's runs need beyond their results, and whether it is here. Nothing of it is executed."""
 
-import functools
 import importlib.util
-import itertools
 import os
 import shutil
 import sys
@@ -25,7 +23,6 @@ from ksatlab.study.runs import Entry
 
 FOUND, MISSING, DIFFERENT, UNUSABLE = "found", "missing", "different", "unusable"
 PROGRAM, FILE, PLUGIN, MODULE, SOLVER = "program", "file", "plugin", "Python module", "solver"
-_MAX_SUBFOLDERS = 100
 _STATES = {
     FOUND: "is here",
     MISSING: "is missing",
@@ -88,26 +85,10 @@ def find_needs(plan: Plan, sources: list[Source], folder_of: Callable[[Entry], P
 
 
 def study_folder(entry: Entry, results: Path) -> Path:
-    """Return the folder that has most of an entry's files: the study's, one around the results, or the working one."""
+    """Return the folder from which an entry's paths start. A study that is gone has moved with its results."""
     beside = results.absolute() if results.is_dir() else results.absolute().parent
-    plugin = PurePath(entry.setting.plugin or "")
-
-    @functools.cache
-    def merit(folder: Path) -> tuple[int, int, bool]:
-        states = [need.state for need in files_needed(entry, folder)]
-        # A plugin may read files beside itself that the study does not name.
-        has_plugin = path_from(plugin.name if plugin.is_absolute() else str(plugin), folder).is_file()
-        return states.count(FOUND), -states.count(MISSING), has_plugin
-
-    places = [beside / entry.setting.folder, beside, beside.parent, Path.cwd()]
-    best = max((place.resolve() for place in places if place.is_dir()), key=merit)
-    return max([best, *_subfolders(beside)], key=merit) if merit(best)[1] else best
-
-
-def _subfolders(folder: Path) -> Iterator[Path]:
-    """Yield the first folders that lie one or two levels down, without waiting for a large tree."""
-    found = itertools.chain(folder.glob("[!._]*/"), folder.glob("[!._]*/[!._]*/"))
-    return (each for each in itertools.islice(found, _MAX_SUBFOLDERS) if os.access(each, os.R_OK | os.X_OK))
+    folder = beside / entry.setting.folder
+    return (folder if folder.is_dir() else beside.parent).resolve()
 
 
 def files_needed(entry: Entry, folder: Path) -> list[Need]:

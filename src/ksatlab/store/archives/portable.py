@@ -1,4 +1,4 @@
-"""Removes the absolute paths of an archive's maker from what goes into the archive."""
+"""Removes the paths, host names and cluster settings of an archive's maker from what goes into the archive."""
 
 import copy
 import glob
@@ -14,7 +14,7 @@ from ksatlab.base.types import Params
 from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.results import as_json_cell, from_json_cell
 from ksatlab.study.ensembles import Ensemble, Instance
-from ksatlab.study.fields import Affects, as_list, values_in
+from ksatlab.study.fields import as_list, values_in
 from ksatlab.study.plan import ExperimentPlan, Plan, PluginFiles, PluginFunction, Race
 from ksatlab.study.runs import Entry
 from ksatlab.study.schema import Study
@@ -45,9 +45,9 @@ class PortableNames:
         return without_folders(text)
 
     def runs(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """Yield the runs with `message` applied to their errors."""
+        """Yield the runs without their hosts, and with `message` applied to their errors."""
         for block in blocks:
-            changes = {"reason": self.message, "measure_errors": self._errors}
+            changes = {"reason": self.message, "measure_errors": self._errors, "host": lambda _: None}
             yield block.with_columns(
                 {name: mapped(block.columns[name], change) for name, change in changes.items()}
             )
@@ -79,7 +79,12 @@ class PortableNames:
                 return {"name": self.name(value.name), "path": self._plugin(value.path), "folder": "."}
             case Instance() if value.path:
                 return {"path": value.name if value.seed is None else self._plugin(value.path)}
-            case Ensemble() | Entry() | Race():
+            case Race():
+                return {
+                    "family": self._label(value.family),
+                    "failure": value.failure and self.message(value.failure),
+                }
+            case Ensemble() | Entry():
                 return {"family": value.family and self._label(value.family)}
             case ExperimentPlan():
                 if published := value.published_results:
@@ -89,7 +94,7 @@ class PortableNames:
         return {}
 
     def _in_study(self, study: Params) -> Params:
-        study = copy.deepcopy(study)
+        study = {key: copy.deepcopy(value) for key, value in study.items() if key != "cluster"}
         for key, block, name in values_in(Study, study):
             if key.is_path or key.is_private:
                 texts = [self.name(text) for text in as_list(block[name])]
@@ -122,7 +127,7 @@ def _texts(value: Any) -> Iterator[str]:
 def _typed_paths(study: Params) -> Iterator[str]:
     """Yield the texts of the study that may be paths, and that enter no run's key."""
     for key, block, name in values_in(Study, study):
-        if key.is_path or (key.is_private and key.affects is not Affects.NOTHING):
+        if key.is_path or key.is_private:
             yield from as_list(block[name])
 
 

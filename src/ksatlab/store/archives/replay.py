@@ -14,10 +14,10 @@ from ksatlab.protocols.interface import Setting
 from ksatlab.protocols.results import as_json_cell, from_json_cell, public_columns, solution_of
 from ksatlab.protocols.run import CUT_AT_STAGE, Run
 from ksatlab.solvers.interface import IMPROVEMENTS, StopCode
+from ksatlab.solvers.registry import built_in_names
 from ksatlab.store.archives.needs import FILE, MISSING, files_needed, study_folder
 from ksatlab.store.archives.portable import without_folders
 from ksatlab.store.format.run_files import cutoff_of
-from ksatlab.store.format.sources import archived_sources
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.live.plugin_sources import sources_of, with_stored_plugin
 from ksatlab.store.results import ResultFiles
@@ -33,6 +33,11 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
     runs = runs.take(runs.keys == keys_of([columns["run"]]))
     same = [run for run in runs if run.cutoff[:2] == cutoff_of(columns)[:2]]
     planned = next((run for run in same if run.entry.label == columns["solver"]), same[0])
+    if not results.path.is_dir() and (what := _foreign_code(planned.entry)):
+        raise InputError(
+            f"replaying this run would execute {what}, which is done only from a results folder. "
+            "Use `ksatlab restore`, read the code and the commands that it lists, and replay from that folder"
+        )
     fresh = _repeated(results, planned, columns)
     original, replayed = _compared(columns), _compared(columns | fresh.columns)
     if planned.entry.is_external and columns["stop_code"]:  # It is stopped at another step each time.
@@ -63,6 +68,14 @@ def replay(results: ResultFiles, stored: Row) -> list[str]:
     return differences
 
 
+def _foreign_code(entry: Entry) -> str | None:
+    setting = entry.setting
+    if entry.is_external:
+        return f"the program of the solver {entry.label!r}"
+    is_built_in = setting.solver in built_in_names() and not setting.plugin
+    return None if is_built_in else f"the plugin of the solver {entry.label!r}"
+
+
 def _compared(columns: dict[str, Any]) -> dict[str, Any]:
     own = {f"the solver's {name}": value for name, value in from_json_cell(columns["own_columns"]).items()}
     return {
@@ -88,7 +101,7 @@ def _repeated(results: ResultFiles, planned: PlannedRun, columns: dict[str, Any]
             next(row for row in rows if cutoff_of(row.columns) == planned.reference.cutoff)
         )
     path, plan, formula = results.path, results.plan, results.formulas.formula(columns["instance_id"])
-    sources = sources_of(ResultsFolder(path), plan) if path.is_dir() else archived_sources(path)
+    sources = sources_of(ResultsFolder(path), plan) if path.is_dir() else []
     setting, is_external = _located(planned.entry, path), planned.entry.is_external
     with with_stored_plugin(setting, plan, sources) as setting:
         # A timed run is cut at its stored step. Only an external program is timed again.

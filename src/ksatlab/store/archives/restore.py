@@ -3,6 +3,7 @@
 import copy
 import csv
 import io
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
@@ -35,6 +36,7 @@ class Restored:
 
     study: Path
     plugins: list[Path]  # the plugin files that were written, and the modules that they import
+    commands: list[str]  # what running the study would execute, as JSON, in which no character hides
     lacking: list[Path]  # where to put the plugin files that the archive does not hold
     needs: list[Need]  # all else that the study needs and does not find from its new folder
 
@@ -102,7 +104,19 @@ def restore_archive(archive: Path, folder: ResultsFolder) -> Restored:
     listed = [folder.root / name for name in study.get("plugins") or []]
     needs = find_needs(results.plan, sources, lambda entry: folder.root)
     needs = [need for need in needs if need.state != FOUND and need.kind != PLUGIN]
-    return Restored(study_file, list(plugin_files), [path for path in listed if not path.exists()], needs)
+    commands = list(dict.fromkeys(_commands(json.loads(results.plan.to_json()))))
+    return Restored(
+        study_file, list(plugin_files), commands, [path for path in listed if not path.exists()], needs
+    )
+
+
+def _commands(content: Any) -> Iterator[str]:
+    """Yield each command in a plan and its study. The study of an earlier release's archive may name a launcher."""
+    if isinstance(content, dict):
+        yield from (json.dumps(content[key]) for key in ("command", "launcher") if content.get(key))
+        content = list(content.values())
+    for inner in content if isinstance(content, list) else ():
+        yield from _commands(inner)
 
 
 def _cost_table(experiment: ExperimentPlan) -> str:

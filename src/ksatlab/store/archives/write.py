@@ -12,13 +12,14 @@ import h5py
 import numpy as np
 
 from ksatlab.base.hashing import canonical
-from ksatlab.base.rows import Row
+from ksatlab.base.rows import Block, Row
 from ksatlab.protocols.columns import RUN_SCHEMA
 from ksatlab.store.archives.portable import PortableNames
 from ksatlab.store.format.chunks import Compression
 from ksatlab.store.format.hdf5 import DamagedError, create, is_intact
 from ksatlab.store.format.instance_files import INSTANCE_SCHEMA, instance_rows, stored_reads
-from ksatlab.store.format.run_files import CHECKPOINTS, TRAINING, VERDICTS, write_runs
+from ksatlab.store.format.provenance import without_hosts
+from ksatlab.store.format.run_files import CHECKPOINTS, TRAINING, VERDICTS, Jobs, write_runs
 from ksatlab.store.format.sources import write_sources
 from ksatlab.store.format.table import BUFFER_BYTES, write_table
 from ksatlab.store.live.analysis_outputs import stored_outputs, write_outputs
@@ -103,10 +104,14 @@ def _write_results(
         paused = gatherer.checkpoints(_all_experiments(plan))
         if not write_table(file.create_group(CHECKPOINTS), RUN_SCHEMA, names.runs(paused), _SMALL):
             del file[CHECKPOINTS]
-    count = write_runs(
-        file, names.runs(gatherer.blocks(plan.experiments, with_state=states)), gatherer.jobs, _SMALL
-    )
-    write_paused(file, index, gatherer.unfinished(plan.experiments))
+    jobs: Jobs = {}
+
+    def runs() -> Iterator[Block]:
+        yield from names.runs(gatherer.blocks(plan.experiments, with_state=states))
+        jobs.update({job: without_hosts(record) for job, record in gatherer.jobs.items()})
+
+    count = write_runs(file, runs(), jobs, _SMALL)
+    write_paused(file, index, gatherer.unfinished(plan.experiments), names.runs)
     if any(experiment.measures for experiment in plan.experiments):
         rows = (row.columns for row in measures.all_rows())
         write_measures(

@@ -15,7 +15,7 @@ from isal.igzip_lib import IsalError
 from ksatlab.base.errors import KsatlabError
 from ksatlab.base.files import replacing
 from ksatlab.base.hashing import file_sha256
-from ksatlab.store.format.provenance import provenance
+from ksatlab.store.format.provenance import provenance, without_hosts
 
 FORMAT = "ksatlab"
 FORMAT_VERSION = 3
@@ -51,7 +51,8 @@ def create(path: Path, kind: str, study: Any, *, overwrite: bool = True) -> Iter
             # Writing through a stream takes no file lock, which would fail on NFS and Lustre.
             with h5py.File(stream, "w", libver=("v110", "v110"), userblock_size=_SEAL_BYTES) as file:
                 file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
-                file.attrs.update(study=json.dumps(study), provenance=json.dumps(provenance()))
+                written = without_hosts(provenance()) if kind == "archive" else provenance()
+                file.attrs.update(study=json.dumps(study), provenance=json.dumps(written))
                 try:
                     yield file
                 except _HDF5_ERRORS:

@@ -28,6 +28,11 @@ def provenance() -> dict[str, Any]:
     return software() | _machine() | {TIMING: TIMING_VERSION, "time": now}
 
 
+def without_hosts(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a provenance for an archive. Earlier releases listed the CPU models by host, under `cpus`."""
+    return {name: value for name, value in record.items() if name not in ("host", "cpus")}
+
+
 def software() -> dict[str, Any]:
     """Return the software versions. They are the same on all ranks and slow to look up, so they are cached."""
     if not _software:

@@ -8,7 +8,7 @@ nobody has recounted. It stays true after the job has ended, because a run is a 
 import bisect
 import contextlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -127,14 +127,19 @@ def _formula(folder: ResultsFolder, run: PlannedRun) -> Formula:
         return formula_of(instance_table(file).row(run.position), path)
 
 
-def write_paused(file: h5py.File, index: StoreIndex, unfinished: Mapping[str, RunList]) -> None:
+def write_paused(
+    file: h5py.File,
+    index: StoreIndex,
+    unfinished: Mapping[str, RunList],
+    edit: Callable[[Iterator[Block]], Iterator[Block]] = iter,
+) -> None:
     """Record how far each experiment's unfinished runs have got, and what they have found."""
     if any(map(len, unfinished.values())):
         snapshots = [each for listed in read_snapshots(index.folder).values() for each in listed]
         blocks = (
             b for name, runs in unfinished.items() for b in _paused_blocks(index, name, runs, snapshots)
         )
-        write_table(file.create_group(PAUSED), RUN_SCHEMA, blocks)
+        write_table(file.create_group(PAUSED), RUN_SCHEMA, edit(blocks))
 
 
 def _paused_blocks(
