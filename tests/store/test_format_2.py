@@ -21,7 +21,16 @@ from ksatlab.store.archives.write import write_archive
 from ksatlab.store.format.upgrade import UNLISTED
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
-from tests.support import FIXTURES, contents, experiment, exported, run_here, write_files, write_study
+from tests.support import (
+    FIXTURES,
+    contents,
+    experiment,
+    exported,
+    reopened,
+    run_here,
+    write_files,
+    write_study,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*gives no cost for 0")
 FIXTURE = FIXTURES / "commit-8df5ea5"
@@ -43,9 +52,14 @@ def assert_whole(source, revised=None):
 
 
 @pytest.mark.parametrize("source", ["archive.h5", "results"])
-def test_they_open_whole_and_replay_and_stay_as_they_are(copy, source):
+def test_they_open_whole_and_replay_and_stay_as_they_are(copy, source, tmp_path_factory):
     assert_whole(copy / source)
     files, results = ResultFiles(copy / source), ksatlab.load(copy / source)
+    if source == "archive.h5":
+        back = tmp_path_factory.mktemp("back")
+        files = reopened(copy / source, back)
+        for name in ("answer.sh", "bias.txt"):
+            shutil.copy(copy / name, back)
     assert [replay(files, row) for row in files.rows() if row.columns["solver"] != "sid"] == [[]] * 7
     assert results.runs["best_energy"][3] == 2**62 + 1
     assert results.runs["stop_code"].dropna().tolist() == ["max_seconds"]

@@ -16,7 +16,7 @@ from ksatlab.store.archives.verify import verify_archive
 from ksatlab.store.live.folder import ResultsFolder
 from ksatlab.store.results import ResultFiles
 from ksatlab.study.plan import Plan
-from tests.support import FIXTURES, command, contents, exported, run_here
+from tests.support import FIXTURES, command, contents, exported, reopened, run_here
 
 FIXTURE = FIXTURES / "commit-6e7137d"
 
@@ -45,7 +45,9 @@ def assert_extends(study, results):
 def test_they_open_and_replay(copy, source):
     expected = list(csv.DictReader((copy / "runs.csv").read_text().splitlines()))
     assert [{name: row[name] for name in expected[0]} for row in exported(copy / source)] == expected
-    results = ResultFiles(copy / source)
+    results = reopened(copy / source, copy / "back") if source == "archive.h5" else ResultFiles(copy / source)
+    for script in copy.glob("*.sh") if source == "archive.h5" else ():
+        shutil.copy(script, copy / "back")
     # A replay looks for the external program in the folder where the study ran, so point the plan at the copy.
     results.plan = Plan.from_content(json.loads(results.plan.to_json().replace("/tmp/study", str(copy))))
     assert [replay(results, row) for row in results.rows()] == [[]] * 4

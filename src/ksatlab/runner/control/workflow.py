@@ -299,7 +299,8 @@ class StudyWorkflow:
                 return lambda _: None if self._is_awaiting_inputs else self._pending.generation.get(name)
             return lambda wildcards: self._job(wildcards.job).resources.get(name)
 
-        return {name: resource(name) for name in RESOURCES}
+        # Without `mem_mb`, Snakemake would ask for its own default where a job asks for no memory.
+        return {name: resource(name) for name in RESOURCES} | {"mem_mb": 0}
 
     @property
     def generates_here(self) -> bool:

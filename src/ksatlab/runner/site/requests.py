@@ -29,7 +29,6 @@ RESOURCES = {
     "slurm_account": "account",
     "qos": "qos",
     "constraint": "constraint",
-    "mem_mb": None,
     "mpi": None,
     "slurm_extra": None,
 }
@@ -156,7 +155,6 @@ class Requests:
             "nodes": nodes,
             "runtime": math.ceil(self.runtime_seconds / 60),
             "mem_mb_per_cpu": None if omits_memory else math.ceil(megabytes / per_rank),
-            "mem_mb": 0 if omits_memory else None,  # or Snakemake would ask for its own default
         }
         resources = {name: value for name, value in asked.items() if value is not None} | _placement(cluster)
         return Request(resources, max(megabytes - needed, 0) << 20, notes)
