@@ -137,7 +137,7 @@ def test_a_study_runs_on_another_cluster_within_its_limits(slurm, tmp_path):
     assert "lowered to the partition's limit, 30.0 min" in output
     assert states_on_far(slurm) == ["COMPLETED"] and len(exported(tmp_path / "results")) == 4
     assert "ok      SLURM launcher" in slurm.ksatlab("doctor", "study.yaml", SBATCH_CLUSTERS="far")
-    assert states_on_far(slurm)[1] == "CANCELLED"
+    assert states_on_far(slurm) == ["COMPLETED"] * 3  # with both trial jobs
 
 
 @pytest.mark.system

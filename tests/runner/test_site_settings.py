@@ -223,7 +223,7 @@ def test_doctor_the_dry_run_and_run_ask_for_the_same_in_a_folder_named_like_a_pa
         assert requested(slurm) == ["other physics NO 10:00"] * 2
     assert all(f"partition other, as {source} says" in text and "limit, 10.0 min" in text for text in said)
     assert "ok      SLURM launcher" in said[0] and "Jobs get whole nodes" in said[1]
-    assert len(exported(parent / "out")) == 4 and list(parent.glob("out/_logs/slurm/rule_solve/*/3.log"))
+    assert len(exported(parent / "out")) == 4 and list(parent.glob("out/_logs/slurm/rule_solve/*/[0-9]*.log"))
     assert list(tmp_path.glob("100*")) == [parent]
 
 

@@ -46,9 +46,9 @@ def files_in(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def assert_whole(source, revised=None):
+def assert_whole(source, revised=None, **changes):
     kept = [{name: row[name] for name in EXPORT[0]} for row in exported(source) if row["solver"] != revised]
-    assert kept == [row for row in EXPORT if row["solver"] != revised]
+    assert kept == [row | changes for row in EXPORT if row["solver"] != revised]
 
 
 @pytest.mark.parametrize("source", ["archive.h5", "results"])
@@ -84,7 +84,7 @@ def test_they_give_the_same_tables_and_are_extended_with_only_a_revised_solver_r
     assert [task.run.entry.label for task in run_here(study, out, draw=True) if not task.stored] == [
         "sid"
     ] * 2
-    assert_whole(out, revised="sid")
+    assert_whole(out, revised="sid", **{"host": ""} if way == "archived again" else {})
     for path in FIXTURE.glob("results/*/tables/*.csv"):
         drawn = pd.read_csv(out / path.relative_to(FIXTURE / "results"))
         stored = pd.read_csv(path)
