@@ -13,7 +13,7 @@ from importlib import metadata
 from typing import Any
 
 from ksatlab.base.files import PACKAGE
-from ksatlab.base.machine import cpu_name
+from ksatlab.base.machine import cpu_name, threads_per_core
 from ksatlab.base.version import __version__
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "snakemake")
@@ -26,6 +26,11 @@ _software: dict[str, Any] = {}
 def provenance() -> dict[str, Any]:
     now = datetime.now(UTC).isoformat(timespec="seconds")
     return software() | _machine() | {TIMING: TIMING_VERSION, "time": now}
+
+
+def without_hosts(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a provenance for an archive. Earlier releases listed the CPU models by host, under `cpus`."""
+    return {name: value for name, value in record.items() if name not in ("host", "cpus")}
 
 
 def software() -> dict[str, Any]:
@@ -45,7 +50,12 @@ def adopt(versions: dict[str, Any]) -> None:
 
 @functools.cache
 def _machine() -> dict[str, Any]:
-    return {"host": socket.gethostname(), "cpu": cpu_name(), "slurm_job": os.environ.get("SLURM_JOB_ID")}
+    return {
+        "host": socket.gethostname(),
+        "cpu": cpu_name(),
+        "threads_per_core": threads_per_core(),
+        "slurm_job": os.environ.get("SLURM_JOB_ID"),
+    }
 
 
 def _commit() -> str | None:
