@@ -170,6 +170,14 @@ def test_a_job_that_sbatch_failed_to_report_is_followed_but_no_other(fake):
     assert fake.before_retry(taken).action is Action.RESUBMIT
 
 
-@pytest.mark.parametrize("output", ["7;far\n", "login2; 3 quotas\n7;far\n", "7;far\r\n12 hours are left\n"])
+@pytest.mark.parametrize(
+    "output",
+    [
+        "7;far\n",
+        "Submitted batch job 7 on cluster far\n",
+        "login2; 3 quotas\n7;far\n",
+        "7;far\r\n12 hours are left\n",
+    ],
+)
 def test_the_job_id_is_found_among_a_sites_own_lines(output):
     assert JobId.from_sbatch(output) == ("7", "far")

@@ -12,7 +12,8 @@ def require_supported_packages() -> None:
 
     from ksatlab.base.errors import KsatlabError
 
-    pinned = [Requirement(text) for text in metadata.requires("ksatlab") or () if text.startswith(_PINNED)]
+    required = (text for each in metadata.distributions(name="ksatlab") for text in each.requires or ())
+    pinned = [Requirement(text) for text in required if text.startswith(_PINNED)]
     faults = {}
     for wanted in pinned:
         found = next((each.version for each in metadata.distributions(name=wanted.name)), None)

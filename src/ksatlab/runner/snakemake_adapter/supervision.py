@@ -30,7 +30,8 @@ class JobId(NamedTuple):
     @staticmethod
     def from_sbatch(output: str) -> "JobId":
         """Find `NUMBER` or `NUMBER;CLUSTER` among the lines of `sbatch --parsable`, to which sites add their own."""
-        if not (found := re.findall(r"^\s*(\d+)(?:;(\S+))?\s*$", output, re.MULTILINE)):
+        line = r"^\s*(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$"  # A wrapper may drop the option.
+        if not (found := re.findall(line, output, re.MULTILINE)):
             raise KsatlabError(f"sbatch printed no job id, but: {output.strip()}")
         return JobId(*found[-1])
 
