@@ -20,7 +20,7 @@ FAKE_COMMAND = """#!/bin/sh
 echo "${0##*/} $*${SLURM_CLUSTERS:+ with SLURM_CLUSTERS}" >>"${0%/*}/calls"
 case "${0##*/} $*" in
     "squeue --clusters=far "*--name=ours*)
-        echo "1|RUNNING|remote|normal|physics|5:00|cpu=2|far|NA|None|rule_session|" ;;
+        echo "1|RUNNING|remote|far|NA|None|rule_session|" ;;
     sacctmgr*) printf 'far\\nnear\\n' ;;
 esac
 """

@@ -21,6 +21,7 @@ _USER_DEFAULTS = (
     "SLURM_TIME_FORMAT",
     "SLURM_CLUSTERS",
 )
+_NEEDED = ("sbatch", "squeue", "scancel")  # All other commands only add detail.
 _FEDERATED_VIEWS = ("squeue", "sinfo")  # a site may make these show all clusters of its federation
 
 
@@ -47,7 +48,7 @@ def is_reachable(clusters: Sequence[str]) -> bool:
 
 
 def require_slurm(clusters: Sequence[str]) -> None:
-    if missing := [name for name in ("sbatch", "squeue", "scancel") if not shutil.which(name)]:
+    if missing := [name for name in _NEEDED if not shutil.which(name)]:
         raise KsatlabError(
             f"{missing[0]} is not on PATH, so there is no SLURM to submit to; leave out --profile"
         )
